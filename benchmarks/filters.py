@@ -1,0 +1,114 @@
+"""Accuracy, time and peak memory of slopewatch's filters beside others, on a folder of scans.
+
+Times are for the filter alone, on points in memory; `fastgc` takes only files, so its time
+includes reading and writing an uncompressed copy. Peak memory is that of the whole process.
+"""
+
+import argparse
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import accuracy
+import laspy
+import numpy as np
+from measure import isolated, print_table, run_command, timed
+from numpy.typing import NDArray
+
+Mask = NDArray[np.bool_]
+Prepared = Callable[[], Mask]
+
+
+def ours(scan: Path, scratch: Path, **options: Any) -> Prepared:
+    from slopewatch import FilterOptions, filter_ground
+
+    xyz = np.ascontiguousarray(laspy.read(scan).xyz)
+    return lambda: filter_ground(xyz, FilterOptions(**options)).is_ground
+
+
+def smrf(scan: Path, scratch: Path) -> Prepared:
+    import pysmrf
+
+    x, y, z = np.ascontiguousarray(laspy.read(scan).xyz.T)
+    return lambda: np.asarray(pysmrf.classify(x, y, z, windows=18).is_ground)
+
+
+def cloth(scan: Path, scratch: Path, resolution: float) -> Prepared:
+    import CSF
+
+    xyz = laspy.read(scan).xyz
+
+    def run() -> Mask:
+        simulation, ground = CSF.CSF(), CSF.VecInt()
+        settings = simulation.params
+        settings.cloth_resolution, settings.rigidness, settings.class_threshold = resolution, 1, 0.5
+        simulation.setPointCloud(xyz - xyz.min(axis=0))
+        simulation.do_filtering(ground, CSF.VecInt(), False)
+        return np.isin(np.arange(len(xyz)), np.fromiter(ground, int))
+
+    return run
+
+
+def fastgc(scan: Path, scratch: Path) -> Prepared:
+    from fastgc.io_las import classify_ground_path
+
+    las = laspy.read(scan)
+    las.classification[:] = 0
+    las.write(copy := scratch / "scan.las")
+    return lambda: (
+        np.asarray(
+            laspy.read(classify_ground_path(str(copy), str(scratch / "out"), "TLS")).classification
+        )
+        == 2
+    )
+
+
+FILTERS = {
+    "slopewatch": ours,
+    "paper": partial(ours, method="pca-tin", preset="paper"),
+    "pysmrf": smrf,
+    "cloth-0.1": partial(cloth, resolution=0.1),
+    "fastgc": fastgc,
+}
+
+
+def run_filter(name: str, scan: Path, scratch: Path, repeats: int) -> tuple[Mask, float]:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # some filters print as they go
+    return timed(FILTERS[name](scan, scratch), repeats=repeats)
+
+
+def rewrite(scan: Path, scratch: Path) -> float:
+    return timed(lambda: laspy.read(scan).write(scratch / "copy.laz"))[1]
+
+
+def rows(scans: list[Path], names: list[str], repeats: int, scratch: Path) -> Iterator[list[Any]]:
+    blank = [None] * len(accuracy.COLUMNS)
+    for scan in scans:
+        for name in names:
+            (kept, seconds), peak = isolated(run_filter, name, scan, scratch, repeats)
+            yield [scan.stem, name, *accuracy.score(scan, kept), seconds, round(peak)]
+        seconds, peak = isolated(run_command, "filter", scan, "-o", scratch / "ground.laz")
+        yield [scan.stem, "`slopewatch filter`, file to file", *blank, seconds, round(peak)]
+        seconds, peak = isolated(rewrite, scan, scratch)
+        yield [scan.stem, "laspy, file to file", *blank, seconds, round(peak)]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="holds LAS or LAZ files")
+    parser.add_argument("--only", nargs="+", choices=FILTERS, default=list(FILTERS))
+    parser.add_argument("--repeats", type=int, default=1, help="report the best time of this many")
+    arguments = parser.parse_args()
+    scans = sorted(arguments.folder.glob("*.la[sz]"))
+    if not scans:
+        parser.error(f"{arguments.folder} holds no LAS or LAZ file")
+    with tempfile.TemporaryDirectory() as scratch:
+        columns = ["scan", "filter", *accuracy.COLUMNS, "seconds", "peak MB"]
+        print_table(columns, rows(scans, arguments.only, arguments.repeats, Path(scratch)))
+
+
+if __name__ == "__main__":
+    main()

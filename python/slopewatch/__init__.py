@@ -1,0 +1,54 @@
+"""Find the ground in laser scans of steep slopes, and measure how it changes.
+
+The names in `__all__` are the public API; nothing else is. They load on first use, which keeps
+the command line quick to start.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from .change.compare import Change as Change
+    from .change.compare import compare as compare
+    from .change.products import write_change as write_change
+    from .cloud import Cloud as Cloud
+    from .errors import InputError as InputError
+    from .errors import SlopewatchError as SlopewatchError
+    from .ground import filter_ground as filter_ground
+    from .io.clouds import read_cloud as read_cloud
+    from .io.clouds import write_cloud as write_cloud
+    from .io.rasters import write_raster as write_raster
+    from .options import FilterOptions as FilterOptions
+    from .options import TerrainOptions as TerrainOptions
+    from .raster import Raster as Raster
+    from .terrain.model import Terrain as Terrain
+    from .terrain.model import make_terrain as make_terrain
+    from .threads import set_threads as set_threads
+
+_MODULES = {
+    "change.compare": ["Change", "compare"],
+    "change.products": ["write_change"],
+    "cloud": ["Cloud"],
+    "errors": ["InputError", "SlopewatchError"],
+    "ground": ["filter_ground"],
+    "io.clouds": ["read_cloud", "write_cloud"],
+    "io.rasters": ["write_raster"],
+    "options": ["FilterOptions", "TerrainOptions"],
+    "raster": ["Raster"],
+    "terrain.model": ["Terrain", "make_terrain"],
+    "threads": ["set_threads"],
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'slopewatch' has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""What changed between epochs, and how sure that is."""

@@ -1,0 +1,38 @@
+"""The command line. Each command is a thin module that imports what it needs when it runs."""
+
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from . import ddem, demo, dtm, filter
+from .runner import as_command
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+for _module in (demo, filter, dtm, ddem):
+    app.command(_module.__name__.rpartition(".")[2])(as_command(_module.run))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"slopewatch {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Find the ground in laser scans of steep slopes, and measure how it changes."""
+
+
+def main() -> None:
+    app(prog_name="slopewatch")

@@ -1,0 +1,36 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .runner import Outcome
+
+
+def run(
+    output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write.")] = Path(
+        "slopewatch-demo"
+    ),
+) -> Outcome:
+    """Make two synthetic scans of a cliff, and run the whole chain on them."""
+    from .. import compare, filter_ground, make_terrain, write_change, write_cloud, write_raster
+    from ..io.atomic import together
+    from ..report.figures import section_figure
+    from ..report.style import save
+    from ..synthetic import Slope
+
+    slope = Slope()
+    epochs = [filter_ground(slope.scan(epoch).cloud) for epoch in (0, 1)]
+    change = compare(epochs[0], epochs[1])
+    with together():
+        for number, cloud in enumerate(epochs, 1):
+            write_cloud(cloud, output / f"epoch{number}.laz")
+        write_raster(make_terrain(epochs[0]).heights, output / "dtm.tif")
+        save(section_figure(epochs[0]), output / "section.png", epochs[0]._provenance)
+        write_change(change, output / "change")
+    pictures = [str(output / "section.png"), str(output / "change" / "ddem.png")]
+    lines = [
+        "The scans are synthetic: a made-up cliff with trees, before and after a rockfall.",
+        f"The ground that the filter found: {pictures[0]}",
+        f"What changed: {pictures[1]}",
+    ]
+    return Outcome({"synthetic": True, "output": str(output), "pictures": pictures}, lines)

@@ -1,0 +1,107 @@
+"""The point cloud."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pyproj import CRS
+
+from . import crs as reference
+from .crs import Units
+from .errors import InputError
+from .provenance import Provenance
+
+UNCLASSIFIED, GROUND, LOW_OUTLIER = 1, 2, 7
+
+
+class Records(Protocol):
+    """A file's own point records, kept so that writing the cloud again loses nothing."""
+
+    def select(self, chosen: NDArray[Any]) -> Self: ...
+
+    def columns(self) -> dict[str, NDArray[Any]]: ...
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cloud:
+    """Points in their file's order, CRS and units.
+
+    `classification` holds ASPRS classes. `attributes` holds further values, one for each point.
+    """
+
+    xyz: NDArray[np.float64]
+    crs: CRS | None = None
+    classification: NDArray[np.uint8] | None = None
+    attributes: dict[str, NDArray[Any]] = field(default_factory=dict)
+    _stated_units: Units | None = field(default=None, kw_only=True)
+    _records: Records | None = field(default=None, kw_only=True)
+    _provenance: Provenance = field(default_factory=Provenance, kw_only=True)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "xyz", _coordinates(self.xyz, self._name))
+        object.__setattr__(self, "crs", reference.parse(self.crs))
+        if self.classification is not None:
+            object.__setattr__(self, "classification", np.asarray(self.classification, np.uint8))
+        for name, values in {"classification": self.classification, **self.attributes}.items():
+            if values is not None and len(values) != len(self):
+                raise InputError(f"{name} has {len(values)} values for {len(self)} points")
+
+    def __len__(self) -> int:
+        return len(self.xyz)
+
+    def __repr__(self) -> str:
+        return f"<Cloud of {len(self):,} points, {reference.describe(self.crs)}>"
+
+    @property
+    def is_ground(self) -> NDArray[np.bool_]:
+        """Which points are in class 2."""
+        if self.classification is None:
+            return np.zeros(len(self), bool)
+        return np.equal(self.classification, GROUND)
+
+    def select(self, chosen: NDArray[Any]) -> "Cloud":
+        """The points that a mask or an array of indices picks, with all their attributes."""
+        return replace(
+            self,
+            xyz=self.xyz[chosen],
+            classification=None if self.classification is None else self.classification[chosen],
+            attributes={name: values[chosen] for name, values in self.attributes.items()},
+            _records=self._records.select(chosen) if self._records else None,
+        )
+
+    @property
+    def _name(self) -> str:
+        return self._provenance.name("the cloud")
+
+    @property
+    def _units(self) -> Units:
+        return self._stated_units or reference.units_of(self.crs)
+
+    def _metres(self) -> NDArray[np.float64]:
+        reference.require_lengths(self.crs, self._name)
+        return self.xyz if self._units == Units() else self.xyz * self._units.xyz
+
+
+def as_cloud(points: Cloud | ArrayLike) -> Cloud:
+    return points if isinstance(points, Cloud) else Cloud(_coordinates(points, "the array"))
+
+
+def _coordinates(points: ArrayLike, name: str) -> NDArray[np.float64]:
+    try:
+        xyz = np.ascontiguousarray(points, np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be numbers: x, y and z for each point") from None
+    if xyz.ndim != 2 or xyz.shape[1] != 3:
+        raise InputError(f"{name} has shape {xyz.shape}, but must be n by 3: x, y and z")
+    if not np.isfinite(xyz).all():
+        row = np.flatnonzero(~np.isfinite(xyz).all(axis=1))[0]
+        raise InputError(
+            f"point {row} of {name} is {xyz[row].tolist()}; remove points that are not finite"
+        )
+    return xyz
+
+
+def bounds_of(xyz: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The least and greatest of each column. Column by column is several times faster in numpy."""
+    return np.array([c.min() for c in xyz.T]), np.array([c.max() for c in xyz.T])

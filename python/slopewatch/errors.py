@@ -1,0 +1,9 @@
+"""The errors that slopewatch raises on purpose."""
+
+
+class SlopewatchError(Exception):
+    """The work could not be done. The message names the cause and the remedy."""
+
+
+class InputError(SlopewatchError, ValueError):
+    """A file, array or option is unusable."""

@@ -1,0 +1,103 @@
+"""Outputs appear whole or not at all, and never in an input's place."""
+
+import os
+import secrets
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from pathlib import Path
+
+from ..errors import InputError, SlopewatchError
+
+
+class _Batch:
+    def __init__(self) -> None:
+        self.drafts: dict[Path, Path] = {}
+        self.new_folders: list[Path] = []
+        self.outdated: list[Path] = []
+
+    def publish(self) -> None:
+        for target, draft in self.drafts.items():
+            with _naming(target):
+                draft.replace(target)
+        for path in self.outdated:
+            if path not in self.drafts:
+                path.unlink(missing_ok=True)
+
+    def discard(self) -> None:
+        for draft in self.drafts.values():
+            with suppress(OSError):
+                draft.unlink()
+        for folder in reversed(self.new_folders):
+            with suppress(OSError):
+                folder.rmdir()
+
+
+_open_batch: ContextVar[_Batch | None] = ContextVar("batch", default=None)
+
+
+@contextmanager
+def together(outdated: Iterable[Path] = ()) -> Iterator[_Batch]:
+    """Hold back every file written inside until all have been written.
+
+    Those of `outdated` that are not written again are then removed, so that a folder never
+    mixes the products of two runs.
+    """
+    outer = _open_batch.get()
+    batch = outer or _Batch()
+    batch.outdated += [path.absolute() for path in outdated]
+    token = _open_batch.set(batch)
+    try:
+        yield batch
+        if outer is None:
+            batch.publish()
+    except BaseException:
+        if outer is None:
+            batch.discard()
+        raise
+    finally:
+        _open_batch.reset(token)
+
+
+@contextmanager
+def draft_of(target: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
+    """A hidden path to write to, which then takes the target's place."""
+    check_target(target, inputs)
+    with together() as batch, _naming(target):
+        if target.absolute() in batch.drafts:
+            raise InputError(f"{target} is named for two outputs; give each its own name")
+        for folder in reversed([p for p in target.absolute().parents if not p.exists()]):
+            folder.mkdir(exist_ok=True)
+            batch.new_folders.append(folder)
+        draft = target.with_name(f".{secrets.token_hex(6)}.partial")
+        batch.drafts[target.absolute()] = draft
+        yield draft
+        with draft.open("rb+") as written:
+            os.fsync(written.fileno())
+
+
+def write_text(target: Path, text: str, inputs: Iterable[Path] = ()) -> None:
+    with draft_of(target, inputs) as draft:
+        draft.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
+
+
+def check_target(target: Path, inputs: Iterable[Path]) -> None:
+    with _naming(target):
+        if target.is_dir():
+            raise InputError(f"{target} is a folder; name a file to write")
+        if blocking := next((p for p in target.parents if p.is_file()), None):
+            raise InputError(
+                f"{blocking} is a file, so it cannot hold {target.name}; name a folder"
+            )
+        if target.exists() and any(path.exists() and target.samefile(path) for path in inputs):
+            raise InputError(
+                f"{target} is an input, and inputs are never overwritten; use another name"
+            )
+
+
+@contextmanager
+def _naming(target: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise SlopewatchError(f"cannot write {target}: {error.strerror or error}") from error

@@ -1,0 +1,21 @@
+"""Tells whoever listens how far the work has come. Nobody does unless the command line asks."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
+
+Advance = Callable[[float], None]
+Listener = Callable[[str], AbstractContextManager[Advance]]
+
+
+@contextmanager
+def _unheard(name: str) -> Iterator[Advance]:
+    yield lambda share: None
+
+
+listener: ContextVar[Listener] = ContextVar("listener", default=_unheard)
+
+
+def stage(name: str) -> AbstractContextManager[Advance]:
+    """A named piece of work. It yields a function to call with the share done, from 0 to 1."""
+    return listener.get()(name)

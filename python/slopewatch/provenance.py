@@ -1,0 +1,34 @@
+"""What every output records: the version, the options and the inputs."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from . import __version__
+
+
+@dataclass(frozen=True)
+class Provenance:
+    inputs: tuple[Path, ...] = ()
+    steps: dict[str, Any] = field(default_factory=dict)
+
+    def after(self, step: str, options: dict[str, Any]) -> "Provenance":
+        return Provenance(self.inputs, {**self.steps, step: options})
+
+    def __or__(self, other: "Provenance") -> "Provenance":
+        return Provenance(
+            tuple(dict.fromkeys(self.inputs + other.inputs)), self.steps | other.steps
+        )
+
+    def name(self, otherwise: str) -> str:
+        """What to call the data in a message."""
+        if len(self.inputs) > 1:
+            return f"{self.inputs[0]} and {len(self.inputs) - 1} more"
+        return str(self.inputs[0]) if self.inputs else otherwise
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "version": __version__,
+            "inputs": [str(p) for p in self.inputs],
+            "options": self.steps,
+        }

@@ -1,0 +1,77 @@
+//! Seeds for ground that is nowhere smooth at close range, such as a forest floor or a meadow.
+//!
+//! These are the paper's lowest points of each square metre, but only where they form a wide
+//! smooth sheet with open space above it. The foot of a canopy that a ridge cuts off from the
+//! scanner is as smooth, but has leaves right above it.
+
+use glam::{DVec3, Vec3};
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+use super::seeds::smooth_sheets;
+use super::sites::Sites;
+use crate::spatial::grid::Grid;
+use crate::spatial::origin::Origin;
+
+/// Square metres of the least sheet, and of its part that needs seeds.
+const LEAST_SHEET: (u32, u32) = (40, 25);
+
+struct Column {
+    lowest: usize,
+    has_seed: bool,
+}
+
+/// Sites, with their upward normals.
+pub fn floor_seeds(sites: &Sites, is_seed: impl Fn(usize) -> bool) -> Vec<(usize, Vec3)> {
+    let lowest = lowest_sites(sites, is_seed);
+    let points: Vec<[f64; 3]> =
+        lowest.iter().map(|&(site, _)| sites.centre(site).as_dvec3().to_array()).collect();
+    let grid = Grid::new(&points, Origin(DVec3::ZERO));
+    let floor = Sites::new(&grid);
+    let sheets = smooth_sheets(&floor, |at| floor.shapes[at].normal.z > 0.5);
+    let source = |at: usize| lowest[grid.order[floor.span(at..at + 1).start] as usize];
+
+    let is_open = |at: usize| {
+        let mut above = 0;
+        sites.tree.within(floor.centre(at) + 1.3 * floor.shapes[at].normal, 0.6, |_, _| above += 1);
+        above < 2
+    };
+    let open: Vec<bool> = (0..floor.len()).into_par_iter().map(is_open).collect();
+    let members = || (0..floor.len()).filter_map(|at| Some((at, sheets.of(at)?)));
+    let mut tallies = vec![(0, 0); sheets.sizes.len()];
+    for (at, sheet) in members() {
+        tallies[sheet].0 += u32::from(open[at]);
+        tallies[sheet].1 += u32::from(source(at).1);
+    }
+    let is_floor = |sheet: usize| {
+        let (size, (open, wanted)) = (sheets.sizes[sheet], tallies[sheet]);
+        size >= LEAST_SHEET.0 && wanted >= LEAST_SHEET.1 && 2 * open > size
+    };
+    members()
+        .filter(|&(at, sheet)| source(at).1 && is_floor(sheet))
+        .map(|(at, _)| (source(at).0, floor.shapes[at].normal))
+        .collect()
+}
+
+/// The lowest site of each column, and whether it is amid scanned columns that have no seed.
+fn lowest_sites(sites: &Sites, is_seed: impl Fn(usize) -> bool) -> Vec<(usize, bool)> {
+    let mut columns: FxHashMap<(i32, i32), Column> = FxHashMap::default();
+    for (site, centre) in sites.tree.points().iter().enumerate() {
+        let place = (centre.x.floor() as i32, centre.y.floor() as i32);
+        let column = columns.entry(place).or_insert(Column { lowest: site, has_seed: false });
+        column.has_seed |= is_seed(site);
+        if centre.z < sites.centre(column.lowest).z {
+            column.lowest = site;
+        }
+    }
+    let wants_seed = |(x, y): (i32, i32)| {
+        let around = (-2..=2)
+            .flat_map(|i| (-2..=2).map(move |j| (x + i, y + j)))
+            .filter_map(|place| columns.get(&place));
+        around.clone().all(|column| !column.has_seed) && around.count() >= 23
+    };
+    let mut lowest: Vec<_> =
+        columns.par_iter().map(|(&place, column)| (column.lowest, wants_seed(place))).collect();
+    lowest.sort_unstable();
+    lowest
+}

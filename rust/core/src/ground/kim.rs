@@ -1,0 +1,146 @@
+//! Adaptive PCA-TIN as published by Kim, Kim, Sohn, Kim and Park (2017), ISPRS Int. J. Geo-Inf.
+//!
+//! The paper repeats until no candidate is below the median distance, but half of them always
+//! are. Here the threshold is the median or `CEILING`, whichever is less, and the recursion ends
+//! when a round adds under 1% to the ground. Fewer than three seeds, or collinear ones, span no
+//! TIN, and are all the ground there is.
+
+use glam::{DVec2, Vec3};
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+use super::Label;
+use crate::Progress;
+use crate::spatial::frame::{Frame, Moments};
+use crate::spatial::grid::Grid;
+use crate::spatial::height_tin::HeightTin;
+use crate::spatial::origin::Origin;
+use crate::spatial::quantile;
+use crate::spatial::tin::Face;
+
+/// Width of the virtual grid's cells.
+const CELL: f32 = 1.0;
+const STEEP_DEGREES: f64 = 60.0;
+const CEILING: f32 = 0.1;
+const LEAST_GROWTH: f32 = 0.01;
+const MOST_ROUNDS: usize = 20;
+
+type Cell = (i32, i32);
+
+pub fn filter(points: &[[f64; 3]], progress: Progress) -> Vec<Label> {
+    let grid = Grid::new(points, Origin::of(points));
+    let points = &grid.points;
+
+    let mut seeds = lowest_per_cell(points, 0..points.len(), &Frame::new(Vec3::ZERO, Vec3::Z));
+    seeds.extend(rotated_seeds(points, &seeds));
+    let mut vertices =
+        lowest_per_cell(points, seeds.iter().copied(), &principal_frame(points, &seeds));
+
+    let mut labels = vec![Label::Other; points.len()];
+    vertices.iter().for_each(|&index| labels[index] = Label::Ground);
+    for round in 0..MOST_ROUNDS {
+        let added = densify(points, &vertices, &labels);
+        added.iter().for_each(|&index| labels[index] = Label::Ground);
+        vertices.extend(&added);
+        progress(1.0 - 0.8f32.powi(round as i32 + 1));
+        if added.len() as f32 <= LEAST_GROWTH * vertices.len() as f32 {
+            break;
+        }
+    }
+    grid.in_input_order(labels)
+}
+
+fn cell_of(place: Vec3) -> Cell {
+    ((place.x / CELL).floor() as i32, (place.y / CELL).floor() as i32)
+}
+
+fn principal_frame(points: &[Vec3], members: &[usize]) -> Frame {
+    let fit = Moments::of(members.iter().map(|&index| points[index])).fit();
+    Frame::new(fit.centre, fit.normal)
+}
+
+fn lowest_per_cell(
+    points: &[Vec3],
+    members: impl Iterator<Item = usize>,
+    frame: &Frame,
+) -> Vec<usize> {
+    let mut lowest: FxHashMap<Cell, (f32, usize)> = FxHashMap::default();
+    for index in members {
+        let place = frame.project(points[index]);
+        let best = lowest.entry(cell_of(place)).or_insert((place.z, index));
+        if place.z < best.0 {
+            *best = (place.z, index);
+        }
+    }
+    let mut chosen: Vec<usize> = lowest.into_values().map(|(_, index)| index).collect();
+    chosen.sort_unstable();
+    chosen
+}
+
+/// The lowest points of each steep cell, seen along the normal of the plane through that cell.
+fn rotated_seeds(points: &[Vec3], seeds: &[usize]) -> Vec<usize> {
+    let terrain =
+        HeightTin::new(&seeds.iter().map(|&index| points[index].as_dvec3()).collect::<Vec<_>>());
+    let mut hint = Face::default();
+    let mut steep: FxHashMap<Cell, Vec<usize>> = FxHashMap::default();
+    for cell in seeds.iter().map(|&index| cell_of(points[index])) {
+        if slope_degrees(&terrain, cell, &mut hint) > STEEP_DEGREES {
+            steep.insert(cell, Vec::new());
+        }
+    }
+    for (index, &point) in points.iter().enumerate() {
+        if let Some(members) = steep.get_mut(&cell_of(point)) {
+            members.push(index);
+        }
+    }
+    let rotated = |members: &Vec<usize>| {
+        lowest_per_cell(points, members.iter().copied(), &principal_frame(points, members))
+    };
+    let mut found: Vec<usize> =
+        steep.par_iter().flat_map_iter(|(_, members)| rotated(members)).collect();
+    found.sort_unstable();
+    found
+}
+
+/// Central differences on the seeds' DTM, one-sided at its edge.
+fn slope_degrees(terrain: &HeightTin, cell: Cell, hint: &mut Face) -> f64 {
+    let step = f64::from(CELL);
+    let centre = (DVec2::new(cell.0.into(), cell.1.into()) + 0.5) * step;
+    let gradient = [DVec2::X, DVec2::Y].map(|axis| {
+        match [-step, 0.0, step].map(|offset| terrain.height_at(centre + offset * axis, hint)) {
+            [Some(before), _, Some(after)] => (after - before) / (2.0 * step),
+            [Some(before), Some(after), _] | [_, Some(before), Some(after)] => {
+                (after - before) / step
+            }
+            _ => 0.0,
+        }
+    });
+    DVec2::from(gradient).length().atan().to_degrees()
+}
+
+/// One round: a new frame, a new TIN, and the candidates within the threshold of it.
+fn densify(points: &[Vec3], vertices: &[usize], labels: &[Label]) -> Vec<usize> {
+    let frame = principal_frame(points, vertices);
+    let place = |index: usize| frame.project(points[index]).as_dvec3();
+    let tin = HeightTin::new(&vertices.iter().map(|&index| place(index)).collect::<Vec<_>>());
+    let candidates: Vec<(u32, f32)> = (0..points.len())
+        .into_par_iter()
+        .chunks(1 << 14)
+        .flat_map_iter(|chunk| {
+            let (mut hint, tin) = (Face::default(), &tin);
+            chunk.into_iter().filter(|&index| labels[index] != Label::Ground).filter_map(
+                move |index| {
+                    let height = tin.height_at(place(index).truncate(), &mut hint)?;
+                    Some((index as u32, (place(index).z - height).abs() as f32))
+                },
+            )
+        })
+        .collect();
+    let mut distances: Vec<f32> = candidates.iter().map(|&(_, distance)| distance).collect();
+    let threshold = quantile(&mut distances, 0.5).unwrap_or(0.0).min(CEILING);
+    candidates
+        .iter()
+        .filter(|&&(_, distance)| distance <= threshold)
+        .map(|&(index, _)| index as usize)
+        .collect()
+}

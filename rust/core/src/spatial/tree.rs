@@ -1,0 +1,215 @@
+//! Neighbour search: a tree of bounding boxes over points in Z order.
+//!
+//! Each node is a cell of the grid, halved where its keys first differ, so the tree costs one
+//! pass to build and adapts to any density. Repeated points and flat or collinear sets are fine.
+
+use std::ops::Range;
+
+use glam::{Vec3, Vec3A};
+use rayon::prelude::*;
+
+use super::morton::key3;
+
+const LEAF_SIZE: usize = 32;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Bounds {
+    pub low: Vec3A,
+    pub high: Vec3A,
+}
+
+impl Bounds {
+    pub fn of(points: impl IntoIterator<Item = Vec3>) -> Self {
+        let empty = Self { low: Vec3A::INFINITY, high: Vec3A::NEG_INFINITY };
+        points.into_iter().fold(empty, |all, point| all.union(Self::at(point)))
+    }
+
+    #[inline]
+    pub fn at(point: Vec3) -> Self {
+        Self { low: point.into(), high: point.into() }
+    }
+
+    #[inline]
+    pub fn union(self, other: Self) -> Self {
+        Self { low: self.low.min(other.low), high: self.high.max(other.high) }
+    }
+
+    #[inline]
+    pub fn gap_squared(&self, other: &Self) -> f32 {
+        (self.low - other.high).max(other.low - self.high).max(Vec3A::ZERO).length_squared()
+    }
+
+    pub fn height(&self) -> f32 {
+        self.high.z - self.low.z
+    }
+
+    /// The diagonal in plan.
+    pub fn breadth(&self) -> f32 {
+        (self.high - self.low).truncate().length()
+    }
+
+    pub fn diagonal(&self) -> f32 {
+        (self.high - self.low).length()
+    }
+}
+
+struct Node {
+    bounds: Bounds,
+    start: u32,
+    end: u32,
+    /// The first child is the next node. Zero marks a leaf.
+    second_child: u32,
+}
+
+impl Node {
+    fn span(&self) -> Range<usize> {
+        self.start as usize..self.end as usize
+    }
+}
+
+/// A point's index in the tree, and how far it is from the query.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Neighbour {
+    pub distance_squared: f32,
+    pub index: u32,
+}
+
+pub struct Tree {
+    points: Vec<Vec3>,
+    nodes: Vec<Node>,
+}
+
+impl Tree {
+    /// For points already in the ascending order of their Z-order `keys`.
+    pub fn from_sorted(points: Vec<Vec3>, keys: &[u64]) -> Self {
+        let mut tree = Self { nodes: Vec::with_capacity(points.len() / 8), points };
+        if !keys.is_empty() {
+            tree.grow(keys, 0..keys.len());
+        }
+        tree
+    }
+
+    /// Sorts the points. Also returns where each point of the tree stood in `points`.
+    pub fn new(points: &[Vec3]) -> (Self, Vec<u32>) {
+        let bounds = Bounds::of(points.iter().copied());
+        let scale = 2e6 / (bounds.high - bounds.low).max_element().max(1e-6);
+        let key = |p: Vec3| key3(((Vec3A::from(p) - bounds.low) * scale).as_uvec3());
+        let mut keyed: Vec<(u64, u32)> =
+            points.par_iter().enumerate().map(|(index, &p)| (key(p), index as u32)).collect();
+        keyed.par_sort_unstable();
+        let (keys, order): (Vec<u64>, Vec<u32>) = keyed.into_iter().unzip();
+        let sorted = order.iter().map(|&index| points[index as usize]).collect();
+        (Self::from_sorted(sorted, &keys), order)
+    }
+
+    fn grow(&mut self, keys: &[u64], span: Range<usize>) -> Bounds {
+        let (slot, start, end) = (self.nodes.len(), span.start, span.end);
+        let mut node =
+            Node { bounds: Bounds::of([]), start: start as u32, end: end as u32, second_child: 0 };
+        if span.len() <= LEAF_SIZE {
+            node.bounds = Bounds::of(self.points[span].iter().copied());
+            self.nodes.push(node);
+        } else {
+            self.nodes.push(node);
+            let middle = match (keys[start] ^ keys[end - 1]).checked_ilog2() {
+                Some(bit) => start + keys[span].partition_point(|key| key >> bit & 1 == 0),
+                None => start + span.len() / 2,
+            };
+            let first = self.grow(keys, start..middle);
+            self.nodes[slot].second_child = self.nodes.len() as u32;
+            self.nodes[slot].bounds = first.union(self.grow(keys, middle..end));
+        }
+        self.nodes[slot].bounds
+    }
+
+    pub fn points(&self) -> &[Vec3] {
+        &self.points
+    }
+
+    /// The largest cells that hold at most `size` points, in order. `size` is at least 32.
+    pub fn blocks(&self, size: usize) -> Vec<Range<usize>> {
+        let mut blocks: Vec<Range<usize>> = Vec::new();
+        for node in &self.nodes {
+            let covered = blocks.last().map_or(0, |block| block.end);
+            if node.span().start == covered && node.span().len() <= size.max(LEAF_SIZE) {
+                blocks.push(node.span());
+            }
+        }
+        blocks
+    }
+
+    /// Calls `visit` on each leaf within `radius` of `bounds`, in order.
+    pub fn leaves_near(&self, bounds: &Bounds, radius: f32, mut visit: impl FnMut(Range<usize>)) {
+        // A key has 63 bits to split on, and halving 2^32 equal keys takes 32 more levels.
+        let mut stack = [0u32; 96];
+        let mut depth = usize::from(!self.nodes.is_empty());
+        while depth > 0 {
+            depth -= 1;
+            let slot = stack[depth];
+            let node = &self.nodes[slot as usize];
+            if node.bounds.gap_squared(bounds) > radius * radius {
+                continue;
+            }
+            if node.second_child == 0 {
+                visit(node.span());
+            } else {
+                (stack[depth], stack[depth + 1]) = (node.second_child, slot + 1);
+                depth += 2;
+            }
+        }
+    }
+
+    /// Calls `visit` with the index and place of each point within `radius` of `centre`.
+    pub fn within(&self, centre: Vec3, radius: f32, mut visit: impl FnMut(usize, Vec3)) {
+        self.leaves_near(&Bounds::at(centre), radius, |leaf| {
+            for (index, &point) in leaf.clone().zip(&self.points[leaf]) {
+                if point.distance_squared(centre) <= radius * radius {
+                    visit(index, point);
+                }
+            }
+        });
+    }
+
+    /// Fills `found` with up to `count` points within `radius`, nearest first; of equals, the
+    /// lower index.
+    pub fn nearest(&self, query: Vec3, count: usize, radius: f32, found: &mut Vec<Neighbour>) {
+        found.clear();
+        if !self.nodes.is_empty() && count > 0 {
+            self.descend(0, query, count, &mut (radius * radius), found);
+        }
+    }
+
+    fn descend(
+        &self,
+        slot: usize,
+        query: Vec3,
+        count: usize,
+        limit: &mut f32,
+        found: &mut Vec<Neighbour>,
+    ) {
+        let node = &self.nodes[slot];
+        if node.second_child == 0 {
+            for (index, point) in (node.start..).zip(&self.points[node.span()]) {
+                let distance_squared = point.distance_squared(query);
+                if distance_squared <= *limit {
+                    let ahead =
+                        |n: &Neighbour| (n.distance_squared, n.index) < (distance_squared, index);
+                    let rank = found.iter().rposition(ahead).map_or(0, |at| at + 1);
+                    found.insert(rank, Neighbour { distance_squared, index });
+                    if found.len() >= count {
+                        found.truncate(count);
+                        *limit = found[count - 1].distance_squared;
+                    }
+                }
+            }
+            return;
+        }
+        let gap = |child: usize| (self.nodes[child].bounds.gap_squared(&Bounds::at(query)), child);
+        let (first, second) = (gap(slot + 1), gap(node.second_child as usize));
+        for (gap, child) in if first.0 <= second.0 { [first, second] } else { [second, first] } {
+            if gap <= *limit {
+                self.descend(child, query, count, limit, found);
+            }
+        }
+    }
+}

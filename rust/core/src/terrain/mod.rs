@@ -1,0 +1,6 @@
+//! From ground points to a grid of heights.
+
+pub mod coverage;
+pub mod layout;
+pub mod linear;
+pub mod median;

@@ -1,0 +1,14 @@
+//! `slopewatch._core`: converts arrays, releases the GIL and maps errors. No algorithm lives here.
+
+mod bridge;
+mod ground;
+mod terrain;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    bridge::register(module)?;
+    ground::register(module)?;
+    terrain::register(module)
+}

@@ -1,0 +1,59 @@
+import json
+import subprocess
+import sys
+
+import pytest
+import slopewatch as sw
+from hypothesis import settings
+from slopewatch.cli import app
+from slopewatch.synthetic import Slope
+from typer.testing import CliRunner
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def slope():
+    return Slope(density=120)
+
+
+@pytest.fixture(scope="session")
+def scan(slope):
+    return slope.scan()
+
+
+@pytest.fixture(scope="session")
+def epochs(slope, tmp_path_factory):
+    """Two raw LAZ files, before and after the slope's changes."""
+    paths = [tmp_path_factory.mktemp("epochs") / name for name in ("before.laz", "after.laz")]
+    for epoch, path in enumerate(paths):
+        sw.write_cloud(slope.scan(epoch).cloud, path)
+    return paths
+
+
+class Commands:
+    def __call__(self, *arguments):
+        return CliRunner().invoke(app, [str(a) for a in arguments], catch_exceptions=False)
+
+    def json(self, *arguments, exit_code=0):
+        result = self(*arguments, "--json")
+        assert result.exit_code == exit_code, result.stderr
+        return json.loads(result.stdout)
+
+    def refusal(self, *arguments, exit_code=2):
+        result = self(*arguments)
+        assert (result.exit_code, result.stdout, result.stderr.count("\n")) == (exit_code, "", 1)
+        return result.stderr
+
+    def process(self, *arguments, **options):
+        command = [sys.executable, "-m", "slopewatch", *map(str, arguments)]
+        return subprocess.run(command, capture_output=True, text=True, check=False, **options)
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """Runs commands in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    yield Commands()
+    sw.set_threads(None)

@@ -1,0 +1,124 @@
+import os
+import pty
+import resource
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import laspy
+import numpy as np
+import pytest
+import rasterio
+import slopewatch as sw
+from matplotlib.image import imread
+
+COMMANDS = [("filter", "-o", "out.laz"), ("dtm", "-o", "out.tif"), ("ddem", "bad.laz", "-o", "out")]
+
+
+@pytest.mark.parametrize("command", COMMANDS, ids=lambda c: c[0])
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [(None, "does not exist"), (b"", "is empty"), (b"\x89PNG" * 99, "not a LAS"), (0.5, "cut off")],
+)
+def test_bad_files_get_one_line_and_leave_nothing(cli, epochs, command, content, cause):
+    if content == 0.5:
+        content = epochs[0].read_bytes()[:100_000]
+    if content is not None:
+        Path("bad.laz").write_bytes(content)
+    message = cli.refusal(command[0], "bad.laz", *command[1:])
+    assert "bad.laz" in message
+    assert cause in message
+    assert {path.name for path in Path().iterdir()} <= {"bad.laz"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (("filter", "--method", "magic"), "use one of auto, pca-tin"),
+        (("filter", "--preset", "paper"), "belongs to a method"),
+        (("filter", "--threads", "0"), "threads is 0"),
+        (("filter", "-o", "out.doc"), "names no cloud format"),
+        (("filter", "--dtm", "out.png"), "end its name in .tif"),
+        (("dtm", "-o", "out.tif", "--resolution", "-1"), "positive number of metres"),
+        (("dtm", "-o", "out.tif", "--resolution", "nan"), "positive number of metres"),
+    ],
+)
+def test_options_are_checked_before_any_file_is_read(cli, arguments, cause):
+    assert cause in cli.refusal(*arguments, "missing.laz")
+
+
+def test_an_input_is_never_overwritten_even_through_a_link(cli, epochs):
+    Path("link.laz").symlink_to(epochs[0])
+    assert "never overwritten" in cli.refusal("filter", epochs[0], "-o", "link.laz")
+
+
+def test_filter_writes_ground_only_and_a_dtm(cli, epochs):
+    summary = cli.json("filter", epochs[0], "--ground-only", "--dtm", "maps/dtm.tif")
+    ground = laspy.read("before_ground.laz")
+    assert len(ground) == summary["ground"] < summary["points"]
+    assert (ground.classification == 2).all()
+    with rasterio.open("maps/dtm.tif") as dtm:
+        assert dtm.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG"
+        assert (dtm.crs.to_epsg(), dtm.res[0]) == (32632, summary["dtm"]["resolution_m"])
+
+
+def test_a_failure_late_in_a_command_leaves_no_output(cli):
+    sw.write_cloud(sw.Cloud(np.arange(30.0).reshape(10, 3)), "line.laz")
+    assert "no ground" in cli.refusal(
+        "filter", "line.laz", "-o", "new/out.laz", "--dtm", "new/dtm.tif"
+    )
+    assert [path.name for path in Path().iterdir()] == ["line.laz"]
+
+
+@pytest.mark.parametrize("command", [("filter", "-o", "out.laz"), ("dtm", "-o", "out.tif")])
+def test_a_full_disk_keeps_the_old_output(cli, epochs, command):
+    def small_disk():
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))
+
+    Path(command[-1]).write_text("old")
+    result = cli.process(*command, epochs[0], preexec_fn=small_disk)
+    assert (result.returncode, result.stderr.count("\n")) == (1, 1)
+    assert f"cannot write {command[-1]}" in result.stderr
+    assert [path.read_text() for path in Path().iterdir()] == ["old"]
+
+
+def test_messages_go_to_standard_error_and_quiet_stops_them(cli, epochs):
+    spoken, quiet = cli("filter", epochs[0]), cli("filter", epochs[0], "--quiet")
+    assert "points are ground" in spoken.stderr
+    assert "Finding the ground" not in spoken.stderr
+    assert spoken.stdout == quiet.stdout == quiet.stderr == ""
+
+
+def test_a_terminal_gets_progress_bars(tmp_path, epochs):
+    ours, theirs = pty.openpty()
+    command = [sys.executable, "-m", "slopewatch", "filter", epochs[0]]
+    with subprocess.Popen(command, stderr=theirs, cwd=tmp_path, env=os.environ | {"TERM": "xterm"}):
+        shown = b""
+        os.close(theirs)
+        while b"Wrote" not in shown:
+            shown += os.read(ours, 4096)
+    os.close(ours)
+    assert b"Finding the ground" in shown
+
+
+def test_help_loads_no_heavy_library():
+    code = "import sys, slopewatch.cli; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    ).stdout.split()
+    assert "typer" in loaded
+    assert not {"numpy", "laspy", "rasterio", "matplotlib", "pyproj"} & set(loaded)
+
+
+def test_every_public_name_loads():
+    assert all(getattr(sw, name).__name__ == name for name in sw.__all__)
+
+
+def test_demo_says_it_is_synthetic_and_where_the_pictures_are(cli):
+    message = cli("demo").stderr
+    assert "synthetic" in message
+    for picture in ("slopewatch-demo/section.png", "slopewatch-demo/change/ddem.png"):
+        assert picture in message
+        assert imread(picture).std() > 0.05

@@ -1,0 +1,138 @@
+import json
+import struct
+
+import laspy
+import numpy as np
+import pytest
+import slopewatch as sw
+from hypothesis import given
+from hypothesis import strategies as st
+from laspy.vlrs.vlrlist import VLRList
+from pyproj import CRS
+
+
+def make_las(path, point_format=6, version="1.4", count=400, vlrs=()):
+    """A file with random bytes in every field, written by laspy alone."""
+    header = laspy.LasHeader(point_format=point_format, version=version)
+    header.scales, header.offsets = [0.001] * 3, [5e5, 4e6, 0]
+    header.add_extra_dim(laspy.ExtraBytesParams("echo", "u2"))
+    header.vlrs += [laspy.VLR("survey", 7, "notes", b"tripod 2"), *vlrs]
+    las = laspy.LasData(header, laspy.ScaleAwarePointRecord.zeros(count, header=header))
+    rng = np.random.default_rng(point_format)
+    las.points.array.view(np.uint8)[:] = rng.integers(0, 64, las.points.array.nbytes)
+    las.X, las.Y, las.Z = rng.integers(0, [[3000], [3000], [8]], (3, count))
+    if point_format >= 9:  # the LAZ codec mixes up wave packets between scanner channels
+        las.scanner_channel[:] = 0
+    if version == "1.4":
+        wkt = laspy.vlrs.known.WktCoordinateSystemVlr(CRS.from_epsg(32633).to_wkt())
+        las.evlrs = VLRList([laspy.VLR("survey", 8, "more", b"x" * 100), *([] if vlrs else [wkt])])
+    las.write(path)
+    return laspy.read(path)
+
+
+def geokeys(keys, doubles=()):
+    entries = [
+        (key, *(value if isinstance(value, tuple) else (0, 1, value)))
+        for key, value in keys.items()
+    ]
+    directory = b"".join(struct.pack("<4H", *e) for e in [(1, 1, 0, len(entries)), *entries])
+    records = {34735: directory, 34736: struct.pack(f"<{len(doubles)}d", *doubles)}
+    return [
+        laspy.VLR("LASF_Projection", number, "", data) for number, data in records.items() if data
+    ]
+
+
+@pytest.mark.parametrize("suffix", [".las", ".laz"])
+@pytest.mark.parametrize(
+    ("point_format", "version"),
+    [
+        (0, "1.1"),
+        (1, "1.2"),
+        (2, "1.2"),
+        (3, "1.2"),
+        (4, "1.3"),
+        (5, "1.3"),
+        (1, "1.4"),
+        *[(f, "1.4") for f in range(6, 11)],
+    ],
+)
+def test_filter_changes_nothing_but_the_classes(cli, tmp_path, point_format, version, suffix):
+    before = make_las(tmp_path / f"in{suffix}", point_format, version)
+    cli.json("filter", f"in{suffix}", "-o", f"out{suffix}")
+    after = laspy.read(f"out{suffix}")
+    assert (after.classification == 2).mean() > 0.9
+    after.classification = before.classification
+    assert after.points.array.tobytes() == before.points.array.tobytes()
+    assert after.header.version == before.header.version
+    assert after.header.parse_crs() == before.header.parse_crs()
+    assert after.vlrs.get_by_id("survey")[0].record_data == b"tripod 2"
+    assert [r.record_data_bytes() for r in after.evlrs or []] == [
+        r.record_data_bytes() for r in before.evlrs or []
+    ]
+    history = json.loads(after.vlrs.get_by_id("slopewatch")[0].record_data)
+    assert (history["version"], history["inputs"]) == (sw.__version__, [f"in{suffix}"])
+    assert history["options"]["filter"]["method"] == "pca-tin"
+
+
+def test_version_1_0_is_written_as_1_1(tmp_path):
+    make_las(tmp_path / "in.las", 1, "1.1")
+    data = bytearray((tmp_path / "in.las").read_bytes())
+    data[25] = 0
+    (tmp_path / "in.las").write_bytes(data)
+    cloud = sw.read_cloud(tmp_path / "in.las")
+    sw.write_cloud(cloud, tmp_path / "out.laz")
+    assert np.array_equal(laspy.read(tmp_path / "out.laz").xyz, cloud.xyz)
+
+
+def test_an_array_keeps_its_millimetres_at_utm_coordinates(tmp_path):
+    xyz = np.random.default_rng(0).uniform(0, 900, (100, 3)) + np.array([6e5, 9e6, 4e3])
+    sw.write_cloud(sw.Cloud(xyz, "EPSG:32733", attributes={"depth": xyz[:, 2]}), tmp_path / "a.laz")
+    las = laspy.read(tmp_path / "a.laz")
+    assert np.abs(las.xyz - xyz).max() < 1e-4
+    assert np.array_equal(las["depth"], xyz[:, 2])
+    assert las.header.parse_crs().to_epsg() == 32733
+
+
+def test_geotiff_keys_give_heights_their_own_unit(tmp_path):
+    make_las(tmp_path / "a.las", 1, "1.2", vlrs=geokeys({1024: 1, 3072: 26910, 4096: 6360}))
+    cloud = sw.read_cloud(tmp_path / "a.las")
+    assert [crs.to_epsg() for crs in cloud.crs.sub_crs_list] == [26910, 6360]
+    assert cloud._units == pytest.approx((1, 1200 / 3937))
+
+
+def test_a_user_defined_projection_is_not_taken_for_degrees(tmp_path):
+    keys = {1024: 1, 2048: 4326, 3072: 32767, 3074: 32767, 3075: 1, 3076: 9002}
+    keys |= {key: (34736, 1, at) for at, key in enumerate((3080, 3081, 3082, 3083, 3092))}
+    make_las(tmp_path / "a.las", 1, "1.2", vlrs=geokeys(keys, (11.5, 0, 1000, 0, 0.9999)))
+    cloud = sw.read_cloud(tmp_path / "a.las")
+    assert cloud.crs.coordinate_operation.method_name == "Transverse Mercator"
+    assert cloud._units == (0.3048, 0.3048)
+
+
+@pytest.fixture(scope="module")
+def samples(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("samples")
+    names = {
+        "old.las": (3, "1.2"),
+        "old.laz": (3, "1.2"),
+        "new.las": (6, "1.4"),
+        "new.laz": (6, "1.4"),
+    }
+    for name, form in names.items():
+        make_las(folder / name, *form)
+    return [folder / name for name in names]
+
+
+def test_a_file_cut_on_a_record_boundary_is_refused(samples, tmp_path):
+    (tmp_path / "cut.las").write_bytes(samples[0].read_bytes()[: -36 * 10])
+    with pytest.raises(sw.InputError, match="promises 400 points, but it holds 390"):
+        sw.read_cloud(tmp_path / "cut.las")
+
+
+@given(share=st.floats(0, 0.995))
+def test_a_file_cut_anywhere_is_refused(samples, share):
+    for sample in samples:
+        data, cut = sample.read_bytes(), sample.with_stem("cut")
+        cut.write_bytes(data[: int(share * len(data))])
+        with pytest.raises(sw.InputError, match=r"cut\.la"):
+            sw.read_cloud(cut)
