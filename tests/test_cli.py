@@ -119,6 +119,6 @@ def test_every_public_name_loads():
 def test_demo_says_it_is_synthetic_and_where_the_pictures_are(cli):
     message = cli("demo").stderr
     assert "synthetic" in message
-    for picture in ("slopewatch-demo/section.png", "slopewatch-demo/change/ddem.png"):
+    for picture in ("slopewatch-demo/section.png", "slopewatch-demo/change/face.png"):
         assert picture in message
         assert imread(picture).std() > 0.05

@@ -40,7 +40,7 @@ def test_a_tilted_plane_comes_back_at_its_cell_centres(tmp_path):
 def test_linear_interpolation_equals_scipys():
     xyz, layout = np.random.default_rng(0).uniform(0, 10, (300, 3)), Layout(0, 10, 0.1, 100, 100)
     expected = LinearNDInterpolator(xyz[:, :2], xyz[:, 2])(*np.meshgrid(*layout.centres()))
-    np.testing.assert_allclose(_core.interpolate_linear(xyz, layout), expected, atol=1e-3)
+    np.testing.assert_allclose(_core.interpolate(xyz, layout, "tin"), expected, atol=1e-3)
 
 
 def test_the_block_median_is_a_real_point_and_the_lower_of_two():
@@ -71,7 +71,7 @@ def test_a_shadow_stays_nodata_and_distances_are_true():
     np.testing.assert_allclose(terrain.distance.values[seen], distance[seen], atol=1e-4)
 
 
-@pytest.mark.parametrize(("density", "cell"), [(0.5, 2), (2, 1), (8, 0.5), (200, 0.1)])
+@pytest.mark.parametrize(("density", "cell"), [(0.25, 2), (1, 1), (4, 0.5), (25, 0.2), (2000, 0.1)])
 def test_the_cell_size_follows_the_density(density, cell):
     assert (
         sw.make_terrain(ground(tilted, size=60 * cell, density=density)).heights.cell_size == cell

@@ -10,8 +10,13 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from .change.alignment import Alignment as Alignment
+    from .change.alignment import AlignmentError as AlignmentError
+    from .change.alignment import align as align
     from .change.compare import Change as Change
     from .change.compare import compare as compare
+    from .change.compare import compare_series as compare_series
+    from .change.distances import m3c2 as m3c2
     from .change.products import write_change as write_change
     from .cloud import Cloud as Cloud
     from .errors import InputError as InputError
@@ -19,8 +24,12 @@ if TYPE_CHECKING:
     from .ground import filter_ground as filter_ground
     from .io.clouds import read_cloud as read_cloud
     from .io.clouds import write_cloud as write_cloud
+    from .io.rasters import read_raster as read_raster
     from .io.rasters import write_raster as write_raster
+    from .options import AlignOptions as AlignOptions
+    from .options import CompareOptions as CompareOptions
     from .options import FilterOptions as FilterOptions
+    from .options import M3C2Options as M3C2Options
     from .options import TerrainOptions as TerrainOptions
     from .raster import Raster as Raster
     from .terrain.model import Terrain as Terrain
@@ -28,14 +37,16 @@ if TYPE_CHECKING:
     from .threads import set_threads as set_threads
 
 _MODULES = {
-    "change.compare": ["Change", "compare"],
+    "change.alignment": ["Alignment", "AlignmentError", "align"],
+    "change.compare": ["Change", "compare", "compare_series"],
+    "change.distances": ["m3c2"],
     "change.products": ["write_change"],
     "cloud": ["Cloud"],
     "errors": ["InputError", "SlopewatchError"],
     "ground": ["filter_ground"],
     "io.clouds": ["read_cloud", "write_cloud"],
-    "io.rasters": ["write_raster"],
-    "options": ["FilterOptions", "TerrainOptions"],
+    "io.rasters": ["read_raster", "write_raster"],
+    "options": ["AlignOptions", "CompareOptions", "FilterOptions", "M3C2Options", "TerrainOptions"],
     "raster": ["Raster"],
     "terrain.model": ["Terrain", "make_terrain"],
     "threads": ["set_threads"],

@@ -3,7 +3,9 @@
 Nothing heavy is imported here, so that `--help` answers at once.
 """
 
+import json
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from numbers import Real
 from pathlib import Path
@@ -12,9 +14,9 @@ from typing import Any, Literal, get_args, get_origin
 from .errors import InputError
 
 
-def option(default: Any, help: str, unit: str | None = None) -> Any:
-    """Declare an option. One with a unit takes positive numbers."""
-    return field(default=default, metadata={"help": help, "unit": unit})
+def option(default: Any, help: str, unit: str | None = None, zero: bool = False) -> Any:
+    """Declare an option. One with a unit takes positive numbers, and zero if so marked."""
+    return field(default=default, metadata={"help": help, "unit": unit, "zero": zero})
 
 
 def choices(annotation: Any) -> tuple[str, ...]:
@@ -36,12 +38,20 @@ class Options:
             allowed, unit = choices(declared.type), declared.metadata["unit"]
             if allowed and value not in allowed:
                 raise InputError(f"{name} {value!r} is not known; use one of {', '.join(allowed)}")
-            if unit and not (isinstance(value, Real) and 0 < float(value) < math.inf):
+            if (
+                unit
+                and not (value == 0 and declared.metadata["zero"])
+                and not (isinstance(value, Real) and 0 < float(value) < math.inf)
+            ):
                 raise InputError(f"{name} is {value!r}, but must be a positive number of {unit}")
 
     def _as_json(self) -> dict[str, Any]:
         values = {declared.name: getattr(self, declared.name) for declared in fields(self)}
-        return {name: str(v) if isinstance(v, Path) else v for name, v in values.items()}
+        return dict(json.loads(json.dumps(values, default=_plain)))
+
+
+def _plain(value: Any) -> Any:
+    return float(value) if isinstance(value, Real) else str(value)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,3 +79,61 @@ class TerrainOptions(Options):
         "Cells further than this from scanned ground are nodata; follows the density.",
         "metres",
     )
+    interpolation: Literal["tin", "natural", "spline"] = option(
+        "tin", "Linear in triangles, natural neighbours, or a spline in tension."
+    )
+    anti_alias: bool = option(True, "Low-pass the spline at four cells, as Xiong et al. do.")
+    frame: Literal["map", "face"] = option("map", "Seen from above, or square on to the slope.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class AlignOptions(Options):
+    """How to bring two epochs together."""
+
+    stable: Path | None = option(
+        None, "Polygons of ground that did not change; found if not given."
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class M3C2Options(Options):
+    """How to measure change across the surface. Scales left open follow the local spacing."""
+
+    normal_radius: float | None = option(
+        None, "Radius of the ground that gives a normal.", "metres"
+    )
+    cylinder_radius: float | None = option(None, "Radius of the ground that is averaged.", "metres")
+    max_distance: float | None = option(None, "How far the cylinder reaches each way.", "metres")
+    registration_error: float | None = option(
+        None, "One sigma of the epochs' misalignment; ddem measures it.", "metres", zero=True
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompareOptions(M3C2Options, TerrainOptions, AlignOptions):
+    """How to compare epochs."""
+
+    align: bool | None = option(None, "Align the epochs first; by default only if both are clouds.")
+    lod: str | float = option(
+        "calibrated", "Level of detection: calibrated, xiong, or a number of metres (0 for none)."
+    )
+    errors: tuple[Path, ...] = option(
+        (), "A raster of one-sigma errors that sets the level of detection; repeat for each epoch."
+    )
+    zones: Path | None = option(None, "Polygons to give volumes for.")
+    profile: str | None = option(
+        None, "A file of lines, or x1,y1,x2,y2,..., to draw sections along."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "errors", tuple(Path(path) for path in self.errors or ()))
+        if self.lod not in ("calibrated", "xiong"):
+            with suppress(TypeError, ValueError):
+                object.__setattr__(self, "lod", float(self.lod))
+            if not (isinstance(self.lod, float) and 0 <= self.lod < math.inf):
+                raise InputError(
+                    f"lod is {self.lod!r}, but must be calibrated, xiong, or metres from 0 up"
+                )
+        if self.errors and self.lod != "calibrated":
+            raise InputError("errors and lod both set the level of detection; give only one")

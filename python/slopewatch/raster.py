@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from . import crs as reference
-from .crs import Units
+from .crs import Site, Units
 from .errors import InputError
 from .provenance import Provenance
 
@@ -48,10 +48,41 @@ class Layout(NamedTuple):
             left=self.left * factor, top=self.top * factor, cell=self.cell * factor
         )
 
+    def widened(self, cells: int) -> "Layout":
+        step = cells * self.cell
+        return Layout(
+            self.left - step,
+            self.top + step,
+            self.cell,
+            self.columns + 2 * cells,
+            self.rows + 2 * cells,
+        )
+
     def centres(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """The x of each column and the y of each row."""
         x, y = (np.arange(count, dtype=np.float64) + 0.5 for count in (self.columns, self.rows))
         return self.left + x * self.cell, self.top - y * self.cell
+
+    def sample(
+        self, values: NDArray[np.float64], x: NDArray[np.float64], y: NDArray[np.float64]
+    ) -> NDArray[np.float64]:
+        """Bilinear. NaN wherever a cell that counts is NaN or off the grid."""
+        padded = np.pad(values, 1, constant_values=np.nan)
+        indices, weights = [], []
+        for place, count in (
+            ((self.top - y) / self.cell, self.rows),
+            ((x - self.left) / self.cell, self.columns),
+        ):
+            place = np.clip(np.nan_to_num(place + 0.5), 0, count + 1)
+            # Grids whose corners differ only by a header's rounding share their cells.
+            place = np.where(np.abs(place - place.round()) < 1e-3, place.round(), place)
+            indices.append((np.floor(place).astype(np.intp), np.ceil(place).astype(np.intp)))
+            weights.append(place % 1)
+        upper, lower = (
+            padded[row, indices[1][0]] * (1 - weights[1]) + padded[row, indices[1][1]] * weights[1]
+            for row in indices[0]
+        )
+        return np.asarray(upper * (1 - weights[0]) + lower * weights[0])
 
 
 def check_size(columns: int, rows: int, name: str, remedy: str) -> None:
@@ -65,7 +96,8 @@ def check_size(columns: int, rows: int, name: str, remedy: str) -> None:
 class Raster:
     """Square cells in rows from the top down, in the units of the CRS. NaN is "not seen".
 
-    `left` and `top` are the outer edges of the first cell.
+    `left` and `top` are the outer edges of the first cell. The model of a face has a `frame`:
+    the 4 by 4 matrix that takes its x, y and values, all in metres, to coordinates in `crs`.
     """
 
     values: NDArray[np.float64]
@@ -73,6 +105,7 @@ class Raster:
     top: float
     cell_size: float
     crs: CRS | None = None
+    frame: NDArray[np.float64] | None = None
     _stated_units: Units | None = field(default=None, kw_only=True)
     _provenance: Provenance = field(default_factory=Provenance, kw_only=True)
 
@@ -101,20 +134,59 @@ class Raster:
         return self._stated_units or reference.units_of(self.crs)
 
     @property
+    def _grid_units(self) -> Units:
+        return self._units if self.frame is None else Units()
+
+    @property
+    def _cells(self) -> Layout:
+        rows, columns = self.values.shape
+        return Layout(self.left, self.top, self.cell_size, columns, rows)
+
+    @property
     def _layout(self) -> Layout:
         """In metres."""
         reference.require_lengths(self.crs, self._name)
-        rows, columns = self.values.shape
-        return Layout(self.left, self.top, self.cell_size, columns, rows).scaled(
-            self._units.horizontal
-        )
+        return self._cells.scaled(self._grid_units.horizontal)
 
     def _metres(self) -> NDArray[np.float64]:
-        return self.values if self._units.vertical == 1 else self.values * self._units.vertical
+        return (
+            self.values
+            if self._grid_units.vertical == 1
+            else self.values * self._grid_units.vertical
+        )
+
+    def _sample(self, x: NDArray[np.float64], y: NDArray[np.float64]) -> NDArray[np.float64]:
+        return self._cells.sample(self.values, x, y)
 
     def _measure(self, values: NDArray[np.float64]) -> "Raster":
         """A raster on the same cells whose values are in metres, and are not heights."""
+        if self.frame is not None:
+            return replace(self, values=values)
         crs = reference.horizontal_part(self.crs) if self.crs else None
         return replace(
             self, values=values, crs=crs, _stated_units=Units(self._units.horizontal, 1.0)
         )
+
+
+def raster_from_metres(
+    heights: NDArray[np.float64],
+    layout: Layout,
+    site: Site,
+    frame: NDArray[np.float64] | None,
+    provenance: Provenance,
+) -> Raster:
+    """Heights on a layout, both in metres, as a raster in the site's own units."""
+    if frame is None:
+        heights, layout = heights / site.units.vertical, layout.scaled(1 / site.units.horizontal)
+    else:
+        frame = np.diag([*1 / site.units.xyz, 1]) @ frame
+    return Raster(
+        heights,
+        layout.left,
+        layout.top,
+        layout.cell,
+        site.crs,
+        frame,
+        _stated_units=site.units,
+        _provenance=provenance,
+    )

@@ -1,23 +1,96 @@
 """Writes a comparison's files."""
 
 import json
+from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
-from ..io.atomic import together, write_text
+from ..io.atomic import together, write_bytes, write_text
+from ..io.clouds import write_cloud
 from ..io.rasters import write_raster
-from ..report.figures import difference_figure
-from ..report.style import save
+from ..io.text import csv_text
+from ..report.pictures import pictures_of
+from . import profiles
 from .compare import Change
+from .event_files import events_csv, events_geojson
+from .volumes import histogram
+
+OPTIONAL = (
+    "change.laz",
+    "face.png",
+    "magnitude_frequency.png",
+    "profiles.csv",
+    "profiles.png",
+    "zones.csv",
+)
 
 
 def write_change(change: Change, folder: str | PathLike[str]) -> None:
+    """Write every product of a comparison, all or none."""
     folder, provenance = Path(folder), change.difference._provenance
-    with together():
-        write_raster(change.difference, folder / "ddem.tif")
-        save(
-            difference_figure(change.difference, "Change in height"),
-            folder / "ddem.png",
-            provenance,
+    inputs = {path.resolve() for path in provenance.inputs}
+    with together(
+        outdated=[folder / name for name in OPTIONAL if (folder / name).resolve() not in inputs]
+    ):
+        for name, raster in (
+            ("ddem", change.difference),
+            ("lod", change.lod),
+            ("significant", change.significant),
+        ):
+            write_raster(raster, folder / f"{name}.tif")
+        if change.points:
+            write_cloud(change.points, folder / "change.laz")
+        for name, picture in pictures_of(change).items():
+            write_bytes(folder / f"{name}.png", picture, provenance.inputs)
+        for name, text in _texts(change):
+            write_text(folder / name, text, provenance.inputs)
+
+
+def _texts(change: Change) -> Iterator[tuple[str, str]]:
+    summary, details = change.summary, change._details
+    yield "events.csv", events_csv(summary["events"])
+    yield (
+        "events.geojson",
+        events_geojson(
+            summary["events"], change.difference.crs, change.difference._provenance.as_json()
+        ),
+    )
+    classes = [{"slope_deg": [0, 90], **summary["statistics"]}, *summary["by_slope"]]
+    yield (
+        "statistics.csv",
+        _table(
+            [
+                {"slope_from_deg": c["slope_deg"][0], "slope_to_deg": c["slope_deg"][1]} | c
+                for c in classes
+            ]
+        ),
+    )
+    edges, counts = histogram(details.heights.difference)
+    rows = zip(
+        edges[:-1].round(6).tolist(), edges[1:].round(6).tolist(), counts.tolist(), strict=True
+    )
+    yield "histogram.csv", csv_text(["from_m", "to_m", "cells"], rows)
+    if summary["zones"]:
+        raw = [
+            {f"raw_{name}": value for name, value in zone["raw_volume"].items()}
+            for zone in summary["zones"]
+        ]
+        yield (
+            "zones.csv",
+            _table(
+                [
+                    {"zone": z["name"]} | z["volume"] | r | z["statistics"]
+                    for z, r in zip(summary["zones"], raw, strict=True)
+                ]
+            ),
         )
-        write_text(folder / "summary.json", json.dumps(change.summary, indent=1), provenance.inputs)
+    if details.profiles:
+        stations = [[p.name, *row] for p in details.profiles for row in p.table.round(4).tolist()]
+        yield "profiles.csv", csv_text(["profile", *profiles.COLUMNS], stations)
+    yield "summary.json", json.dumps(summary, indent=1, allow_nan=False)
+
+
+def _table(records: list[dict[str, Any]]) -> str:
+    columns = [name for name, value in records[0].items() if not isinstance(value, list)]
+    return csv_text(columns, [[record[name] for name in columns] for record in records])

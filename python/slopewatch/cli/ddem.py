@@ -1,27 +1,77 @@
+import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from ..options import TerrainOptions
+from ..errors import InputError
+from ..options import CompareOptions
 from .runner import Outcome
+
+LISTED_EVENTS = 10
 
 
 def run(
-    earlier: Annotated[Path, typer.Argument(metavar="EPOCH1")],
-    later: Annotated[Path, typer.Argument(metavar="EPOCH2")],
-    options: TerrainOptions,
+    epochs: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="EPOCH1 EPOCH2 [EPOCH3 ...]", help="Clouds or rasters, oldest first."
+        ),
+    ],
+    options: CompareOptions,
     output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write.")] = Path(
         "change"
     ),
 ) -> Outcome:
-    """Map the change between two surveys: later minus earlier."""
-    from .. import compare, read_cloud, write_change
+    """Map what changed between surveys, and how sure that is."""
+    from .. import compare_series, write_change
+    from ..io.atomic import check_target, together, write_text
+    from ..io.epochs import read_epoch
 
-    change = compare(read_cloud(earlier), read_cloud(later), options)
-    write_change(change, output)
-    volume = change.summary["volume"]
-    return Outcome(
-        change.summary,
-        [f"Lost {volume['loss_m3']} m³, gained {volume['gain_m3']} m³", f"Wrote {output}"],
+    if len(epochs) < 2:
+        raise InputError("ddem compares two epochs or more; name another")
+    if options.errors and len(options.errors) != len(epochs):
+        raise InputError(
+            f"{len(epochs)} epochs need {len(epochs)} --errors, not {len(options.errors)}"
+        )
+    check_target(output / "summary.json", epochs)
+    lines, pairs = [], []
+    with together():
+        for earlier, later, change in compare_series(map(read_epoch, epochs), options):
+            folder = output if len(epochs) == 2 else output / f"{earlier + 1}_to_{later + 1}"
+            write_change(change, folder)
+            pairs.append({"folder": folder.name, **change.summary})
+            lines += [*describe(change.summary), f"Wrote {folder}"]
+        if len(epochs) == 2:
+            return Outcome(change.summary, lines)
+        # The series' own figures are those of the last epoch against the first.
+        series = change.summary | {"pairs": pairs}
+        write_text(output / "summary.json", json.dumps(series, indent=1), epochs)
+    return Outcome(series, lines)
+
+
+def describe(summary: dict[str, Any]) -> list[str]:
+    grid, lod, volume, events = (summary[key] for key in ("grid", "lod", "volume", "events"))
+    lines = [
+        " to ".join(summary["epochs"]),
+        describe_alignment(summary["alignment"]),
+        f"Cells of {grid['resolution_m']:g} m; level of detection {lod['model']}, median {lod['median_m']} m",
+        f"In the {grid['frame']} frame: lost {volume['loss_m3']:,.2f} ± {volume['loss_error_m3']:,.2f} m³, "
+        f"gained {volume['gain_m3']:,.2f} ± {volume['gain_error_m3']:,.2f} m³",
+        f"Events{' in 3D' if summary['m3c2'] else ''}: {len(events)}",
+    ]
+    for event in events[:LISTED_EVENTS]:
+        where = ", ".join(f"{value:.1f}" for value in event["centre"])
+        shadow = ", partly in shadow" if event["in_shadow"] else ""
+        size = f"{abs(event['volume_m3']):,.3f} ± {event['volume_error_m3']:,.3f} m³"
+        lines.append(f"  {event['id']:2}. {event['kind']} of {size} at {where}{shadow}")
+    return lines + [f"Note: {note}" for note in summary["notes"]]
+
+
+def describe_alignment(alignment: dict[str, Any]) -> str:
+    if not alignment["aligned"]:
+        return "Not aligned"
+    return (
+        f"Aligned by {1000 * alignment['shift_m']:.1f} mm on {alignment['stable_share']:.0%} of the "
+        f"ground, to within {1000 * alignment['error_m']:.1f} mm"
     )

@@ -13,9 +13,9 @@ def run(
 ) -> Outcome:
     """Make two synthetic scans of a cliff, and run the whole chain on them."""
     from .. import compare, filter_ground, make_terrain, write_change, write_cloud, write_raster
-    from ..io.atomic import together
-    from ..report.figures import section_figure
-    from ..report.style import save
+    from ..io.atomic import together, write_bytes
+    from ..report.section import section_figure
+    from ..report.style import png
     from ..synthetic import Slope
 
     slope = Slope()
@@ -25,9 +25,9 @@ def run(
         for number, cloud in enumerate(epochs, 1):
             write_cloud(cloud, output / f"epoch{number}.laz")
         write_raster(make_terrain(epochs[0]).heights, output / "dtm.tif")
-        save(section_figure(epochs[0]), output / "section.png", epochs[0]._provenance)
+        write_bytes(output / "section.png", png(section_figure(epochs[0]), epochs[0]._provenance))
         write_change(change, output / "change")
-    pictures = [str(output / "section.png"), str(output / "change" / "ddem.png")]
+    pictures = [str(output / "section.png"), str(output / "change" / "face.png")]
     lines = [
         "The scans are synthetic: a made-up cliff with trees, before and after a rockfall.",
         f"The ground that the filter found: {pictures[0]}",

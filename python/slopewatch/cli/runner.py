@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import Field, dataclass, fields
-from typing import Annotated, Any, NoReturn, get_args
+from typing import Annotated, Any, NoReturn, get_args, get_origin
 
 import typer
 
@@ -85,9 +85,11 @@ def _flag(declared: Field[Any]) -> inspect.Parameter:
     allowed, unit = choices(declared.type), declared.metadata["unit"]
     kinds = [kind for kind in get_args(declared.type) or [declared.type] if kind is not type(None)]
     kind: Any = str if allowed or len(kinds) > 1 else kinds[0]
+    if get_origin(declared.type) is tuple:
+        kind = list[kinds[0]]  # type: ignore[valid-type]
     metavar = "|".join(allowed) or (unit.upper() if unit else None)
     flag = typer.Option(
-        help=declared.metadata["help"], metavar=metavar, show_default=kind is not bool
+        help=declared.metadata["help"], metavar=metavar, show_default=bool(declared.default)
     )
     return _keyword(declared.name, Annotated[kind | None, flag], declared.default)
 

@@ -76,9 +76,13 @@ def draft_of(target: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
             os.fsync(written.fileno())
 
 
-def write_text(target: Path, text: str, inputs: Iterable[Path] = ()) -> None:
+def write_bytes(target: Path, data: bytes | memoryview, inputs: Iterable[Path] = ()) -> None:
     with draft_of(target, inputs) as draft:
-        draft.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
+        draft.write_bytes(data)
+
+
+def write_text(target: Path, text: str, inputs: Iterable[Path] = ()) -> None:
+    write_bytes(target, text.encode(errors="backslashreplace"), inputs)
 
 
 def check_target(target: Path, inputs: Iterable[Path]) -> None:

@@ -1,16 +1,118 @@
-"""Rasters through GDAL: Cloud Optimized GeoTIFF out."""
+"""Rasters through GDAL: GeoTIFF and ESRI ASCII in, Cloud Optimized GeoTIFF out."""
 
 import json
+import warnings
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ..crs import Units, parse, units_of
 from ..errors import InputError
-from ..raster import Raster
-from .atomic import check_target, draft_of
+from ..provenance import Provenance
+from ..raster import Layout, Raster, check_size
+from .ascii_grid import read_ascii_grid
+from .atomic import check_target, write_bytes
+from .limits import check_readable
+from .text import decode
 
 UNIT_NAMES = {1.0: "metre", 0.3048: "foot", round(1200 / 3937, 9): "US survey foot"}
+METRES_IN = {name.lower(): size for size, name in UNIT_NAMES.items()} | {
+    "m": 1.0,
+    "meter": 1.0,
+    "ft": 0.3048,
+}
+TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+GRID_WORDS = ("ncols", "nrows", "xllcorner", "xllcenter", "cellsize")
+
+
+def is_raster(path: Path) -> bool:
+    """By content, since `.asc` names both grids and lists of points."""
+    if not path.is_file():
+        return False
+    check_readable(path)
+    with path.open("rb") as file:
+        head = file.read(200)
+    return head.startswith(TIFF_MARKS) or decode(head).lstrip().lower().startswith(GRID_WORDS)
+
+
+def read_raster(path: str | PathLike[str]) -> Raster:
+    """Read the first band of a GeoTIFF, or an ESRI ASCII grid."""
+    source = Path(path)
+    check_readable(source)
+    if not is_raster(source):
+        raise InputError(f"{source} is neither a GeoTIFF nor an ESRI ASCII grid")
+    with source.open("rb") as file:
+        is_tiff = file.read(4) in TIFF_MARKS
+    return _read_geotiff(source) if is_tiff else read_ascii_grid(source)
+
+
+def _read_geotiff(path: Path) -> Raster:
+    import rasterio
+
+    try:
+        with (
+            warnings.catch_warnings(action="ignore"),
+            rasterio.open(path.absolute(), driver="GTiff") as image,
+        ):
+            check_size(image.width, image.height, str(path), "crop it")
+            if image.transform.is_identity or image.transform.b or image.transform.d:
+                raise InputError(
+                    f"{path} is rotated or has no coordinates; warp it to a north-up grid"
+                )
+            values = image.read(1, masked=True, out_dtype="float64").filled(np.nan)
+            values = np.where(
+                np.abs(values) < 1e30, values * image.scales[0] + image.offsets[0], np.nan
+            )
+            tags, unit, transform = image.tags(), (image.units[0] or "").lower(), image.transform
+            crs = parse(image.crs.to_wkt() if image.crs else tags.get("MAP_CRS") or None)
+            frame = (
+                np.array(json.loads(tags["FACE_TO_MAP"]), float).reshape(4, 4)
+                if "FACE_TO_MAP" in tags
+                else None
+            )
+    except InputError:
+        raise
+    except (rasterio.errors.RasterioError, ValueError) as error:
+        raise InputError(f"{path} is cut off or damaged: {error.__cause__ or error}") from None
+    implied = units_of(crs)
+    stated = METRES_IN.get(unit, implied.vertical) if frame is None else implied.vertical
+    units = None if abs(stated - implied.vertical) < 1e-8 else Units(implied.horizontal, stated)
+    values, layout = _north_up_squares(values, transform)
+    return Raster(
+        values,
+        layout.left,
+        layout.top,
+        layout.cell,
+        crs,
+        frame,
+        _stated_units=units,
+        _provenance=Provenance((path,)),
+    )
+
+
+def _north_up_squares(
+    values: NDArray[np.float64], transform: Any
+) -> tuple[NDArray[np.float64], Layout]:
+    rows, columns = values.shape
+    width, height = abs(transform.a), abs(transform.e)
+    left, top = (
+        min(transform.c, transform.c + columns * transform.a),
+        max(transform.f, transform.f + rows * transform.e),
+    )
+    values = values[:: 1 if transform.e < 0 else -1, :: 1 if transform.a > 0 else -1]
+    if abs(height - width) * rows < 1e-3 * width:
+        return values, Layout(left, top, width, columns, rows)
+    cell = max(width, height)
+    layout = Layout(
+        left, top, cell, max(int(columns * width / cell), 1), max(int(rows * height / cell), 1)
+    )
+    x, y = np.meshgrid(*layout.centres())
+    return Layout(0, 0, 1, columns, rows).sample(
+        values, (x - left) / width, (y - top) / height
+    ), layout
 
 
 def write_raster(raster: Raster, path: str | PathLike[str]) -> None:
@@ -30,7 +132,7 @@ def write_raster(raster: Raster, path: str | PathLike[str]) -> None:
             count=1,
             dtype="float32",
             nodata=np.nan,
-            crs=raster.crs.to_wkt() if raster.crs else None,
+            crs=raster.crs.to_wkt() if raster.crs and raster.frame is None else None,
             transform=Affine(raster.cell_size, 0, raster.left, 0, -raster.cell_size, raster.top),
             compress="deflate",
             level=1,
@@ -39,10 +141,12 @@ def write_raster(raster: Raster, path: str | PathLike[str]) -> None:
             bigtiff="if_safer",
         ) as image:
             image.write(raster.values.astype(np.float32), 1)
-            image.units = (UNIT_NAMES.get(round(raster._units.vertical, 9), ""),)
+            image.units = (UNIT_NAMES.get(round(raster._grid_units.vertical, 9), ""),)
             image.update_tags(SLOPEWATCH=json.dumps(raster._provenance.as_json()))
-        with draft_of(target) as draft:
-            draft.write_bytes(memory.getbuffer())
+            if raster.frame is not None:
+                crs = raster.crs.to_wkt() if raster.crs else ""
+                image.update_tags(FACE_TO_MAP=json.dumps(raster.frame.tolist()), MAP_CRS=crs)
+        write_bytes(target, memory.getbuffer())
 
 
 def check_raster_target(target: Path, inputs: tuple[Path, ...]) -> None:

@@ -2,7 +2,6 @@
 
 import json
 from io import BytesIO
-from pathlib import Path
 
 import numpy as np
 from matplotlib import colormaps
@@ -10,10 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from ..io.atomic import draft_of
 from ..provenance import Provenance
 
-NOT_SEEN = "#b9b9b9"
+NOT_SEEN, UNRELIABLE = "#6f6f6f", "#e9d66b"
 CHANGE_COLOURS = colormaps["RdBu"].with_extremes(bad=NOT_SEEN)
 LOSS, GAIN = "#b2182b", "#2166ac"
 DPI = 110
@@ -33,10 +31,10 @@ def colour_limit(values: NDArray[np.floating]) -> float:
 
 def png(figure: Figure, provenance: Provenance) -> bytes:
     buffer = BytesIO()
-    figure.savefig(buffer, format="png", metadata={"Comment": json.dumps(provenance.as_json())})
+    figure.savefig(
+        buffer,
+        format="png",
+        pil_kwargs={"compress_level": 3},
+        metadata={"Comment": json.dumps(provenance.as_json())},
+    )
     return buffer.getvalue()
-
-
-def save(figure: Figure, target: Path, provenance: Provenance) -> None:
-    with draft_of(target, provenance.inputs) as draft:
-        draft.write_bytes(png(figure, provenance))

@@ -6,21 +6,16 @@ from numpy.typing import NDArray
 from .. import _core
 from ..cloud import bounds_of
 
-CELL_SIZES = (0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0)
-# Points scattered at random reach this occupancy at a little over one to a cell.
-WELL_OCCUPIED = 0.7
+CELL_SIZES = np.array([0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0])
 
 
 def natural_cell(xyz: NDArray[np.float64]) -> float:
-    """The finest round size at which most cells over the scanned area hold a point."""
-    shares = []
-    for size in CELL_SIZES:
-        shares.append(_core.occupancy(xyz, size))
-        if shares[-1] >= WELL_OCCUPIED:
-            return size
-    return next(
-        size for size, share in zip(CELL_SIZES, shares, strict=True) if share >= 0.9 * max(shares)
-    )
+    """The round size at which typical ground has about one point to a cell."""
+    plan = xyz * (1, 1, 0)
+    plan = plan[_core.thin(plan, CELL_SIZES[0])]  # or the ground at the scanner's feet would decide
+    sample = np.ascontiguousarray(plan[:: len(plan) // 5000 + 1])
+    third_neighbour = np.median(_core.Index(plan).nearest(sample, 4)[1])
+    return float(CELL_SIZES[np.argmin(np.abs(np.log(CELL_SIZES / max(third_neighbour, 1e-3))))])
 
 
 def without_strays(xyz: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -1,18 +1,25 @@
 """From ground points to a terrain model."""
 
+import math
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
 from ..cloud import Cloud, bounds_of
+from ..crs import Site
 from ..errors import InputError
 from ..ground import ground_of
 from ..options import TerrainOptions
 from ..progress import stage
-from ..raster import Layout, Raster
+from ..raster import Layout, Raster, raster_from_metres
 from .extent import natural_cell, without_strays
+from .face import principal_frame, transform
+
+Floats = NDArray[np.float64]
+AnyTerrainOptions = TypeVar("AnyTerrainOptions", bound=TerrainOptions)
 
 GAP_IN_CELLS = 2
 
@@ -27,49 +34,48 @@ class Terrain:
 
 def make_terrain(points: Cloud | ArrayLike, options: TerrainOptions | None = None) -> Terrain:
     """Grid a cloud's class 2, filtering the cloud first if it has none. Shadows stay NaN."""
-    ground = ground_of(points)
-    xyz = without_strays(ground._metres())
-    layout, options = plan_grid([xyz], options or TerrainOptions())
-    return grid_ground(ground, xyz, layout, options)
-
-
-def plan_grid(
-    epochs: list[NDArray[np.float64]], options: TerrainOptions
-) -> tuple[Layout, TerrainOptions]:
-    """One grid over all epochs, and the options with what was left open taken from the sparsest."""
-    natural = max(natural_cell(xyz) for xyz in epochs)
-    cell = options.resolution or natural
-    max_gap = options.max_gap or GAP_IN_CELLS * max(cell, natural)
-    low, high = bounds_of(np.concatenate([bounds_of(xyz) for xyz in epochs]))
-    return Layout.covering(low, high, cell), replace(options, resolution=cell, max_gap=max_gap)
-
-
-def grid_ground(
-    ground: Cloud, xyz: NDArray[np.float64], layout: Layout, options: TerrainOptions
-) -> Terrain:
-    """`xyz` holds the ground's points in metres, as `layout` is."""
-    assert options.max_gap is not None
-    with stage("Gridding the ground") as advance:
-        distance = _core.distance_to_points(xyz, layout, options.max_gap).astype(np.float64)
-        advance(0.4)
-        heights = _core.interpolate_linear(_core.block_median(xyz, layout), layout)
-    unseen = np.isinf(distance) | np.isnan(heights)
-    if unseen.all():
+    ground, options = ground_of(points), options or TerrainOptions()
+    xyz, frame = without_strays(ground._metres()), None
+    if options.frame == "face":
+        frame = principal_frame(xyz[_core.thin(xyz, 0.2)])
+        xyz = transform(np.linalg.inv(frame), xyz)
+    options, _ = settle_options([xyz], options)
+    assert options.resolution is not None
+    layout = Layout.covering(*bounds_of(xyz), options.resolution)
+    heights, distance = grid_points(xyz, layout, options)
+    if np.isnan(heights).all():
         raise InputError(
             f"the ground of {ground._name} covers no cell of {layout.cell:g} m: "
             "its points lie on a line or within one cell"
         )
-    heights[unseen] = distance[unseen] = np.nan
-    units = ground._units
-    left, top, cell, _, _ = layout.scaled(1 / units.horizontal)
     provenance = ground._provenance.after("dtm", options._as_json())
-    model = Raster(
-        heights / units.vertical,
-        left,
-        top,
-        cell,
-        ground.crs,
-        _stated_units=units,
-        _provenance=provenance,
-    )
+    model = raster_from_metres(heights, layout, Site(ground.crs, ground._units), frame, provenance)
     return Terrain(model, model._measure(distance))
+
+
+def settle_options(
+    clouds: list[Floats], options: AnyTerrainOptions
+) -> tuple[AnyTerrainOptions, float]:
+    """Fill in what was left open from the sparsest cloud. Also returns that cloud's natural cell."""
+    natural = max((natural_cell(xyz) for xyz in clouds), default=0.0)
+    cell = options.resolution or natural
+    max_gap = options.max_gap or GAP_IN_CELLS * max(cell, natural)
+    return replace(options, resolution=cell, max_gap=max_gap), natural
+
+
+def grid_points(xyz: Floats, layout: Layout, options: TerrainOptions) -> tuple[Floats, Floats]:
+    """Heights, and distances to the nearest point. Both are NaN beyond the widest gap."""
+    assert options.max_gap is not None
+    with stage("Gridding the ground") as advance:
+        distance = _core.distance_to_points(xyz, layout, options.max_gap).astype(np.float64)
+        advance(0.4)
+        # A margin lets points just outside the grid support the cells at its edge.
+        margin = min(math.ceil(options.max_gap / layout.cell), 16) + 1
+        wider = layout.widened(margin)
+        heights = _core.interpolate(_core.block_median(xyz, wider), wider, options.interpolation)
+        if options.interpolation == "spline" and options.anti_alias:
+            heights = _core.anti_alias(heights)
+    heights = heights[margin:-margin, margin:-margin].copy()
+    unseen = np.isinf(distance) | np.isnan(heights)
+    heights[unseen] = distance[unseen] = np.nan
+    return heights, distance

@@ -2,6 +2,7 @@
 //!
 //! Lengths are in metres. Results do not depend on the number of threads.
 
+pub mod change;
 pub mod ground;
 pub mod spatial;
 pub mod terrain;

@@ -1,6 +1,7 @@
 //! `slopewatch._core`: converts arrays, releases the GIL and maps errors. No algorithm lives here.
 
 mod bridge;
+mod change;
 mod ground;
 mod terrain;
 
@@ -9,6 +10,7 @@ use pyo3::prelude::*;
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     bridge::register(module)?;
+    change::register(module)?;
     ground::register(module)?;
     terrain::register(module)
 }

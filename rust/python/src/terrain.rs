@@ -1,14 +1,16 @@
+use numpy::{PyReadonlyArray2, PyUntypedArrayMethods};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use slopewatch_core::terrain::layout::Layout;
-use slopewatch_core::terrain::{coverage, linear, median};
+use slopewatch_core::terrain::{coverage, linear, low_pass, median, natural, spline};
 
 use crate::bridge::{Points, Table, rows, table, threaded};
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(block_median, module)?)?;
-    module.add_function(wrap_pyfunction!(interpolate_linear, module)?)?;
-    module.add_function(wrap_pyfunction!(distance_to_points, module)?)?;
-    module.add_function(wrap_pyfunction!(occupancy, module)?)
+    module.add_function(wrap_pyfunction!(interpolate, module)?)?;
+    module.add_function(wrap_pyfunction!(anti_alias, module)?)?;
+    module.add_function(wrap_pyfunction!(distance_to_points, module)?)
 }
 
 /// Any object with the attributes of `slopewatch.raster.Layout`.
@@ -39,13 +41,26 @@ fn block_median<'py>(
 }
 
 #[pyfunction]
-fn interpolate_linear<'py>(
+fn interpolate<'py>(
     py: Python<'py>,
     points: Points<'py>,
     layout: Cells,
+    method: &str,
 ) -> PyResult<Table<'py, f64>> {
     let points = rows(&points)?;
-    table(py, threaded(py, || linear::interpolate(points, &layout.layout()))?, layout.columns)
+    let interpolate = match method {
+        "tin" => linear::interpolate,
+        "natural" => natural::interpolate,
+        "spline" => spline::interpolate,
+        _ => return Err(PyValueError::new_err(format!("no interpolation is called {method}"))),
+    };
+    table(py, threaded(py, || interpolate(points, &layout.layout()))?, layout.columns)
+}
+
+#[pyfunction]
+fn anti_alias<'py>(py: Python<'py>, grid: PyReadonlyArray2<'py, f64>) -> PyResult<Table<'py, f64>> {
+    let (values, columns) = (grid.as_slice()?, grid.shape()[1]);
+    table(py, threaded(py, || low_pass::low_pass(values, columns))?, columns)
 }
 
 #[pyfunction]
@@ -61,10 +76,4 @@ fn distance_to_points<'py>(
         threaded(py, || coverage::distance_to_points(points, &layout.layout(), limit))?,
         layout.columns,
     )
-}
-
-#[pyfunction]
-fn occupancy(py: Python<'_>, points: Points<'_>, cell: f64) -> PyResult<f64> {
-    let points = rows(&points)?;
-    threaded(py, || coverage::occupancy(points, cell))
 }

@@ -6,6 +6,7 @@ pub mod frame;
 pub mod graph;
 pub mod grid;
 pub mod height_tin;
+pub mod index;
 pub mod morton;
 pub mod origin;
 pub mod sets;

@@ -43,14 +43,31 @@ struct Rim {
     outer: u32,
 }
 
+/// The triangles whose circumcircles hold a point: those that inserting it would remove.
+#[derive(Default)]
+pub struct Cavity {
+    slots: Vec<u32>,
+    rim: Vec<Rim>,
+    pending: Vec<Rim>,
+}
+
+impl Cavity {
+    /// The edges around it, anticlockwise. `None` is the vertex at infinity.
+    pub fn rim(&self) -> impl Iterator<Item = [Option<u32>; 2]> {
+        self.rim.iter().map(|edge| [edge.from, edge.to].map(|end| (end != INFINITE).then_some(end)))
+    }
+
+    pub fn triangles<'a>(&'a self, tin: &'a Tin) -> impl Iterator<Item = [u32; 3]> + 'a {
+        self.slots.iter().map(|&slot| tin.triangles[slot as usize].corners)
+    }
+}
+
 #[derive(Default)]
 pub struct Tin {
     positions: Vec<Position>,
     triangles: Vec<Triangle>,
     last: Face,
-    hole: Vec<u32>,
-    rim: Vec<Rim>,
-    pending: Vec<Rim>,
+    cavity: Cavity,
 }
 
 /// Twice the signed area: positive when `c` is left of the line from `a` to `b`.
@@ -115,12 +132,6 @@ impl Tin {
             [a, b, INFINITE] => Corners::Beyond([a, b]),
             corners => Corners::Triangle(corners),
         }
-    }
-
-    /// The faces opposite each corner.
-    #[inline]
-    pub fn adjacent(&self, face: Face) -> [Face; 3] {
-        self.triangles[face.0 as usize].across.map(Face)
     }
 
     /// The face that holds `p`, walking from `hint`. `None` until three vertices span a triangle.
@@ -225,15 +236,17 @@ impl Tin {
     /// Removes the triangles whose circles hold the vertex, and fans the hole out from it.
     fn connect(&mut self, vertex: u32, face: Face) {
         let p = self.positions[vertex as usize];
-        self.open_hole(p, face);
+        let mut cavity = std::mem::take(&mut self.cavity);
+        self.find_cavity(p, face, &mut cavity);
         for _ in 0..2 {
-            self.hole.push(self.triangles.len() as u32);
+            cavity.slots.push(self.triangles.len() as u32);
             self.triangles.push(Triangle { corners: [INFINITE; 3], across: [0; 3] });
         }
-        let count = self.rim.len();
-        let mut previous = self.hole[count - 1];
-        for (i, &Rim { from, to, outer }) in self.rim.iter().enumerate() {
-            let (slot, next) = (self.hole[i], self.hole[if i + 1 == count { 0 } else { i + 1 }]);
+        let count = cavity.rim.len();
+        let mut previous = cavity.slots[count - 1];
+        for (i, &Rim { from, to, outer }) in cavity.rim.iter().enumerate() {
+            let (slot, next) =
+                (cavity.slots[i], cavity.slots[if i + 1 == count { 0 } else { i + 1 }]);
             self.triangles[slot as usize] = match (from, to) {
                 (INFINITE, _) => {
                     Triangle { corners: [to, vertex, from], across: [previous, outer, next] }
@@ -247,30 +260,30 @@ impl Tin {
             behind.across[opposite(behind, from, to)] = slot;
             previous = slot;
         }
-        self.last = Face(previous);
+        (self.last, self.cavity) = (Face(previous), cavity);
     }
 
-    /// Depth first, so that the rim comes out in anticlockwise order.
-    fn open_hole(&mut self, p: Position, face: Face) {
+    /// `face` holds `p`. The search is depth first, so the rim comes out in order.
+    pub fn find_cavity(&self, p: Position, face: Face, cavity: &mut Cavity) {
         let edge = |t: &Triangle, i: usize| Rim {
             from: t.corners[NEXT[i]],
             to: t.corners[NEXT[NEXT[i]]],
             outer: t.across[i],
         };
-        self.hole.clear();
-        self.rim.clear();
-        self.hole.push(face.0);
+        cavity.slots.clear();
+        cavity.rim.clear();
+        cavity.slots.push(face.0);
         let first = &self.triangles[face.0 as usize];
-        self.pending.extend([2, 1, 0].map(|i| edge(first, i)));
-        while let Some(rim) = self.pending.pop() {
+        cavity.pending.extend([2, 1, 0].map(|i| edge(first, i)));
+        while let Some(rim) = cavity.pending.pop() {
             let outer = &self.triangles[rim.outer as usize];
             if self.conflicts(outer, p) {
                 let far = opposite(outer, rim.from, rim.to);
-                self.hole.push(rim.outer);
-                self.pending.push(edge(outer, NEXT[NEXT[far]]));
-                self.pending.push(edge(outer, NEXT[far]));
+                cavity.slots.push(rim.outer);
+                cavity.pending.push(edge(outer, NEXT[NEXT[far]]));
+                cavity.pending.push(edge(outer, NEXT[far]));
             } else {
-                self.rim.push(rim);
+                cavity.rim.push(rim);
             }
         }
     }

@@ -5,9 +5,10 @@
 
 use std::ops::Range;
 
-use glam::{Vec3, Vec3A};
+use glam::{Vec3, Vec3A, Vec3Swizzles};
 use rayon::prelude::*;
 
+use super::frame::Moments;
 use super::morton::key3;
 
 const LEAF_SIZE: usize = 32;
@@ -139,7 +140,17 @@ impl Tree {
     }
 
     /// Calls `visit` on each leaf within `radius` of `bounds`, in order.
-    pub fn leaves_near(&self, bounds: &Bounds, radius: f32, mut visit: impl FnMut(Range<usize>)) {
+    #[inline]
+    pub fn leaves_near(&self, bounds: &Bounds, radius: f32, visit: impl FnMut(Range<usize>)) {
+        self.leaves_where(|node| node.gap_squared(bounds) <= radius * radius, visit);
+    }
+
+    #[inline]
+    fn leaves_where(
+        &self,
+        may_hold: impl Fn(&Bounds) -> bool,
+        mut visit: impl FnMut(Range<usize>),
+    ) {
         // A key has 63 bits to split on, and halving 2^32 equal keys takes 32 more levels.
         let mut stack = [0u32; 96];
         let mut depth = usize::from(!self.nodes.is_empty());
@@ -147,7 +158,7 @@ impl Tree {
             depth -= 1;
             let slot = stack[depth];
             let node = &self.nodes[slot as usize];
-            if node.bounds.gap_squared(bounds) > radius * radius {
+            if !may_hold(&node.bounds) {
                 continue;
             }
             if node.second_child == 0 {
@@ -167,6 +178,44 @@ impl Tree {
                     visit(index, point);
                 }
             }
+        });
+    }
+
+    pub fn moments_within(&self, centre: Vec3, radius: f32) -> Moments {
+        let mut moments = Moments::about(centre);
+        self.leaves_near(&Bounds::at(centre), radius, |leaf| {
+            moments.add_within(&self.points[leaf], radius)
+        });
+        moments
+    }
+
+    /// Appends the depth along `axis` of each point in the cylinder that reaches both ways from
+    /// `centre`.
+    pub fn along(&self, centre: Vec3, axis: Vec3, radius: f32, reach: f32, depths: &mut Vec<f32>) {
+        let (centre, axis) = (Vec3A::from(centre), Vec3A::from(axis));
+        let extent = axis.abs() * reach + radius;
+        let may_hold = |bounds: &Bounds| {
+            let (middle, half) =
+                (0.5 * (bounds.low + bounds.high) - centre, 0.5 * (bounds.high - bounds.low));
+            // The axes that can separate a box from a line are those of the box, and their
+            // cross products with the line.
+            let sideways = half.yzx() * axis.abs().zxy() + half.zxy() * axis.abs().yzx();
+            (middle.abs().cmple(half + extent) & middle.cross(axis).abs().cmple(sideways + radius))
+                .all()
+        };
+        self.leaves_where(may_hold, |leaf| {
+            let mut count = depths.len();
+            depths.resize(count + leaf.len(), 0.0);
+            for &point in &self.points[leaf] {
+                let step = Vec3A::from(point) - centre;
+                let depth = step.dot(axis);
+                depths[count] = depth;
+                count += usize::from(
+                    ((step - depth * axis).length_squared() <= radius * radius)
+                        & (depth.abs() <= reach),
+                );
+            }
+            depths.truncate(count);
         });
     }
 

@@ -3,4 +3,7 @@
 pub mod coverage;
 pub mod layout;
 pub mod linear;
+pub mod low_pass;
 pub mod median;
+pub mod natural;
+pub mod spline;

@@ -1,0 +1,136 @@
+"""Change measured across the surface by M3C2 (Lague et al. 2013)."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import _core
+from ..cloud import Cloud, as_cloud
+from ..crs import Site, reconcile
+from ..options import M3C2Options
+from ..progress import stage
+from .survey import Survey, no_overlap, prepare, shared_bounds, thin
+
+Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
+
+LEAST_POINTS = 4  # in each epoch's cylinder, for a level of detection to be trusted
+
+
+@dataclass(frozen=True)
+class Distances:
+    """One row for each core point, in metres."""
+
+    cores: Floats
+    normal: Singles
+    distance: Singles
+    level: Singles
+    spreads: Singles
+    counts: NDArray[np.uint32]
+    normal_radius: Singles
+    cylinder_radius: Singles
+    spacing: float
+    registration_error: float
+
+    @property
+    def significant(self) -> NDArray[np.bool_]:
+        return np.asarray(
+            (np.abs(self.distance) > self.level) & (self.counts >= LEAST_POINTS).all(axis=1)
+        )
+
+    def as_cloud(self, earlier: Survey, later: Survey, options: M3C2Options) -> Cloud:
+        attributes: dict[str, NDArray[Any]] = {
+            "distance": self.distance,
+            "lod": self.level,
+            "significant": self.significant.astype(np.uint8),
+            **{f"normal_{axis}": self.normal[:, i] for i, axis in enumerate("xyz")},
+            **{f"spread{i + 1}": self.spreads[:, i] for i in range(2)},
+            **{f"count{i + 1}": self.counts[:, i] for i in range(2)},
+            "normal_radius": self.normal_radius,
+            "cylinder_radius": self.cylinder_radius,
+        }
+        site, history = (
+            earlier.site,
+            (earlier.provenance | later.provenance).after(
+                "m3c2", options._as_json() | self.summary()
+            ),
+        )
+        return Cloud(
+            self.cores / site.units.xyz,
+            site.crs,
+            None,
+            attributes,
+            _stated_units=site.units,
+            _provenance=history,
+        )
+
+    def summary(self) -> dict[str, Any]:
+        def median(values: Singles) -> float | None:
+            known = values[np.isfinite(values)]
+            return round(float(np.median(known)), 4) if len(known) else None
+
+        return {
+            "core_points": len(self.cores),
+            "measured": int(np.isfinite(self.distance).sum()),
+            "significant": int(self.significant.sum()),
+            "spacing_m": self.spacing,
+            "median_normal_radius_m": median(self.normal_radius),
+            "median_cylinder_radius_m": median(self.cylinder_radius),
+            "median_lod_m": median(self.level),
+            "registration_error_m": round(self.registration_error, 5),
+        }
+
+
+def m3c2(
+    earlier: Cloud | ArrayLike,
+    later: Cloud | ArrayLike,
+    options: M3C2Options | None = None,
+    core_points: Cloud | ArrayLike | None = None,
+) -> Cloud:
+    """Measure the ground's change along its normals, between two epochs that are already aligned.
+
+    Returns the core points, with `distance` (later minus earlier, in metres, positive out of the
+    ground), `lod`, `significant`, normals, counts and spreads in `attributes`.
+    """
+    options = options or M3C2Options()
+    first = prepare(earlier)
+    second = prepare(later, first)
+    shared_bounds(first, second)
+    cores = None
+    if core_points is not None:
+        given = as_cloud(core_points)
+        cores = reconcile(
+            first.name, first.site, given._name, Site(given.crs, given._units)
+        ).to_site(given.xyz)
+        second = replace(second, provenance=second.provenance | given._provenance)
+    measured = measure(first, second, options, cores)
+    if np.isnan(measured.distance).all():
+        raise no_overlap(first, second)
+    return measured.as_cloud(first, second, options)
+
+
+def measure(
+    earlier: Survey, later: Survey, options: M3C2Options, cores: Floats | None = None
+) -> Distances:
+    spacing = max(earlier.spacing, later.spacing)
+    error = options.registration_error or 0.0
+    with stage("Measuring change in 3D"):
+        if cores is None:
+            cores = facing = (
+                earlier.thinned if spacing == earlier.spacing else thin(earlier.thinned, spacing)
+            )
+        else:
+            # A given normal radius leaves only the side to find, which coarser ground shows as well.
+            facing = (
+                thin(earlier.thinned, 2.5 * spacing) if options.normal_radius else earlier.thinned
+            )
+        scales = options.normal_radius, options.cylinder_radius, options.max_distance
+        values, counts = _core.m3c2(
+            earlier.index, later.index, facing, cores, (*scales, spacing, error)
+        )
+    normal, distance, level, spreads = values[:, :3], values[:, 3], values[:, 4], values[:, 5:7]
+    return Distances(
+        cores, normal, distance, level, spreads, counts, values[:, 7], values[:, 8], spacing, error
+    )

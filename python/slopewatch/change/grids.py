@@ -1,0 +1,95 @@
+"""Two epochs' heights on one grid."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..options import TerrainOptions
+from ..raster import Layout, check_size
+from ..terrain.face import principal_frame, transform
+from ..terrain.model import grid_points, settle_options
+from .survey import Survey, no_overlap, shared_bounds
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Grids:
+    """In metres. `frame` takes a face's coordinates to the site's, if the grid lies on a face."""
+
+    layout: Layout
+    heights: tuple[Floats, Floats]
+    distance: Floats  # to scanned ground: the root of both epochs' squares
+    options: TerrainOptions
+    natural_cell: float
+    frame: Floats | None
+
+    def site_points(self) -> Floats:
+        """Each cell's place on the earlier surface, row by row."""
+        x, y = np.meshgrid(*self.layout.centres())
+        xyz = np.column_stack([x.ravel(), y.ravel(), self.heights[0].ravel()])
+        return xyz if self.frame is None else transform(self.frame, xyz)
+
+
+def grid_epochs(earlier: Survey, later: Survey, options: TerrainOptions) -> Grids:
+    """A raster epoch lends its grid; clouds get one that snaps to the cell size."""
+    surveys, frame = [earlier, later], None
+    if options.frame == "face":
+        frame = principal_frame(earlier.thinned)
+        to_face = np.linalg.inv(frame)
+        surveys = [replace(s, xyz=transform(to_face, s.xyz), raster=None) for s in surveys]
+    low, high = shared_bounds(surveys[0], surveys[1])
+    clouds = [s.xyz for s in surveys if s.raster is None]
+    raster_cell = max((s.cell for s in surveys if s.raster), default=0.0)
+    lenders = [
+        s for s in surveys if s.raster and not s.link.forward and s.cell > 0.999 * raster_cell
+    ]
+    if raster_cell and not options.resolution:
+        options = replace(options, resolution=raster_cell)
+    options, natural = settle_options(clouds, options)
+    assert options.resolution is not None
+    if lenders and abs(options.resolution / lenders[0].cell - 1) < 1e-3:
+        layout = _shared_part(lenders[0], later if lenders[0] is earlier else earlier)
+    else:
+        layout = Layout.covering(low, high, options.resolution)
+
+    heights, squares = [], np.zeros((layout.rows, layout.columns))
+    for survey in surveys:
+        if survey.raster:
+            heights.append(survey.raster_on(layout))
+        else:
+            model, distance = grid_points(survey.xyz, layout, options)
+            heights.append(model)
+            squares += distance**2
+    if np.isnan(heights[1] - heights[0]).all():
+        raise no_overlap(earlier, later)
+    return Grids(
+        layout,
+        (heights[0], heights[1]),
+        np.sqrt(squares),
+        options,
+        max(natural, raster_cell),
+        frame,
+    )
+
+
+def _shared_part(lender: Survey, other: Survey) -> Layout:
+    """The lender's own cells, as far as the other epoch's extent reaches."""
+    assert lender.raster is not None
+    own = lender.raster._cells.scaled(lender.link.units.horizontal)
+    if other.raster and not other.link.forward:
+        left, bottom, right, top = other.raster._cells.scaled(other.link.units.horizontal).bounds
+    else:
+        (left, bottom), (right, top) = (corner[:2] for corner in other.bounds)
+    columns = np.clip(
+        np.round((np.array([left, right]) - own.left) / own.cell), 0, own.columns
+    ).astype(int)
+    rows = np.clip(np.round((own.top - np.array([top, bottom])) / own.cell), 0, own.rows).astype(
+        int
+    )
+    size = max(int(columns[1] - columns[0]), 1), max(int(rows[1] - rows[0]), 1)
+    check_size(*size, lender.name, "choose a coarser resolution")
+    return Layout(
+        own.left + int(columns[0]) * own.cell, own.top - int(rows[0]) * own.cell, own.cell, *size
+    )

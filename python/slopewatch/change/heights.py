@@ -1,0 +1,170 @@
+"""The difference between two terrain models, and which of it is real."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from ..areas import Area, inside_any
+from ..errors import InputError
+from ..io.rasters import read_raster
+from ..options import CompareOptions
+from ..progress import stage
+from ..terrain.face import transform
+from . import volumes
+from .detection import Z95, calibrated_level, slope_degrees, xiong_level
+from .event import Event, outline_of
+from .grids import Grids
+from .survey import Survey, prepare
+
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+LEAST_EVENT_CELLS = 9
+
+
+@dataclass(frozen=True)
+class HeightChange:
+    """Grids in metres. `significant` is the difference where it exceeds `level`, and zero where not."""
+
+    grids: Grids
+    difference: Floats
+    level: Floats
+    significant: Floats
+    slope: Floats
+    stable: Mask
+    errors: volumes.ErrorModel
+    model: str
+    notes: list[str]
+
+    def summary(self, zones: list[Area]) -> dict[str, Any]:
+        layout, seen = self.grids.layout, np.isfinite(self.difference)
+        judged = self.level[np.isfinite(self.level)]
+        points = self.grids.site_points() if zones else None
+        return {
+            "grid": {
+                "frame": self.grids.options.frame,
+                "resolution_m": layout.cell,
+                "columns": layout.columns,
+                "rows": layout.rows,
+                "measured_area_m2": round(float(seen.sum()) * layout.cell**2, 3),
+            },
+            "lod": {
+                "model": self.model,
+                "median_m": round(float(np.median(judged)), 5) if len(judged) else None,
+                "stable_cells": int(self.stable.sum()),
+                "unreliable_cells": int((seen & np.isnan(self.level)).sum()),
+            },
+            **self._figures(seen),
+            "by_slope": volumes.by_slope(self.difference, self.significant, self.slope),
+            "zones": [
+                {"name": zone.name, **self._figures(seen & zone.holds(points).reshape(seen.shape))}  # type: ignore[arg-type]
+                for zone in zones
+            ],
+        }
+
+    def _figures(self, cells: Mask) -> dict[str, Any]:
+        cell = self.grids.layout.cell
+        return {
+            "volume": volumes.volumes(self.significant, cells, cell, self.errors),
+            "raw_volume": volumes.volumes(self.difference, cells, cell, self.errors),
+            "statistics": volumes.statistics(self.difference, self.significant, cells),
+        }
+
+    def events(self) -> list[Event]:
+        """Patches of significant cells, for epochs that have no points to compare in 3D."""
+        events = []
+        for sign in (-1, 1):
+            labels, count = ndimage.label(sign * self.significant > 0, np.ones((3, 3)))
+            sizes = np.bincount(labels.ravel(), minlength=count + 1)
+            for label, box in enumerate(ndimage.find_objects(labels), 1):
+                if sizes[label] >= LEAST_EVENT_CELLS:
+                    around = tuple(slice(max(part.start - 1, 0), part.stop + 1) for part in box)
+                    events += self._event(around, labels[around] == label)
+        return sorted(events, key=lambda event: -abs(event.volume))
+
+    def _event(self, box: tuple[slice, ...], footprint: Mask) -> list[Event]:
+        whole, (rows, columns) = self.grids.layout, np.nonzero(footprint)
+        depths = self.difference[box][footprint]
+        error = self.errors.of_sum((rows + box[0].start, columns + box[1].start))
+        # Twice its error: a patch of noise is picked for being over the level, so it passes once.
+        if abs(depths.sum()) <= 2 * error:
+            return []
+        layout = whole._replace(
+            left=whole.left + box[1].start * whole.cell, top=whole.top - box[0].start * whole.cell
+        )
+        (x, y), before = layout.centres(), self.grids.heights[0][box]
+        places = np.column_stack([x[columns], y[rows], before[footprint] + depths / 2])
+        frame = np.eye(4) if self.grids.frame is None else self.grids.frame
+        rim = ndimage.binary_dilation(footprint) & ~footprint
+        hidden = float((rim & np.isnan(self.significant[box])).sum())
+        return [
+            Event(
+                centre=transform(frame, np.average(places, axis=0, weights=np.abs(depths))[None])[
+                    0
+                ],
+                normal=frame[:3, 2],
+                outline=transform(frame, outline_of(footprint, before, layout)),
+                area=len(depths) * whole.cell**2,
+                depth=float(np.abs(depths).max()),
+                volume=float(depths.sum()) * whole.cell**2,
+                volume_error=error * whole.cell**2,
+                hidden_share=hidden / (hidden + len(depths)),
+            )
+        ]
+
+
+def difference_heights(
+    grids: Grids,
+    earlier: Survey,
+    options: CompareOptions,
+    alignment_error: float,
+    stable_areas: list[Area],
+) -> HeightChange:
+    before, after = grids.heights
+    difference, cell = after - before, grids.layout.cell
+    seen, slope = np.isfinite(difference), slope_degrees(before, cell)
+    marked = (
+        inside_any(stable_areas, grids.site_points()).reshape(seen.shape) & seen
+        if stable_areas
+        else None
+    )
+    if marked is not None and not marked.any():
+        raise InputError(f"the areas of {options.stable} hold no cell that both epochs saw")
+    with stage("Finding the level of detection"):
+        window = 2 * math.ceil(max(grids.natural_cell / cell, 1) - 1e-6) + 1
+        found = calibrated_level(
+            grids.heights, grids.distance, slope, alignment_error, window, marked
+        )
+    level, sigma, model = found.level, found.level / Z95, str(options.lod)
+    if options.errors:
+        sigma = np.sqrt(sum(_error_raster(path, grids, earlier) ** 2 for path in options.errors))
+        level, model = Z95 * sigma, "errors"
+    elif options.lod == "xiong":
+        level = xiong_level(slope)
+    elif options.lod != "calibrated":
+        level, model = np.full(seen.shape, float(options.lod)), "fixed"
+    level = np.where(seen, level, np.nan)
+    significant = np.where(
+        np.isnan(level), np.nan, np.where(np.abs(difference) > level, difference, 0.0)
+    )
+    errors = volumes.ErrorModel.measure(difference, sigma, found.stable, alignment_error)
+    notes = found.notes if model == "calibrated" else []
+    return HeightChange(
+        grids, difference, level, significant, slope, found.stable, errors, model, notes
+    )
+
+
+def _error_raster(path: Path, grids: Grids, earlier: Survey) -> Floats:
+    if grids.frame is not None:
+        raise InputError("error rasters are maps, so they cannot be used with --frame face")
+    errors = prepare(read_raster(path), earlier).raster_on(grids.layout)
+    if np.isnan(errors).all():
+        raise InputError(f"the error raster {path} does not overlap {earlier.name}")
+    if np.nanmin(errors) < 0:
+        raise InputError(f"the error raster {path} holds negative values; is its nodata value set?")
+    return errors

@@ -1,0 +1,145 @@
+"""An epoch made ready to compare: its ground, in metres, in the first epoch's CRS."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import _core
+from ..cloud import Cloud, bounds_of
+from ..crs import Link, Site, reconcile, require_lengths
+from ..errors import InputError
+from ..ground import ground_of
+from ..provenance import Provenance
+from ..raster import Layout, Raster
+from ..terrain.extent import without_strays
+from ..terrain.face import transform
+
+Floats = NDArray[np.float64]
+Epoch = Cloud | Raster | ArrayLike
+FINEST_SPACING = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    name: str
+    site: Site
+    provenance: Provenance
+    xyz: Floats
+    link: Link
+    raster: Raster | None = None
+    motion: Floats = field(default_factory=lambda: np.eye(4))
+
+    @property
+    def cell(self) -> float:
+        """A raster epoch's cell size in metres."""
+        assert self.raster is not None
+        left, top, size = self.raster.left, self.raster.top, self.raster.cell_size
+        corners = self.link.to_site(np.array([[left, top, 0], [left, top - size, 0]]))
+        return (
+            float(np.linalg.norm(corners[1] - corners[0]))
+            if self.link.forward
+            else size * self.link.units.horizontal
+        )
+
+    @cached_property
+    def index(self) -> _core.Index:
+        return _core.Index(self.xyz)
+
+    @cached_property
+    def bounds(self) -> tuple[Floats, Floats]:
+        return bounds_of(self.xyz)
+
+    @cached_property
+    def spacing(self) -> float:
+        """The distance at which typical ground, counted by area, has a few points."""
+        if self.raster:
+            return max(self.cell, FINEST_SPACING)
+        spread = self._finest[:: len(self._finest) // 5000 + 1]
+        typical = float(np.median(self.index.nearest(np.ascontiguousarray(spread), 3)[1]))
+        return max(float(f"{typical:.2g}"), FINEST_SPACING)
+
+    @cached_property
+    def thinned(self) -> Floats:
+        """The ground with about one point to each `spacing`, so that all parts count alike."""
+        return self._finest if self.spacing == FINEST_SPACING else thin(self.xyz, self.spacing)
+
+    @cached_property
+    def _finest(self) -> Floats:
+        return thin(self.xyz, FINEST_SPACING)
+
+    def moved(self, matrix: Floats) -> "Survey":
+        survey = replace(self, xyz=transform(matrix, self.xyz), motion=matrix @ self.motion)
+        vars(survey).update(spacing=self.spacing, thinned=transform(matrix, self.thinned))
+        return survey
+
+    def raster_on(self, layout: Layout) -> Floats:
+        """A raster epoch's heights at the centres of `layout`, in metres."""
+        assert self.raster is not None
+        x, y = np.meshgrid(*layout.centres())
+        back = np.linalg.inv(self.motion)
+        z = np.full(x.shape, np.median(self.xyz[:, 2]))
+        # Where a tilted cell came from depends a little on its height, so that is found twice.
+        for _ in range(1 if np.array_equal(back, np.eye(4)) else 2):
+            sx, sy = (
+                row[0] * x + row[1] * y + row[2] * np.nan_to_num(z) + row[3] for row in back[:2]
+            )
+            heights = self.raster._sample(*self.link.to_own(sx, sy)) * self.link.units.vertical
+            lift = self.motion[2]
+            z = lift[0] * sx + lift[1] * sy + lift[2] * heights + lift[3]
+        return z
+
+
+def thin(xyz: Floats, spacing: float) -> Floats:
+    return xyz[_core.thin(xyz, spacing)]
+
+
+def prepare(epoch: Epoch, first: Survey | None = None) -> Survey:
+    """Find an epoch's ground, and bring it into the CRS of `first`."""
+    data = epoch if isinstance(epoch, Raster) else ground_of(epoch)
+    name = data._provenance.name("the later epoch" if first else "the earlier epoch")
+    own = Site(data.crs, data._units)
+    if first is None:
+        require_lengths(own.crs, name)
+    link = reconcile(first.name, first.site, name, own) if first else Link(own.units, [])
+    xyz = link.to_site(_cell_centres(data) if isinstance(data, Raster) else data.xyz)
+    if len(xyz) < 3:
+        raise InputError(f"{name} has no heights: its cells are nodata")
+    site = first.site if first else own
+    if link.forward and not np.isfinite(xyz).all():
+        raise InputError(f"{name} ({own.name}) lies outside the area that {site.name} covers")
+    # The model of a face is no map, so its cells are taken as points.
+    raster = data if isinstance(data, Raster) and data.frame is None else None
+    return Survey(
+        name, site, data._provenance, xyz if raster else without_strays(xyz), link, raster
+    )
+
+
+def _cell_centres(raster: Raster) -> Floats:
+    rows, columns = np.nonzero(np.isfinite(raster.values))
+    x, y = (
+        raster.left + (columns + 0.5) * raster.cell_size,
+        raster.top - (rows + 0.5) * raster.cell_size,
+    )
+    xyz = np.column_stack([x, y, raster.values[rows, columns]])
+    return xyz if raster.frame is None else transform(raster.frame, xyz)
+
+
+def shared_bounds(earlier: Survey, later: Survey) -> tuple[Floats, Floats]:
+    """The box in plan that both epochs reach into."""
+    low = np.maximum(earlier.bounds[0], later.bounds[0])[:2]
+    high = np.minimum(earlier.bounds[1], later.bounds[1])[:2]
+    if (low > high + earlier.spacing).any():
+        raise no_overlap(earlier, later)
+    return np.minimum(low, high), np.maximum(low, high)
+
+
+def no_overlap(earlier: Survey, later: Survey) -> InputError:
+    def place(survey: Survey) -> str:
+        low, high = (corner / survey.site.units.xyz for corner in survey.bounds)
+        return f"{survey.name} (x {low[0]:.0f} to {high[0]:.0f}, y {low[1]:.0f} to {high[1]:.0f})"
+
+    return InputError(
+        f"{place(earlier)} and {place(later)} do not overlap; check that they show one site in one CRS"
+    )

@@ -1,0 +1,37 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..options import M3C2Options
+from .runner import Outcome
+
+
+def run(
+    earlier: Annotated[Path, typer.Argument(metavar="EPOCH1")],
+    later: Annotated[Path, typer.Argument(metavar="EPOCH2", help="Already aligned to EPOCH1.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The core points, with results.")],
+    options: M3C2Options,
+    core_points: Annotated[
+        Path | None, typer.Option(help="Where to measure; EPOCH1's ground, thinned.")
+    ] = None,
+) -> Outcome:
+    """Measure the ground's change along its normals."""
+    from .. import m3c2, read_cloud, write_cloud
+    from ..io.clouds import check_cloud_target
+
+    check_cloud_target(output, (earlier, later))
+    result = m3c2(
+        read_cloud(earlier),
+        read_cloud(later),
+        options,
+        read_cloud(core_points) if core_points else None,
+    )
+    write_cloud(result, output)
+    found = result._provenance.steps["m3c2"]
+    lines = [
+        f"Measured {found['measured']:,} of {found['core_points']:,} core points; {found['significant']:,} changed significantly",
+        f"Median radii: {found['median_normal_radius_m']} m for normals, {found['median_cylinder_radius_m']} m for cylinders",
+        f"Wrote {output}",
+    ]
+    return Outcome({"output": str(output), **found}, lines)

@@ -1,0 +1,12 @@
+"""Reads an epoch, whichever kind of file it is."""
+
+from pathlib import Path
+
+from ..cloud import Cloud
+from ..raster import Raster
+from .clouds import read_cloud
+from .rasters import is_raster, read_raster
+
+
+def read_epoch(path: Path) -> Cloud | Raster:
+    return read_raster(path) if is_raster(path) else read_cloud(path)

@@ -1,0 +1,207 @@
+"""The pictures of a comparison."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize, to_rgba
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import LogLocator, NullLocator
+from numpy.typing import NDArray
+
+from ..change.compare import Change
+from ..change.distances import Distances
+from ..change.event import Event
+from ..change.heights import HeightChange
+from ..change.profiles import Profile
+from ..change.volumes import histogram
+from ..progress import stage
+from .face_view import face_image
+from .style import (
+    CHANGE_COLOURS,
+    DPI,
+    GAIN,
+    LOSS,
+    NOT_SEEN,
+    UNRELIABLE,
+    colour_limit,
+    new_figure,
+    png,
+)
+
+Floats = NDArray[np.float64]
+MOST_LABELS, MOST_PROFILES = 40, 8
+
+
+def pictures_of(change: Change) -> dict[str, bytes]:
+    """PNG files by name."""
+    details = change._details
+    with stage("Drawing"):
+        figures = {
+            "ddem": map_figure(details.heights),
+            "histogram": histogram_figure(details.heights),
+        }
+        if details.distances:
+            figures["face"] = face_figure(details.distances, details.events)
+        figures["magnitude_frequency"] = magnitude_figure(details.events)
+        if details.profiles:
+            figures["profiles"] = profile_figure(details.profiles)
+        return {
+            name: png(figure, change.difference._provenance) for name, figure in figures.items()
+        }
+
+
+def map_pixels(change: HeightChange, most: int = 1600) -> tuple[Floats, float]:
+    """Significant change over shaded relief as RGBA, and where its colour scale ends."""
+    stride = max(change.difference.shape) // most + 1
+    significant, before, difference = (
+        g[::stride, ::stride]
+        for g in (change.significant, change.grids.heights[0], change.difference)
+    )
+    # Vertical differences on walls are huge and mean little, so gentler ground sets the scale.
+    flagged = np.abs(significant) > 0
+    gentle = flagged & (change.slope[::stride, ::stride] < 60)
+    limit = colour_limit(significant[gentle if gentle.any() else flagged])
+    pixels = CHANGE_COLOURS(0.5 + significant / (2 * limit))
+    if min(before.shape) > 1:
+        south, east = np.nan_to_num(np.gradient(before, change.grids.layout.cell * stride))
+        lit = (0.5 * east + 0.5 * south + 0.7) / np.sqrt(1 + east**2 + south**2)
+        pixels[..., :3] *= (0.78 + 0.22 * np.clip(lit, 0, 1))[..., None]
+    pixels[np.isnan(significant)] = to_rgba(UNRELIABLE)
+    pixels[np.isnan(difference)] = to_rgba(NOT_SEEN)
+    return pixels, limit
+
+
+def _change_figure(
+    pixels: Floats,
+    extent: tuple[float, float, float, float],
+    limit: float,
+    label: str,
+    unreliable: bool = False,
+) -> tuple[Figure, Axes]:
+    left, right, bottom, top = extent
+    figure, axes = new_figure(
+        11, float(np.clip(1.4 + 8.6 * (top - bottom) / (right - left), 4, 11))
+    )
+    axes.imshow((255 * pixels).astype(np.uint8), extent=extent, interpolation="nearest")
+    figure.colorbar(
+        ScalarMappable(Normalize(-limit, limit), CHANGE_COLOURS),
+        ax=axes,
+        label=label,
+        extend="both",
+        shrink=0.7,
+    )
+    keys = {"no detectable change": CHANGE_COLOURS(0.5), "not seen in both epochs": NOT_SEEN}
+    keys |= {"seen, but unreliable": UNRELIABLE} if unreliable else {}
+    handles = [
+        Patch(facecolor=colour, edgecolor="black", label=name) for name, colour in keys.items()
+    ]
+    figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
+    axes.ticklabel_format(useOffset=False, style="plain")
+    axes.locator_params(nbins=6)
+    return figure, axes
+
+
+def map_figure(change: HeightChange) -> Figure:
+    left, bottom, right, top = change.grids.layout.bounds
+    pixels, limit = map_pixels(change)
+    unreliable = bool((np.isnan(change.level) & np.isfinite(change.difference)).any())
+    figure, axes = _change_figure(
+        pixels, (left, right, bottom, top), limit, "later minus earlier (m)", unreliable
+    )
+    if change.grids.frame is None:
+        axes.set(xlabel="x (m)", ylabel="y (m)", title="Significant change in height")
+    else:
+        axes.set(
+            xlabel="along the face (m)",
+            ylabel="up the face (m)",
+            title="Significant change, out of the face",
+        )
+    return figure
+
+
+def face_figure(distances: Distances, events: list[Event]) -> Figure:
+    in_event = np.zeros(len(distances.cores), bool)
+    for event in events[:5]:
+        in_event |= (
+            np.linalg.norm(distances.cores - event.centre, axis=1)
+            < np.sqrt(event.area / np.pi) + event.depth
+        )
+    image = face_image(distances, in_event & distances.significant)
+    figure, axes = _change_figure(
+        image.pixels, image.extent, image.limit, "lost  ←  change across the surface (m)  →  gained"
+    )
+    for number, event in enumerate(events[:MOST_LABELS], 1):
+        x, y, _ = image.view.project(event.outline).T
+        axes.plot(x, y, color="black", linewidth=0.7)
+        halo = [withStroke(linewidth=3, foreground="white")]
+        axes.annotate(
+            str(number),
+            (x.max(), y.max()),
+            fontweight="bold",
+            path_effects=halo,
+            annotation_clip=False,
+        )
+    shape = "" if image.view.axis is None else ", unrolled"
+    some = f"; the {MOST_LABELS} largest are numbered" if len(events) > MOST_LABELS else ""
+    axes.set(
+        xlabel="along the face (m)",
+        ylabel="up the face (m)",
+        title=f"Change seen face on{shape}: {len(events)} events{some}",
+    )
+    return figure
+
+
+def histogram_figure(change: HeightChange) -> Figure:
+    edges, counts = histogram(change.difference)
+    figure, axes = new_figure(7, 4)
+    axes.stairs(100 * counts[1:-1] / counts.sum(), edges[1:-1], fill=True, color="#555555")
+    beyond = (counts[0] + counts[-1]) / counts.sum()
+    axes.set(
+        xlabel="later minus earlier (m)",
+        ylabel="share of cells (%)",
+        title=f"Differences ({beyond:.1%} lie beyond the axis)",
+    )
+    return figure
+
+
+def magnitude_figure(events: list[Event]) -> Figure:
+    figure, axes = new_figure(7, 4)
+    for label, sign, colour, marker in (("losses", -1, LOSS, "v"), ("gains", 1, GAIN, "^")):
+        volumes = [abs(event.volume) for event in events if sign * event.volume > 0]
+        if volumes:
+            axes.loglog(volumes, np.arange(1, len(volumes) + 1), marker, color=colour, label=label)
+    if events:
+        axes.legend()
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(LogLocator(subs=(1, 3)))
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_locator(NullLocator())
+    else:
+        axes.text(0.5, 0.5, "No events", ha="center", transform=axes.transAxes)
+        axes.set(xticks=[], yticks=[])
+    axes.set(
+        xlabel="volume (m³)", ylabel="events at least this large", title="Magnitude and frequency"
+    )
+    return figure
+
+
+def profile_figure(profiles: list[Profile]) -> Figure:
+    shown = profiles[:MOST_PROFILES]
+    figure = Figure(figsize=(10, 4.5 * len(shown)), dpi=DPI, layout="constrained")
+    for profile, (upper, lower) in zip(
+        shown, np.reshape(figure.subplots(2 * len(shown)), (-1, 2)), strict=True
+    ):
+        along, _, _, before, after, difference, level = profile.table.T
+        upper.plot(along, before, color="#e69f00", label="earlier")
+        upper.plot(along, after, color="#0072b2", linestyle="--", label="later")
+        upper.set_title(profile.name, parse_math=False)
+        upper.set(ylabel="height (m)")
+        lower.sharex(upper)
+        lower.fill_between(along, -level, level, color="#cccccc", label="level of detection")
+        lower.plot(along, difference, color="black", linewidth=1, label="later minus earlier")
+        lower.set(xlabel="distance (m)", ylabel="change (m)")
+        upper.legend()
+        lower.legend()
+    return figure

@@ -1,0 +1,157 @@
+//! Multiscale model to model cloud comparison (Lague, Brodu and Leroux 2013).
+//!
+//! At each core point, both epochs are averaged in a cylinder along the earlier epoch's normal.
+//! A scale that is given is used everywhere, as in the paper. One that is not follows the local
+//! spacing; and with no `max_distance`, each epoch counts only its layer nearest the core point,
+//! so that a second surface in the cylinder does no harm. Variances divide by n - 1. Where either
+//! epoch has no point, the distance is NaN.
+
+use glam::Vec3;
+use rayon::prelude::*;
+
+use super::normals::Facing;
+use crate::spatial::index::Index;
+use crate::spatial::tree::Neighbour;
+
+/// Points of the earlier epoch that a cylinder should hold.
+const CYLINDER_POINTS: usize = 8;
+/// How far to look for the later surface, in metres or in cylinder radii, whichever is more.
+const SEARCH: (f32, f32) = (5.0, 10.0);
+
+#[derive(Clone, Copy, Debug)]
+pub struct Scales {
+    pub normal_radius: Option<f32>,
+    pub cylinder_radius: Option<f32>,
+    pub max_distance: Option<f32>,
+    /// The least cylinder radius where none is given.
+    pub spacing: f32,
+    pub registration_error: f32,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Measurement {
+    pub normal: Vec3,
+    /// Later minus earlier, positive out of the ground.
+    pub distance: f32,
+    /// The level of detection at 95%.
+    pub level: f32,
+    pub spreads: [f32; 2],
+    pub counts: [u32; 2],
+    pub normal_radius: f32,
+    pub cylinder_radius: f32,
+}
+
+#[derive(Default)]
+struct Scratch {
+    found: Vec<Neighbour>,
+    depths: [Vec<f32>; 2],
+}
+
+pub fn compare(
+    epochs: [&Index; 2],
+    facing: &Facing,
+    cores: &[[f64; 3]],
+    scales: &Scales,
+) -> Vec<Measurement> {
+    let each =
+        |scratch: &mut Scratch, &core: &[f64; 3]| measure(epochs, facing, core, scales, scratch);
+    cores.par_iter().with_min_len(256).map_init(Scratch::default, each).collect()
+}
+
+fn measure(
+    epochs: [&Index; 2],
+    facing: &Facing,
+    core: [f64; 3],
+    scales: &Scales,
+    scratch: &mut Scratch,
+) -> Measurement {
+    let Scratch { found, depths } = scratch;
+    let (outward, neighbourhood) = facing.at(core, found);
+    let fitted = match scales.normal_radius {
+        Some(radius) => normal_within(epochs[0], core, radius).map(|normal| (normal, radius)),
+        None => facing.flattest(core, neighbourhood),
+    };
+    let (normal, normal_radius) = fitted.unwrap_or((Vec3::NAN, f32::NAN));
+    let normal = if normal.dot(outward) < 0.0 { -normal } else { normal };
+    let radius = scales.cylinder_radius.unwrap_or_else(|| {
+        epochs[0].tree.nearest(epochs[0].local(core), CYLINDER_POINTS, f32::INFINITY, found);
+        found.last().map_or(0.0, |n| n.distance_squared.sqrt() * 1.001).max(scales.spacing)
+    });
+    let mut gather = |epoch: usize, reach: f32| {
+        depths[epoch].clear();
+        if normal.is_finite() {
+            epochs[epoch].tree.along(
+                epochs[epoch].local(core),
+                normal,
+                radius,
+                reach,
+                &mut depths[epoch],
+            );
+        }
+        depths[epoch].len()
+    };
+    let layers = if let Some(reach) = scales.max_distance {
+        (0..2).for_each(|epoch| _ = gather(epoch, reach));
+        [0, 1].map(|epoch| Layer::of(depths[epoch].iter().copied()))
+    } else {
+        let (thickness, far) = (1.5 * radius, SEARCH.0.max(SEARCH.1 * radius));
+        // Most ground has not moved, and a short cylinder is much cheaper than a long one.
+        let is_near = gather(1, thickness) > 0;
+        let reach = if is_near { 3.0 * thickness } else { far };
+        (0..2).for_each(|epoch| _ = gather(epoch, reach));
+        nearest_layers(depths, thickness)
+    };
+    let [before, after] = layers;
+    Measurement {
+        normal,
+        distance: after.mean - before.mean,
+        level: 1.96
+            * ((before.mean_variance() + after.mean_variance()).sqrt() + scales.registration_error),
+        spreads: layers.map(|layer| layer.variance.sqrt()),
+        counts: layers.map(|layer| layer.count),
+        normal_radius,
+        cylinder_radius: radius,
+    }
+}
+
+fn normal_within(epoch: &Index, core: [f64; 3], radius: f32) -> Option<Vec3> {
+    let moments = epoch.tree.moments_within(epoch.local(core), radius);
+    (moments.count() >= 3).then(|| moments.fit().normal)
+}
+
+fn nearest_layers(depths: &[Vec<f32>; 2], thickness: f32) -> [Layer; 2] {
+    let around = |epoch: usize, middle: f32| {
+        Layer::of(depths[epoch].iter().copied().filter(|d| (d - middle).abs() <= thickness))
+    };
+    let [before, after] = [0, 1].map(|epoch| {
+        let nearest = depths[epoch].iter().copied().min_by(|a, b| a.abs().total_cmp(&b.abs()));
+        around(epoch, around(epoch, nearest.unwrap_or(f32::NAN)).mean)
+    });
+    // A surface that the earlier epoch saw too is not where this one went: this one is in shadow.
+    let elsewhere =
+        (after.mean - before.mean).abs() > 2.0 * thickness && around(0, after.mean).count > 0;
+    [before, if elsewhere { Layer::of([].into_iter()) } else { after }]
+}
+
+/// One epoch's points in a cylinder, by their depth along it.
+#[derive(Clone, Copy)]
+struct Layer {
+    count: u32,
+    mean: f32,
+    variance: f32,
+}
+
+impl Layer {
+    fn of(depths: impl Iterator<Item = f32>) -> Self {
+        let (count, sum, squares) =
+            depths.map(f64::from).fold((0.0, 0.0, 0.0), |(n, s, q), d| (n + 1.0, s + d, q + d * d));
+        let mean = sum / count;
+        let variance =
+            if count > 1.0 { (squares - sum * mean).max(0.0) / (count - 1.0) } else { f64::NAN };
+        Self { count: count as u32, mean: mean as f32, variance: variance as f32 }
+    }
+
+    fn mean_variance(&self) -> f32 {
+        self.variance / self.count as f32
+    }
+}

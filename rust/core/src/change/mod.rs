@@ -1,0 +1,4 @@
+//! Change between two epochs, measured across the surface.
+
+pub mod m3c2;
+pub mod normals;
