@@ -1,32 +1,24 @@
 import numpy as np
 import pytest
 import rasterio
+import shapely
 import slopewatch as sw
+from scenes import UTM, as_ground, centres, ground, hillside, tilted
+from scipy import ndimage
 from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import cKDTree
+from scipy.spatial.transform import Rotation
 from slopewatch import _core
 from slopewatch.raster import Layout
 
-UTM = np.array([612_345.0, 5_234_567.0, 0])
+EVERY_INTERPOLATION = pytest.mark.parametrize("interpolation", ["tin", "natural", "spline"])
 
 
-def ground(height, size=20, density=30, keep=None, crs="EPSG:32632", seed=0):
-    x, y = np.random.default_rng(seed).uniform(0, size, (2, int(density * size**2)))
-    xyz = np.c_[x, y, height(x, y)][keep(x, y) if keep else slice(None)]
-    return sw.Cloud(xyz + UTM, crs, np.full(len(xyz), 2))
-
-
-def centres(raster):
-    x, y = raster._layout.centres()
-    return np.meshgrid(x - UTM[0], y - UTM[1])
-
-
-def tilted(x, y):
-    return 2500 + 0.7 * x - 0.3 * y
-
-
-def test_a_tilted_plane_comes_back_at_its_cell_centres(tmp_path):
-    model = sw.make_terrain(ground(tilted), sw.TerrainOptions(resolution=0.25)).heights
+@EVERY_INTERPOLATION
+def test_a_tilted_plane_comes_back_at_its_cell_centres(tmp_path, interpolation):
+    model = sw.make_terrain(
+        ground(tilted), sw.TerrainOptions(resolution=0.25, interpolation=interpolation)
+    ).heights
     sw.write_raster(model, tmp_path / "dtm.tif")
     with rasterio.open(tmp_path / "dtm.tif") as image:
         values = image.read(1, masked=True)
@@ -97,3 +89,85 @@ def test_a_model_keeps_its_units_while_options_are_in_metres():
     ).heights
     assert model.cell_size == pytest.approx(0.5 / foot)
     assert np.nanmax(np.abs(model.values * foot - tilted(*centres(model)))) < 1e-3
+
+
+@EVERY_INTERPOLATION
+def test_a_curved_surface_is_followed_on_any_number_of_threads(interpolation):
+    models = []
+    for threads in (1, 3):
+        sw.set_threads(threads)
+        models.append(
+            sw.make_terrain(
+                ground(hillside, size=40), sw.TerrainOptions(interpolation=interpolation)
+            ).heights
+        )
+    sw.set_threads(None)
+    assert np.array_equal(models[0].values, models[1].values, equal_nan=True)
+    assert np.sqrt(np.nanmean((models[0].values - hillside(*centres(models[0]))) ** 2)) < 0.008
+
+
+def test_natural_neighbours_weigh_by_the_voronoi_area_taken():
+    xyz = np.random.default_rng(1).uniform(0, 10, (60, 3))
+
+    def cells(points):
+        polygons = shapely.voronoi_polygons(
+            shapely.MultiPoint(points), extend_to=shapely.box(-99, -99, 99, 99)
+        ).geoms
+        return [next(p for p in polygons if p.contains(shapely.Point(point))) for point in points]
+
+    layout, before = Layout(3, 7, 2, 2, 2), cells(xyz[:, :2])
+    values = _core.interpolate(xyz, layout, "natural")
+    for value, x, y in zip(
+        values.ravel(), *(c.ravel() for c in np.meshgrid(*layout.centres())), strict=True
+    ):
+        taken = shapely.area(shapely.intersection(before, cells([*xyz[:, :2], (x, y)])[-1]))
+        assert value == pytest.approx(np.average(xyz[:, 2], weights=taken), abs=1e-5)
+
+
+def test_natural_neighbours_hold_on_a_lattice_of_cell_centres():
+    layout = Layout(0, 9, 1, 9, 9)
+    x, y = np.meshgrid(*layout.centres())
+    xyz = np.stack([x, y, tilted(x, y)], -1)[::2, ::2].reshape(-1, 3)
+    np.testing.assert_allclose(_core.interpolate(xyz, layout, "natural"), tilted(x, y), atol=1e-6)
+
+
+def test_the_spline_obeys_its_equation_between_the_points():
+    layout, rng = Layout(0, 150, 1, 150, 150), np.random.default_rng(0)
+    x, y = np.meshgrid(*layout.centres())
+    held = rng.random(x.shape) < 0.15
+    z = _core.interpolate(np.c_[x[held], y[held], hillside(x, y)[held]], layout, "spline")
+    np.testing.assert_allclose(z[held], hillside(x, y)[held], atol=1e-5)
+    residual = 0.65 * ndimage.laplace(ndimage.laplace(z)) - 0.35 * ndimage.laplace(z)
+    inner = (slice(2, -2),) * 2
+    assert (
+        np.abs(residual[inner][~held[inner]]).mean()
+        < 0.01 * np.abs(residual[inner][held[inner]]).mean()
+    )
+
+
+@pytest.mark.parametrize(("wavelength", "gain"), [(16, 1), (8, 1), (4, 0.5), (2.5, 0), (2, 0)])
+def test_the_anti_alias_filter_cuts_off_at_four_cells(wavelength, gain):
+    wave = np.tile(np.cos(2 * np.pi * np.arange(80) / wavelength), (80, 1))
+    for grid in (wave, wave.T.copy()):
+        assert np.abs(_core.anti_alias(grid) - gain * grid)[10:-10, 10:-10].max() < 0.02
+
+
+@pytest.mark.parametrize("dip", [60, 90, 100])
+def test_a_face_model_records_the_way_back_to_the_map(tmp_path, dip):
+    flat = ground(lambda x, y: 0.3 * np.exp(-((x - 10) ** 2 + (y - 10) ** 2))).xyz - UTM
+    turn = Rotation.from_euler("xz", [dip, 30], degrees=True)
+    toe = ground(lambda x, y: 0 * x, keep=lambda x, y: y > 17, seed=1).xyz - UTM - (0, 20, 0)
+    xyz = np.vstack([turn.apply(flat), Rotation.from_euler("z", 30, degrees=True).apply(toe)]) + UTM
+    sw.write_raster(
+        sw.make_terrain(as_ground(xyz), sw.TerrainOptions(frame="face")).heights,
+        tmp_path / "face.tif",
+    )
+    face = sw.read_raster(tmp_path / "face.tif")
+    x, y = np.meshgrid(*face._layout.centres())
+    points = (
+        np.stack([x, y, face.values, np.ones_like(x)], -1)[np.isfinite(face.values)] @ face.frame.T
+    )
+    assert face.crs.to_epsg() == 32632
+    assert face.frame[:3, 2] @ turn.apply([0, 0, 1]) > 0.98
+    assert np.median(cKDTree(xyz).query(points[:, :3])[0]) < 0.1
+    assert len(points) * face.cell_size**2 > 380

@@ -23,7 +23,7 @@ class Area:
         inside = (x >= left) & (x <= right) & (y >= bottom) & (y <= top)
         shapely.prepare(self.outline)
         inside[inside] = shapely.intersects_xy(self.outline, x[inside], y[inside])
-        return inside
+        return np.asarray(inside)
 
     def holds(self, xyz: NDArray[np.float64]) -> NDArray[np.bool_]:
         return (

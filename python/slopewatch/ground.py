@@ -35,11 +35,15 @@ def filter_ground(points: Cloud | ArrayLike, options: FilterOptions | None = Non
     )
 
 
+def classified(points: Cloud | ArrayLike) -> Cloud:
+    """The cloud as it is if it has class 2, and filtered if not."""
+    cloud = as_cloud(points)
+    return cloud if cloud.is_ground.any() else filter_ground(cloud)
+
+
 def ground_of(points: Cloud | ArrayLike) -> Cloud:
     """A cloud's class 2, found first if it has none. Only the coordinates are kept."""
-    cloud = as_cloud(points)
-    if not cloud.is_ground.any():
-        cloud = filter_ground(cloud)
+    cloud = classified(points)
     chosen: NDArray[np.bool_] = cloud.is_ground
     if chosen.sum() < 3:
         raise InputError(

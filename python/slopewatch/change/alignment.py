@@ -149,7 +149,8 @@ class _Matcher:
         samples = loose[inside_any(stable, loose)] if stable else loose
         if stable and len(samples) < LEAST_SAMPLES:
             raise InputError(
-                f"the stable areas hold only {len(samples)} ground points of {moving.name}; widen them"
+                f"the stable areas hold only {len(samples)} ground points of {moving.name}; "
+                "widen them"
             )
         samples = np.ascontiguousarray(samples[:: len(samples) // most + 1])
         offsets, self.normals, self.spreads = np.hsplit(
@@ -216,7 +217,8 @@ class _Matcher:
         )
         if max(scatter, state.last_step) > allowed or not held.size:
             raise self.failure(
-                f"at best they stay {scatter:.3f} m apart, where their roughness explains {allowed:.3f} m"
+                f"at best they stay {scatter:.3f} m apart, where their roughness explains "
+                f"{allowed:.3f} m"
             )
         if _degrees(state.matrix) > MOST_DEGREES:
             raise self.failure(f"it would take a turn of {_degrees(state.matrix):.0f}°")

@@ -152,7 +152,8 @@ def _provenance(earlier: Survey, later: Survey, options: CompareOptions) -> Prov
 
 def _alignment_notes(fit: Fit) -> list[str]:
     return [
-        f"The surface cannot fix a {free['motion']} {'about' if free['motion'] == 'rotation' else 'along'} "
+        f"The surface cannot fix a {free['motion']} "
+        f"{'about' if free['motion'] == 'rotation' else 'along'} "
         f"{free['axis']}, so alignment left that as it was."
         for free in fit.free
     ]

@@ -53,7 +53,9 @@ def local_mean(values: Floats, size: int) -> Floats:
         ndimage.uniform_filter(v, size, mode="constant")
         for v in (np.where(known, values, 0), known * 1.0)
     )
-    return np.divide(total, share, out=np.zeros(values.shape), where=share > 0.5 / size**2)
+    return np.asarray(
+        np.divide(total, share, out=np.zeros(values.shape), where=share > 0.5 / size**2)
+    )
 
 
 def _roughness_squared(heights: Floats, window: int) -> Floats:
@@ -92,7 +94,8 @@ def calibrated_level(
     if marked_stable is None and abs(middle) > 3 * np.median(np.abs(gaps - middle)) + LEAST_SIGMA:
         gaps = gaps - middle
         notes.append(
-            f"Most of the ground differs by about {middle:+.3f} m: either it all changed, or the epochs "
+            f"Most of the ground differs by about {middle:+.3f} m: either it all changed, or the "
+            "epochs "
             "are not aligned. The level of detection allows only for the scatter about that."
         )
     # A first scale from the quietest quarter, which change over much of the scene leaves intact.
@@ -110,7 +113,8 @@ def calibrated_level(
         )
     if stable.sum() < LEAST_CELLS or (marked_stable is None and stable.mean() < 0.5):
         notes.append(
-            f"The level of detection rests on {stable.sum():,} cells ({stable.mean():.0%}) that seem "
+            f"The level of detection rests on {stable.sum():,} cells ({stable.mean():.0%}) that "
+            "seem "
             "stable. If more ground is known not to have changed, mark it with --stable."
         )
     return Detection(_spread(level, seen, np.nan), _spread(stable, seen, False), notes)

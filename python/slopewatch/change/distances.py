@@ -122,7 +122,8 @@ def measure(
                 earlier.thinned if spacing == earlier.spacing else thin(earlier.thinned, spacing)
             )
         else:
-            # A given normal radius leaves only the side to find, which coarser ground shows as well.
+            # A given normal radius leaves only the side to find, which coarser ground shows as
+            # well.
             facing = (
                 thin(earlier.thinned, 2.5 * spacing) if options.normal_radius else earlier.thinned
             )

@@ -51,7 +51,7 @@ class Event:
 def outline_of(footprint: NDArray[np.bool_], heights: Floats, layout: Layout) -> Floats:
     """The closed outer ring of a set of cells, at the heights of the nearest of them."""
     rings = contour_generator(z=np.pad(footprint, 1).astype(float)).lines(0.5)
-    ring = max((shapely.Polygon(ring) for ring in rings), key=lambda polygon: polygon.area)  # type: ignore[arg-type]
+    ring = max((shapely.Polygon(ring) for ring in rings), key=lambda polygon: polygon.area)
     columns, rows = shapely.get_coordinates(ring.simplify(0.5).exterior.segmentize(12)).T - 1
     known = np.argwhere(np.isfinite(heights) & footprint)
     nearest = known[cKDTree(known).query(np.column_stack([rows, columns]))[1]]

@@ -73,7 +73,6 @@ def _footprint(outline: list[list[float]], to_degrees: Transformer) -> Any:
     plan = shapely.Polygon(np.array(outline)[:, :2])
     if not plan.is_valid or plan.area < 1e-4:
         plan = shapely.MultiPoint(plan.exterior.coords).convex_hull.buffer(0.01, quad_segs=1)
-    ring = np.column_stack(
-        to_degrees.transform(*shapely.get_coordinates(plan.exterior).T, errcheck=True)
-    )
+    x, y = shapely.get_coordinates(plan.exterior).T
+    ring = np.column_stack(to_degrees.transform(x, y, errcheck=True))
     return shapely.geometry.mapping(shapely.geometry.polygon.orient(shapely.Polygon(ring)))

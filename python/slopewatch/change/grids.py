@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..options import TerrainOptions
 from ..raster import Layout, check_size
-from ..terrain.face import principal_frame, transform
+from ..terrain.face import into_frame, principal_frame, transform
 from ..terrain.model import grid_points, settle_options
 from .survey import Survey, no_overlap, shared_bounds
 
@@ -37,8 +37,7 @@ def grid_epochs(earlier: Survey, later: Survey, options: TerrainOptions) -> Grid
     surveys, frame = [earlier, later], None
     if options.frame == "face":
         frame = principal_frame(earlier.thinned)
-        to_face = np.linalg.inv(frame)
-        surveys = [replace(s, xyz=transform(to_face, s.xyz), raster=None) for s in surveys]
+        surveys = [replace(s, xyz=into_frame(frame, s.xyz), raster=None) for s in surveys]
     low, high = shared_bounds(surveys[0], surveys[1])
     clouds = [s.xyz for s in surveys if s.raster is None]
     raster_cell = max((s.cell for s in surveys if s.raster), default=0.0)

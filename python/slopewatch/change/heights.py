@@ -29,7 +29,7 @@ LEAST_EVENT_CELLS = 9
 
 @dataclass(frozen=True)
 class HeightChange:
-    """Grids in metres. `significant` is the difference where it exceeds `level`, and zero where not."""
+    """In metres. `significant` is the difference where it exceeds `level`, else zero."""
 
     grids: Grids
     difference: Floats

@@ -51,7 +51,7 @@ def stable_blocks(misfits: Misfits, count: int) -> NDArray[np.bool_]:
     )
 
     def excess(chosen: NDArray[np.bool_]) -> Floats:
-        """For each set of blocks, how much worse its motion fits each block than the block's own."""
+        """How much worse each set's motion fits each block than the block's own does."""
         motions = np.linalg.solve(
             np.tensordot(chosen, normal, 1) + ridge, (chosen @ right)[..., None]
         )[..., 0]

@@ -10,7 +10,7 @@ from .. import _core
 from ..cloud import Cloud, bounds_of
 from ..crs import Link, Site, reconcile, require_lengths
 from ..errors import InputError
-from ..ground import ground_of
+from ..ground import classified, ground_of
 from ..provenance import Provenance
 from ..raster import Layout, Raster
 from ..terrain.extent import without_strays
@@ -19,6 +19,7 @@ from ..terrain.face import transform
 Floats = NDArray[np.float64]
 Epoch = Cloud | Raster | ArrayLike
 FINEST_SPACING = 0.1
+MOST_COVER = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,9 @@ class Survey:
     xyz: Floats
     link: Link
     raster: Raster | None = None
+    cover: Floats = field(
+        default_factory=lambda: np.empty((0, 3))
+    )  # a sample of what is not ground
     motion: Floats = field(default_factory=lambda: np.eye(4))
 
     @property
@@ -46,6 +50,10 @@ class Survey:
     @cached_property
     def index(self) -> _core.Index:
         return _core.Index(self.xyz)
+
+    @cached_property
+    def cover_index(self) -> _core.Index:
+        return _core.Index(self.cover)
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
@@ -70,7 +78,12 @@ class Survey:
         return thin(self.xyz, FINEST_SPACING)
 
     def moved(self, matrix: Floats) -> "Survey":
-        survey = replace(self, xyz=transform(matrix, self.xyz), motion=matrix @ self.motion)
+        survey = replace(
+            self,
+            xyz=transform(matrix, self.xyz),
+            cover=transform(matrix, self.cover),
+            motion=matrix @ self.motion,
+        )
         vars(survey).update(spacing=self.spacing, thinned=transform(matrix, self.thinned))
         return survey
 
@@ -97,7 +110,13 @@ def thin(xyz: Floats, spacing: float) -> Floats:
 
 def prepare(epoch: Epoch, first: Survey | None = None) -> Survey:
     """Find an epoch's ground, and bring it into the CRS of `first`."""
-    data = epoch if isinstance(epoch, Raster) else ground_of(epoch)
+    data: Cloud | Raster
+    if isinstance(epoch, Raster):
+        data, cover = epoch, np.empty((0, 3))
+    else:
+        cloud = classified(epoch)
+        others = np.flatnonzero(~cloud.is_ground)
+        data, cover = ground_of(cloud), cloud.xyz[others[:: len(others) // MOST_COVER + 1]]
     name = data._provenance.name("the later epoch" if first else "the earlier epoch")
     own = Site(data.crs, data._units)
     if first is None:
@@ -112,7 +131,13 @@ def prepare(epoch: Epoch, first: Survey | None = None) -> Survey:
     # The model of a face is no map, so its cells are taken as points.
     raster = data if isinstance(data, Raster) and data.frame is None else None
     return Survey(
-        name, site, data._provenance, xyz if raster else without_strays(xyz), link, raster
+        name,
+        site,
+        data._provenance,
+        xyz if raster else without_strays(xyz),
+        link,
+        raster,
+        link.to_site(cover),
     )
 
 
@@ -141,5 +166,6 @@ def no_overlap(earlier: Survey, later: Survey) -> InputError:
         return f"{survey.name} (x {low[0]:.0f} to {high[0]:.0f}, y {low[1]:.0f} to {high[1]:.0f})"
 
     return InputError(
-        f"{place(earlier)} and {place(later)} do not overlap; check that they show one site in one CRS"
+        f"{place(earlier)} and {place(later)} do not overlap; check that they show one site in "
+        "one CRS"
     )

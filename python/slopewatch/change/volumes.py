@@ -1,5 +1,6 @@
 """Volumes and statistics of a difference between terrain models."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -69,7 +70,7 @@ def statistics(difference: Floats, significant: Floats, cells: Mask) -> dict[str
     """Those of Xiong et al. (2018). Shares are from 0 to 1."""
     chosen = cells & np.isfinite(difference)
     values, judged = difference[chosen], significant[chosen & np.isfinite(significant)]
-    figures = {
+    figures: dict[str, Callable[[Floats], Any]] = {
         "mean_m": np.mean,
         "std_m": np.std,
         "rmsd_m": lambda v: np.sqrt(np.mean(v**2)),
@@ -80,7 +81,7 @@ def statistics(difference: Floats, significant: Floats, cells: Mask) -> dict[str
         "cells": len(values),
         **{
             name: round(float(f(values)), 5) if len(values) else None for name, f in figures.items()
-        },  # type: ignore[operator]
+        },
         "flagged": round(float(np.mean(judged != 0)), 5) if len(judged) else None,
     }
 

@@ -55,8 +55,10 @@ def describe(summary: dict[str, Any]) -> list[str]:
     lines = [
         " to ".join(summary["epochs"]),
         describe_alignment(summary["alignment"]),
-        f"Cells of {grid['resolution_m']:g} m; level of detection {lod['model']}, median {lod['median_m']} m",
-        f"In the {grid['frame']} frame: lost {volume['loss_m3']:,.2f} ± {volume['loss_error_m3']:,.2f} m³, "
+        f"Cells of {grid['resolution_m']:g} m; level of detection {lod['model']}, median "
+        f"{lod['median_m']} m",
+        f"In the {grid['frame']} frame: lost {volume['loss_m3']:,.2f} ± "
+        f"{volume['loss_error_m3']:,.2f} m³, "
         f"gained {volume['gain_m3']:,.2f} ± {volume['gain_error_m3']:,.2f} m³",
         f"Events{' in 3D' if summary['m3c2'] else ''}: {len(events)}",
     ]
@@ -72,6 +74,7 @@ def describe_alignment(alignment: dict[str, Any]) -> str:
     if not alignment["aligned"]:
         return "Not aligned"
     return (
-        f"Aligned by {1000 * alignment['shift_m']:.1f} mm on {alignment['stable_share']:.0%} of the "
+        f"Aligned by {1000 * alignment['shift_m']:.1f} mm on {alignment['stable_share']:.0%} of "
+        "the "
         f"ground, to within {1000 * alignment['error_m']:.1f} mm"
     )

@@ -30,8 +30,10 @@ def run(
     write_cloud(result, output)
     found = result._provenance.steps["m3c2"]
     lines = [
-        f"Measured {found['measured']:,} of {found['core_points']:,} core points; {found['significant']:,} changed significantly",
-        f"Median radii: {found['median_normal_radius_m']} m for normals, {found['median_cylinder_radius_m']} m for cylinders",
+        f"Measured {found['measured']:,} of {found['core_points']:,} core points; "
+        f"{found['significant']:,} changed significantly",
+        f"Median radii: {found['median_normal_radius_m']} m for normals, "
+        f"{found['median_cylinder_radius_m']} m for cylinders",
         f"Wrote {output}",
     ]
     return Outcome({"output": str(output), **found}, lines)

@@ -115,7 +115,8 @@ def _geojson(path: Path) -> Iterator[Feature]:
         document = json.loads(decode(path.read_bytes()).strip().rstrip("\x1a\0"))
     except json.JSONDecodeError as error:
         raise InputError(
-            f"{path} is not GeoJSON: {error.msg} on line {error.lineno}; GeoPackage (.gpkg) and Shapefile (.shp) work too"
+            f"{path} is not GeoJSON: {error.msg} on line {error.lineno}; GeoPackage (.gpkg) and "
+            "Shapefile (.shp) work too"
         ) from None
     try:
         crs = parse(((document.get("crs") or {}).get("properties") or {}).get("name"))

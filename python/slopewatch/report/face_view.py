@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ..change.distances import Distances
-from ..terrain.face import frame_at, transform
+from ..terrain.face import frame_at, into_frame
 from .style import CHANGE_COLOURS, NOT_SEEN, colour_limit
 
 Floats = NDArray[np.float64]
@@ -48,7 +48,7 @@ class FaceView:
 
     def project(self, xyz: Floats) -> Floats:
         """Across, up, and towards the viewer."""
-        local = transform(np.linalg.inv(self.frame), xyz)
+        local = into_frame(self.frame, xyz)
         if self.axis is None:
             return local
         plan, side = xyz[:, :2] - self.axis, np.sign(self.radius)

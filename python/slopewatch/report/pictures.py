@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize, to_rgba
+from matplotlib.colors import Normalize, to_hex, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
@@ -92,7 +92,10 @@ def _change_figure(
         extend="both",
         shrink=0.7,
     )
-    keys = {"no detectable change": CHANGE_COLOURS(0.5), "not seen in both epochs": NOT_SEEN}
+    keys = {
+        "no detectable change": to_hex(CHANGE_COLOURS(0.5)),
+        "not seen in both epochs": NOT_SEEN,
+    }
     keys |= {"seen, but unreliable": UNRELIABLE} if unreliable else {}
     handles = [
         Patch(facecolor=colour, edgecolor="black", label=name) for name, colour in keys.items()

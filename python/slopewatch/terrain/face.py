@@ -32,3 +32,8 @@ def transform(matrix: Floats, xyz: Floats) -> Floats:
     moved: Floats = xyz @ matrix[:3, :3].T
     moved += matrix[:3, 3]
     return moved
+
+
+def into_frame(frame: Floats, xyz: Floats) -> Floats:
+    """The reverse of `transform`, for a rigid frame."""
+    return (xyz - frame[:3, 3]) @ frame[:3, :3]

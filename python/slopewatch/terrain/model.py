@@ -16,7 +16,7 @@ from ..options import TerrainOptions
 from ..progress import stage
 from ..raster import Layout, Raster, raster_from_metres
 from .extent import natural_cell, without_strays
-from .face import principal_frame, transform
+from .face import into_frame, principal_frame
 
 Floats = NDArray[np.float64]
 AnyTerrainOptions = TypeVar("AnyTerrainOptions", bound=TerrainOptions)
@@ -38,7 +38,7 @@ def make_terrain(points: Cloud | ArrayLike, options: TerrainOptions | None = Non
     xyz, frame = without_strays(ground._metres()), None
     if options.frame == "face":
         frame = principal_frame(xyz[_core.thin(xyz, 0.2)])
-        xyz = transform(np.linalg.inv(frame), xyz)
+        xyz = into_frame(frame, xyz)
     options, _ = settle_options([xyz], options)
     assert options.resolution is not None
     layout = Layout.covering(*bounds_of(xyz), options.resolution)
@@ -56,7 +56,7 @@ def make_terrain(points: Cloud | ArrayLike, options: TerrainOptions | None = Non
 def settle_options(
     clouds: list[Floats], options: AnyTerrainOptions
 ) -> tuple[AnyTerrainOptions, float]:
-    """Fill in what was left open from the sparsest cloud. Also returns that cloud's natural cell."""
+    """Fill in what was left open from the sparsest cloud, and give its natural cell too."""
     natural = max((natural_cell(xyz) for xyz in clouds), default=0.0)
     cell = options.resolution or natural
     max_gap = options.max_gap or GAP_IN_CELLS * max(cell, natural)

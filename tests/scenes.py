@@ -1,0 +1,67 @@
+"""Bare ground with known shapes."""
+
+import json
+
+import numpy as np
+import slopewatch as sw
+from scipy.spatial.transform import Rotation
+
+UTM = np.array([612_345.0, 5_234_567.0, 0])
+
+
+def as_ground(xyz, crs="EPSG:32632"):
+    return sw.Cloud(xyz, crs, np.full(len(xyz), 2))
+
+
+def ground(height, size=20, density=30, keep=None, crs="EPSG:32632", seed=0, noise=0.0):
+    rng = np.random.default_rng(seed)
+    x, y = rng.uniform(0, size, (2, int(density * size**2)))
+    xyz = np.c_[x, y, height(x, y) + rng.normal(0, noise, len(x))]
+    return as_ground(xyz[keep(x, y) if keep else slice(None)] + UTM, crs)
+
+
+def bare(slope, epoch):
+    scan = slope.scan(epoch)
+    return as_ground(scan.cloud.xyz[scan.is_ground])
+
+
+def model(height, size=40, cell=0.5, noise=0.0, seed=0, shift=0.0, crs="EPSG:32632"):
+    steps = shift + (np.arange(round(size / cell)) + 0.5) * cell
+    x, y = np.meshgrid(steps, steps[::-1])
+    values = height(x, y) + np.random.default_rng(seed).normal(0, 1, x.shape) * noise
+    return sw.Raster(values, UTM[0] + shift, UTM[1] + shift + size, cell, crs)
+
+
+def centres(raster):
+    x, y = raster._layout.centres()
+    return np.meshgrid(x - UTM[0], y - UTM[1])
+
+
+def tilted(x, y):
+    return 2500 + 0.7 * x - 0.3 * y
+
+
+def hillside(x, y):
+    return (
+        300 + 0.6 * y + 0.4 * np.sin(x / 1.7) * np.cos(y / 2.3) + 0.15 * np.sin(1.3 * x + 0.9 * y)
+    )
+
+
+def knocked(cloud, degrees=(0.1, -0.2, 0.15), shift=(0.06, -0.05, 0.04)):
+    middle = cloud.xyz.mean(axis=0)
+    turned = Rotation.from_rotvec(degrees, degrees=True).apply(cloud.xyz - middle)
+    return as_ground(turned + middle + shift, cloud.crs)
+
+
+def square(name, left, bottom, right, top, **properties):
+    ring = (
+        np.array([(left, bottom), (right, bottom), (right, top), (left, top), (left, bottom)])
+        + UTM[:2]
+    )
+    geometry = {"type": "Polygon", "coordinates": [ring.tolist()]}
+    return {"type": "Feature", "properties": {"name": name, **properties}, "geometry": geometry}
+
+
+def save_features(path, *features):
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    return path
