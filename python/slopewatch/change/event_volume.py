@@ -211,11 +211,12 @@ def _integrate(
     # Where an event is still deep at the edge of a shadow, it goes on unseen.
     gaps, nearest = ndimage.distance_transform_edt(~both, return_indices=True)
     behind = ~both & ~footprint & footprint[tuple(nearest)] & (gaps < 2 * inset.max())
+    deep = change[tuple(nearest)] > 0.5 * volume / area
     beyond = float(np.maximum(change[tuple(nearest)][behind], 0).sum()) * cell_area
     parts = (
         noise * np.sqrt(area * 9 * cell_area),  # a point's error reaches about three cells each way
         (registration_error + 0.3 * noise) * area,
-        0.45 * layout.cell * volume / np.sqrt(area),  # where between points the rim lies
+        1.2 * layout.cell * volume / np.sqrt(area),  # where between points the rim lies
         0.3 * guessed,
         0.08 * float(depths[hidden].sum()) * cell_area,
         0.005 * volume,
@@ -236,7 +237,7 @@ def _integrate(
         depth=float(np.quantile(change[footprint & both], 0.99)),
         volume=sign * volume,
         volume_error=Z95 * float(np.linalg.norm([*parts, 0.6 * beyond])),
-        hidden_share=float(hidden.sum() / footprint.sum()),
+        hidden_share=float((hidden | (behind & deep)).sum() / (footprint | (behind & deep)).sum()),
     )
 
 
