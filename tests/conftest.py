@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import slopewatch as sw
@@ -57,3 +58,9 @@ def cli(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     yield Commands()
     sw.set_threads(None)
+
+
+@pytest.fixture
+def site(cli):
+    """A new site's file."""
+    return Path(cli.json("init", "site")["site"])

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from .options import CompareOptions as CompareOptions
     from .options import FilterOptions as FilterOptions
     from .options import M3C2Options as M3C2Options
+    from .options import ReadOptions as ReadOptions
     from .options import TerrainOptions as TerrainOptions
     from .raster import Raster as Raster
     from .terrain.model import Terrain as Terrain
@@ -46,7 +47,14 @@ _MODULES = {
     "ground": ["filter_ground"],
     "io.clouds": ["read_cloud", "write_cloud"],
     "io.rasters": ["read_raster", "write_raster"],
-    "options": ["AlignOptions", "CompareOptions", "FilterOptions", "M3C2Options", "TerrainOptions"],
+    "options": [
+        "AlignOptions",
+        "CompareOptions",
+        "FilterOptions",
+        "M3C2Options",
+        "ReadOptions",
+        "TerrainOptions",
+    ],
     "raster": ["Raster"],
     "terrain.model": ["Terrain", "make_terrain"],
     "threads": ["set_threads"],

@@ -28,12 +28,14 @@ class Cloud:
     """Points in their file's order, CRS and units.
 
     `classification` holds ASPRS classes. `attributes` holds further values, one for each point.
+    `scanners` holds where the scanner stood, a row for each position, if the file says.
     """
 
     xyz: NDArray[np.float64]
     crs: CRS | None = None
     classification: NDArray[np.uint8] | None = None
     attributes: dict[str, NDArray[Any]] = field(default_factory=dict)
+    scanners: NDArray[np.float64] | None = None
     _stated_units: Units | None = field(default=None, kw_only=True)
     _records: Records | None = field(default=None, kw_only=True)
     _provenance: Provenance = field(default_factory=Provenance, kw_only=True)
@@ -41,6 +43,10 @@ class Cloud:
     def __post_init__(self) -> None:
         object.__setattr__(self, "xyz", _coordinates(self.xyz, self._name))
         object.__setattr__(self, "crs", reference.parse(self.crs))
+        if self.scanners is not None:
+            object.__setattr__(
+                self, "scanners", _coordinates(self.scanners, "the scanner positions")
+            )
         if self.classification is not None:
             object.__setattr__(self, "classification", np.asarray(self.classification, np.uint8))
         for name, values in {"classification": self.classification, **self.attributes}.items():
@@ -77,6 +83,14 @@ class Cloud:
     @property
     def _units(self) -> Units:
         return self._stated_units or reference.units_of(self.crs)
+
+    def _columns(self) -> dict[str, NDArray[Any]]:
+        """The attributes, with those that are still packed in the file's records."""
+        return (self._records.columns() if self._records else {}) | self.attributes
+
+    @property
+    def _viewpoints(self) -> NDArray[np.float64]:
+        return np.empty((0, 3)) if self.scanners is None else self.scanners
 
     def _metres(self) -> NDArray[np.float64]:
         reference.require_lengths(self.crs, self._name)

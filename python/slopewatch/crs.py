@@ -1,8 +1,8 @@
 """Coordinate reference systems and their units."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,17 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import CRSError, ProjError
 
 from .errors import InputError
+from .options import ReadOptions
+
+FOOT, SURVEY_FOOT = 0.3048, 1200 / 3937
+METRES_IN = {
+    **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0),
+    **dict.fromkeys(("ft", "foot", "feet"), FOOT),
+    **dict.fromkeys(("us-ft", "usft", "ftus", "us survey foot"), SURVEY_FOOT),
+    "cm": 0.01,
+    "mm": 0.001,
+}
+Data = TypeVar("Data")
 
 
 class Units(NamedTuple):
@@ -34,6 +45,20 @@ def parse(crs: Any) -> CRS | None:
         ) from None
 
 
+def overridden(data: Data, options: ReadOptions) -> Data:
+    """A cloud or a raster with the CRS and units that the user states, if any."""
+    changes: dict[str, Any] = {}
+    if options.crs is not None:
+        changes = {
+            "crs": None if str(options.crs).lower() == "none" else parse(options.crs),
+            "_stated_units": None,
+        }
+    if options.units is not None:
+        sizes = [METRES_IN[name] for name in options.units.lower().replace(" ", "").split(",")]
+        changes["_stated_units"] = Units(sizes[0], sizes[-1])
+    return replace(data, **changes) if changes else data  # type: ignore[type-var]
+
+
 def horizontal_part(crs: CRS) -> CRS:
     return crs.sub_crs_list[0] if crs.is_compound else crs
 
@@ -53,7 +78,7 @@ def require_lengths(crs: CRS | None, name: str) -> None:
         kind = "in degrees" if crs.is_geographic else "geocentric"
         raise InputError(
             f"{name} is {kind} ({crs.name}), but slopes are measured in a projected CRS; "
-            "reproject it"
+            "reproject it, or pass --crs if its header is wrong"
         )
 
 

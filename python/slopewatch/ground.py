@@ -25,7 +25,9 @@ def filter_ground(points: Cloud | ArrayLike, options: FilterOptions | None = Non
         if options.preset == "paper":
             found = _core.filter_kim(cloud._metres(), advance)
         else:
-            found, noise = _core.filter_adaptive(cloud._metres(), advance)
+            found, noise = _core.filter_adaptive(
+                cloud._metres(), cloud._viewpoints * cloud._units.xyz, advance
+            )
             chosen["noise_m"] = round(noise, 4)
     if cloud.classification is not None:
         stays = (found == UNCLASSIFIED) & ~cloud.is_ground

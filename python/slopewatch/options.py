@@ -5,6 +5,7 @@ Nothing heavy is imported here, so that `--help` answers at once.
 
 import json
 import math
+import re
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from numbers import Real
@@ -52,6 +53,27 @@ class Options:
 
 def _plain(value: Any) -> Any:
     return float(value) if isinstance(value, Real) else str(value)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions(Options):
+    """What a file gets wrong or leaves unsaid. They apply to every input of a command."""
+
+    crs: str | None = option(None, "The true CRS, such as EPSG:2056, or none.")
+    units: str | None = option(
+        None, "The true units: m, ft, us-ft, cm, mm, or plan and height as m,ft."
+    )
+    columns: str | None = option(None, "The columns of a text file, such as id,y,x,z; - skips one.")
+    decimal: Literal["point", "comma"] | None = option(None, "The decimal mark of a text file.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        one = "(m|ft|us-ft|cm|mm)"
+        if self.units is not None and not re.fullmatch(f"{one}(, ?{one})?", self.units.lower()):
+            raise InputError(
+                f"units is {self.units!r}, but must be m, ft, us-ft, cm or mm, or two of them as "
+                "m,ft"
+            )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -84,9 +84,21 @@ def align(reference: Cloud, moving: Cloud, options: AlignOptions | None = None) 
         "align", options._as_json() | summary
     )
     xyz = transform(found.matrix, loose.link.to_site(moving.xyz)) / fixed.site.units.xyz
+    scanners = (
+        None
+        if moving.scanners is None
+        else transform(found.matrix, loose.scanners) / fixed.site.units.xyz
+    )
     crs = fixed.site.crs or moving.crs
     return Alignment(
-        replace(moving, xyz=xyz, crs=crs, _stated_units=fixed.site.units, _provenance=history),
+        replace(
+            moving,
+            xyz=xyz,
+            crs=crs,
+            scanners=scanners,
+            _stated_units=fixed.site.units,
+            _provenance=history,
+        ),
         summary,
     )
 

@@ -5,6 +5,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ..cloud import Cloud
 from ..errors import InputError
 from ..io.areas import read_areas
@@ -94,7 +97,10 @@ def compare_series(
 
 
 def compare_surveys(
-    earlier: Survey, later: Survey, options: CompareOptions
+    earlier: Survey,
+    later: Survey,
+    options: CompareOptions,
+    cores: NDArray[np.float64] | None = None,
 ) -> tuple[Change, Survey]:
     """Also returns the later epoch as aligned."""
     shared_bounds(earlier, later)
@@ -113,7 +119,7 @@ def compare_surveys(
 
     grids = grid_epochs(earlier, later, options)
     heights = difference_heights(grids, earlier, options, error, stable)
-    distances = measure(earlier, later, options) if in_3d else None
+    distances = measure(earlier, later, options, cores) if in_3d else None
     events = find_events(distances, earlier, later) if distances else heights.events()
     unit = earlier.site.units.horizontal if grids.frame is None else 1.0
     profiles = [profile_along(name, line, heights, unit) for name, line in lines]

@@ -129,7 +129,7 @@ def measure(
             )
         scales = options.normal_radius, options.cylinder_radius, options.max_distance
         values, counts = _core.m3c2(
-            earlier.index, later.index, facing, cores, (*scales, spacing, error)
+            earlier.index, later.index, (facing, earlier.scanners), cores, (*scales, spacing, error)
         )
     normal, distance, level, spreads = values[:, :3], values[:, 3], values[:, 4], values[:, 5:7]
     return Distances(

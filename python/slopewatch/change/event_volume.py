@@ -138,16 +138,14 @@ def measure_event(
     if not (window.footprint & both).any():
         return None, window
     event = _integrate(window, change, filled, sign, distances.registration_error)
-    if (
-        event
-        and abs(event.volume) < LARGEST_PLANT
-        and _is_plant(window, change, event, (earlier, later))
-    ):
+    if event and _is_misclassified(window, change, event, (earlier, later)):
         return None, window
     return event, window
 
 
-def _is_plant(window: Window, change: Floats, event: Event, surveys: tuple[Survey, Survey]) -> bool:
+def _is_misclassified(
+    window: Window, change: Floats, event: Event, surveys: tuple[Survey, Survey]
+) -> bool:
     """Whether what came or went is there in the other epoch too, only not classed as ground."""
     outer = int(event.volume > 0)
     other = surveys[1 - outer]
@@ -158,9 +156,11 @@ def _is_plant(window: Window, change: Floats, event: Event, surveys: tuple[Surve
     places = transform(
         window.frame, np.column_stack([x[columns], y[rows], window.heights[outer][rows, columns]])
     )
-    return bool(
-        np.mean(other.cover_index.nearest(places, 1)[1] < min(0.1, 0.4 * event.depth)) > 0.5
-    )
+    gaps = other.cover_index.nearest(places, 1)[1]
+    share = np.mean(gaps < min(max(0.1, 2 * window.layout.cell), 0.4 * event.depth))
+    # A deposit that buried plants lies on ground that was seen before; a boulder hides its own.
+    is_opaque = window.seen[1 - outer][rows, columns].mean() < 0.6
+    return bool(share > (0.5 if is_opaque or abs(event.volume) < LARGEST_PLANT else 0.95))
 
 
 def _filled(values: Floats, layout: Layout) -> Floats:

@@ -36,7 +36,7 @@ def grid_epochs(earlier: Survey, later: Survey, options: TerrainOptions) -> Grid
     """A raster epoch lends its grid; clouds get one that snaps to the cell size."""
     surveys, frame = [earlier, later], None
     if options.frame == "face":
-        frame = principal_frame(earlier.thinned)
+        frame = principal_frame(earlier.thinned, earlier.scanners)
         surveys = [replace(s, xyz=into_frame(frame, s.xyz), raster=None) for s in surveys]
     low, high = shared_bounds(surveys[0], surveys[1])
     clouds = [s.xyz for s in surveys if s.raster is None]

@@ -10,7 +10,9 @@ from ..io.atomic import together, write_bytes, write_text
 from ..io.clouds import write_cloud
 from ..io.rasters import write_raster
 from ..io.text import csv_text
+from ..report.pages import render_change
 from ..report.pictures import pictures_of
+from ..report.view import view_of
 from . import profiles
 from .compare import Change
 from .event_files import events_csv, events_geojson
@@ -19,7 +21,6 @@ from .volumes import histogram
 OPTIONAL = (
     "change.laz",
     "face.png",
-    "magnitude_frequency.png",
     "profiles.csv",
     "profiles.png",
     "zones.csv",
@@ -88,6 +89,7 @@ def _texts(change: Change) -> Iterator[tuple[str, str]]:
     if details.profiles:
         stations = [[p.name, *row] for p in details.profiles for row in p.table.round(4).tolist()]
         yield "profiles.csv", csv_text(["profile", *profiles.COLUMNS], stations)
+    yield "report.html", render_change(view_of(change))
     yield "summary.json", json.dumps(summary, indent=1, allow_nan=False)
 
 

@@ -33,6 +33,7 @@ class Survey:
     cover: Floats = field(
         default_factory=lambda: np.empty((0, 3))
     )  # a sample of what is not ground
+    scanners: Floats = field(default_factory=lambda: np.empty((0, 3)))
     motion: Floats = field(default_factory=lambda: np.eye(4))
 
     @property
@@ -82,6 +83,7 @@ class Survey:
             self,
             xyz=transform(matrix, self.xyz),
             cover=transform(matrix, self.cover),
+            scanners=transform(matrix, self.scanners),
             motion=matrix @ self.motion,
         )
         vars(survey).update(spacing=self.spacing, thinned=transform(matrix, self.thinned))
@@ -108,16 +110,23 @@ def thin(xyz: Floats, spacing: float) -> Floats:
     return xyz[_core.thin(xyz, spacing)]
 
 
-def prepare(epoch: Epoch, first: Survey | None = None) -> Survey:
+def essentials(points: Cloud | ArrayLike) -> Cloud:
+    """What comparing needs of a cloud: its ground, and a sample of the rest."""
+    cloud = classified(points)
+    kept, others = cloud.is_ground, np.flatnonzero(~cloud.is_ground)
+    kept[others[:: (len(others) - 1) // MOST_COVER + 1 or 1]] = True
+    return replace(cloud, attributes={}, _records=None).select(kept)
+
+
+def prepare(epoch: Epoch, first: Survey | None = None, name: str | None = None) -> Survey:
     """Find an epoch's ground, and bring it into the CRS of `first`."""
     data: Cloud | Raster
     if isinstance(epoch, Raster):
-        data, cover = epoch, np.empty((0, 3))
+        data, cover, scanners = epoch, np.empty((0, 3)), np.empty((0, 3))
     else:
-        cloud = classified(epoch)
-        others = np.flatnonzero(~cloud.is_ground)
-        data, cover = ground_of(cloud), cloud.xyz[others[:: len(others) // MOST_COVER + 1]]
-    name = data._provenance.name("the later epoch" if first else "the earlier epoch")
+        cloud = essentials(epoch)
+        data, cover, scanners = ground_of(cloud), cloud.xyz[~cloud.is_ground], cloud._viewpoints
+    name = name or data._provenance.name("the later epoch" if first else "the earlier epoch")
     own = Site(data.crs, data._units)
     if first is None:
         require_lengths(own.crs, name)
@@ -138,6 +147,7 @@ def prepare(epoch: Epoch, first: Survey | None = None) -> Survey:
         link,
         raster,
         link.to_site(cover),
+        link.to_site(scanners),
     )
 
 

@@ -97,7 +97,7 @@ def by_slope(difference: Floats, significant: Floats, slope: Floats) -> list[dic
 def histogram(difference: Floats) -> tuple[Floats, NDArray[np.intp]]:
     """Edges and counts, with a bin centred on zero. The first and last bins are open."""
     values = difference[np.isfinite(difference)]
-    rough_width = max(float(np.quantile(np.abs(values), 0.99)) / 40, 0.001)
+    rough_width = max(float(np.quantile(np.abs(values), 0.8)) / 15, 0.001)
     width = float(f"{rough_width:.1g}")
     edges = np.concatenate([[-np.inf], (np.arange(-50, 52) - 0.5) * width, [np.inf]])
     return edges, np.histogram(values, edges)[0]

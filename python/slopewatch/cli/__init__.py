@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from . import align, ddem, demo, dtm, filter, m3c2
+from . import align, ddem, demo, dtm, filter, info, init, m3c2, monitor, status
 from .runner import as_command
 
 app = typer.Typer(
@@ -14,7 +14,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for _module in (demo, filter, dtm, align, m3c2, ddem):
+for _module in (demo, info, filter, dtm, align, m3c2, ddem, init, monitor, status):
     app.command(_module.__name__.rpartition(".")[2])(as_command(_module.run))
 
 

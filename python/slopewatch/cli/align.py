@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from ..options import AlignOptions
+from ..options import AlignOptions, ReadOptions
 from .ddem import describe_alignment
 from .runner import Outcome
 
@@ -13,13 +13,14 @@ def run(
     moving: Annotated[Path, typer.Argument(metavar="MOVING", help="The cloud to move.")],
     output: Annotated[Path, typer.Option("--output", "-o", help="The moved cloud.")],
     options: AlignOptions,
+    reading: ReadOptions,
 ) -> Outcome:
     """Move one scan rigidly onto another, by the ground that did not change."""
     from .. import align, read_cloud, write_cloud
     from ..io.clouds import check_cloud_target
 
     check_cloud_target(output, (reference, moving))
-    result = align(read_cloud(reference), read_cloud(moving), options)
+    result = align(read_cloud(reference, reading), read_cloud(moving, reading), options)
     write_cloud(result.cloud, output)
     free = [
         f"Left alone, as the surface cannot fix it: {f['motion']}, axis {f['axis']}"

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import InputError
-from ..options import CompareOptions
+from ..options import CompareOptions, ReadOptions
 from .runner import Outcome
 
 LISTED_EVENTS = 10
@@ -19,6 +19,7 @@ def run(
         ),
     ],
     options: CompareOptions,
+    reading: ReadOptions,
     output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write.")] = Path(
         "change"
     ),
@@ -37,7 +38,9 @@ def run(
     check_target(output / "summary.json", epochs)
     lines, pairs = [], []
     with together():
-        for earlier, later, change in compare_series(map(read_epoch, epochs), options):
+        for earlier, later, change in compare_series(
+            (read_epoch(path, reading) for path in epochs), options
+        ):
             folder = output if len(epochs) == 2 else output / f"{earlier + 1}_to_{later + 1}"
             write_change(change, folder)
             pairs.append({"folder": folder.name, **change.summary})

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -14,13 +15,17 @@ def run(
     """Make two synthetic scans of a cliff, and run the whole chain on them."""
     from .. import compare, filter_ground, make_terrain, write_change, write_cloud, write_raster
     from ..io.atomic import together, write_bytes
+    from ..provenance import Provenance
     from ..report.section import section_figure
     from ..report.style import png
     from ..synthetic import Slope
 
     slope = Slope()
     epochs = [filter_ground(slope.scan(epoch).cloud) for epoch in (0, 1)]
-    change = compare(epochs[0], epochs[1])
+    names = [Provenance((Path(f"synthetic epoch {number}"),)) for number in (1, 2)]
+    change = compare(
+        replace(epochs[0], _provenance=names[0]), replace(epochs[1], _provenance=names[1])
+    )
     with together():
         for number, cloud in enumerate(epochs, 1):
             write_cloud(cloud, output / f"epoch{number}.laz")
@@ -28,9 +33,13 @@ def run(
         write_bytes(output / "section.png", png(section_figure(epochs[0]), epochs[0]._provenance))
         write_change(change, output / "change")
     pictures = [str(output / "section.png"), str(output / "change" / "face.png")]
+    report = str(output / "change" / "report.html")
     lines = [
         "The scans are synthetic: a made-up cliff with trees, before and after a rockfall.",
         f"The ground that the filter found: {pictures[0]}",
         f"What changed: {pictures[1]}",
+        f"Open the report: {report}",
     ]
-    return Outcome({"synthetic": True, "output": str(output), "pictures": pictures}, lines)
+    return Outcome(
+        {"synthetic": True, "output": str(output), "pictures": pictures, "report": report}, lines
+    )

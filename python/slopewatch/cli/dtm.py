@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..options import TerrainOptions
+from ..options import ReadOptions, TerrainOptions
 from .runner import Outcome
 
 if TYPE_CHECKING:
@@ -16,13 +16,14 @@ def run(
     ],
     output: Annotated[Path, typer.Option("--output", "-o", help="The GeoTIFF to write.")],
     options: TerrainOptions,
+    reading: ReadOptions,
 ) -> Outcome:
     """Make a terrain model of a scan's ground."""
     from .. import read_cloud
     from ..io.rasters import check_raster_target
 
     check_raster_target(output, (scan,))
-    return save_terrain(read_cloud(scan), output, options)
+    return save_terrain(read_cloud(scan, reading), output, options)
 
 
 def save_terrain(cloud: "Cloud", output: Path, options: TerrainOptions) -> Outcome:

@@ -1,9 +1,10 @@
+import re
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ..options import FilterOptions, TerrainOptions
+from ..options import FilterOptions, ReadOptions, TerrainOptions
 from .dtm import save_terrain
 from .runner import Outcome
 
@@ -11,6 +12,7 @@ from .runner import Outcome
 def run(
     scan: Annotated[Path, typer.Argument(metavar="SCAN", help="The cloud to classify.")],
     options: FilterOptions,
+    reading: ReadOptions,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", help="The cloud to write; SCAN_ground.laz, here."),
@@ -29,11 +31,11 @@ def run(
     from ..io.clouds import check_cloud_target
     from ..io.rasters import check_raster_target
 
-    output = output or Path(f"{scan.stem}_ground.laz")
+    output = output or Path(re.sub(r"[*?\[\]]", "", scan.stem) + "_ground.laz")
     check_cloud_target(output, (scan,))
     if dtm:
         check_raster_target(dtm, (scan,))
-    cloud = filter_ground(read_cloud(scan), options)
+    cloud = filter_ground(read_cloud(scan, reading), options)
     assert cloud.classification is not None
     chosen = cloud._provenance.steps["filter"]
     ground, low = int(cloud.is_ground.sum()), int((cloud.classification == LOW_OUTLIER).sum())

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from ..options import M3C2Options
+from ..options import M3C2Options, ReadOptions
 from .runner import Outcome
 
 
@@ -12,6 +12,7 @@ def run(
     later: Annotated[Path, typer.Argument(metavar="EPOCH2", help="Already aligned to EPOCH1.")],
     output: Annotated[Path, typer.Option("--output", "-o", help="The core points, with results.")],
     options: M3C2Options,
+    reading: ReadOptions,
     core_points: Annotated[
         Path | None, typer.Option(help="Where to measure; EPOCH1's ground, thinned.")
     ] = None,
@@ -22,10 +23,10 @@ def run(
 
     check_cloud_target(output, (earlier, later))
     result = m3c2(
-        read_cloud(earlier),
-        read_cloud(later),
+        read_cloud(earlier, reading),
+        read_cloud(later, reading),
         options,
-        read_cloud(core_points) if core_points else None,
+        read_cloud(core_points, reading) if core_points else None,
     )
     write_cloud(result, output)
     found = result._provenance.steps["m3c2"]

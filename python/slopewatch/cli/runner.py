@@ -16,7 +16,7 @@ from .. import progress
 from ..errors import InputError, SlopewatchError
 from ..options import Options, choices
 
-FAILED, UNUSABLE_INPUT = 1, 2
+FAILED, UNUSABLE_INPUT, ALARM = 1, 2, 3
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def as_command(run: Callable[..., Outcome]) -> Callable[..., None]:
         if inspect.isclass(kind) and issubclass(kind, Options):
             groups[parameter.name] = kind
             parameters += [_flag(declared) for declared in fields(kind)]
-        else:
+        elif parameter.name != "quiet":
             parameters.append(parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY))
 
     def command(as_json: bool, quiet: bool, threads: int | None, **given: Any) -> None:
@@ -67,6 +67,8 @@ def as_command(run: Callable[..., Outcome]) -> Callable[..., None]:
             for name, kind in groups.items():
                 given[name] = kind(**{f.name: given.pop(f.name) for f in fields(kind)})
             _limit_threads(threads)
+            if "quiet" in inspect.signature(run).parameters:
+                given["quiet"] = quiet
             outcome = run(**given)
         if as_json:
             print(json.dumps(outcome.data, allow_nan=False))
@@ -107,8 +109,12 @@ def _printable(text: str) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
+def tell(line: str) -> None:
+    typer.echo(_printable(line), err=True)
+
+
 def _fail(message: str, code: int) -> NoReturn:
-    typer.echo(f"slopewatch: {_printable(message)}", err=True)
+    tell(f"slopewatch: {message}")
     raise typer.Exit(code)
 
 

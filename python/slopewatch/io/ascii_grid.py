@@ -4,16 +4,14 @@ GDAL reads these too, but as 32-bit floats, and it takes a word that is not a nu
 """
 
 import re
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
-from pyproj import CRS
-from pyproj.exceptions import CRSError
 
 from ..errors import InputError
 from ..provenance import Provenance
 from ..raster import Raster, check_size
+from .notes import sidecar_crs
 from .text import decode
 
 HEADER_LINE = re.compile(r"\s*([a-z_]{4,})[ \t]+(\S+)[ \t]*[\r\n]+", re.IGNORECASE)
@@ -51,12 +49,6 @@ def read_ascii_grid(path: Path) -> Raster:
         left,
         bottom + rows * cell,
         cell,
-        _sidecar_crs(path),
+        sidecar_crs(path),
         _provenance=Provenance((path,)),
     )
-
-
-def _sidecar_crs(path: Path) -> CRS | None:
-    with suppress(OSError, CRSError):
-        return CRS.from_wkt(decode(path.with_suffix(".prj").read_bytes()))
-    return None

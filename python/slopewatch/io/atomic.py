@@ -85,6 +85,12 @@ def write_text(target: Path, text: str, inputs: Iterable[Path] = ()) -> None:
     write_bytes(target, text.encode(errors="backslashreplace"), inputs)
 
 
+def remove_drafts(folder: Path) -> None:
+    """Clear away what a killed process left. Nobody else may be writing there."""
+    for draft in folder.rglob(".*.partial"):
+        draft.unlink(missing_ok=True)
+
+
 def check_target(target: Path, inputs: Iterable[Path]) -> None:
     with _naming(target):
         if target.is_dir():

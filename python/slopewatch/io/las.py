@@ -1,44 +1,45 @@
 """LAS and LAZ. A cloud that came from such a file goes back with every record it had."""
 
-import json
-import os
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, BinaryIO, Self
 
 import laspy
 import numpy as np
 from laspy.vlrs.vlrlist import VLRList
 from numpy.typing import NDArray
+from pyproj import CRS
 
 from .. import __version__
 from ..cloud import Cloud, bounds_of
-from ..errors import InputError, SlopewatchError
+from ..errors import InputError
+from ..options import ReadOptions
 from ..progress import stage
 from ..provenance import Provenance
-from . import las_checks, las_crs
-from .limits import check_point_count
+from . import las_checks, las_crs, notes
+from .columns import RGB, is_whole
+from .limits import as_damage, check_point_count, cut_off, no_panic_message
 
 CHUNK = 200_000
 XYZ_BYTES = 12
 OWN_RECORD = "slopewatch"
 FINEST_SCALE = 1e-4
-RGB = ("red", "green", "blue")
 
 
 @dataclass(frozen=True)
 class LasRecords:
     header: laspy.LasHeader
     rest: NDArray[np.uint8]  # each record after its coordinates, which the cloud holds
+    crs: CRS | None  # as the header states it
 
     def select(self, chosen: NDArray[Any]) -> Self:
-        return type(self)(self.header, self.rest[chosen])
+        return replace(self, rest=self.rest[chosen])
 
     def columns(self) -> dict[str, NDArray[Any]]:
-        """Every dimension but the coordinates and the class, unless it is zero throughout."""
+        """Every dimension but the coordinates, the class, and standard ones left at zero."""
         header = self.header
         points = laspy.ScaleAwarePointRecord.zeros(len(self.rest), header=header)
         _bytes_of(points.array)[:, XYZ_BYTES:] = self.rest
@@ -49,23 +50,29 @@ class LasRecords:
         ]
         columns = {name: np.asarray(points[name]) for name in names}
         coloured = any(name in columns and columns[name].any() for name in RGB)
-        return {name: v for name, v in columns.items() if v.any() or (coloured and name in RGB)}
+        return {
+            name: v
+            for name, v in columns.items()
+            if v.any()
+            or name in header.point_format.extra_dimension_names
+            or (coloured and name in RGB)
+        }
 
 
-def read(path: Path) -> Cloud:
-    size = path.stat().st_size
-    with path.open("rb") as file, _as_damage(path), stage(f"Reading {path.name}") as advance:
-        las_checks.check_header(path, file, size)
-        reader = laspy.LasReader(file, closefd=False)
+def read(path: Path, options: ReadOptions) -> Cloud:
+    with (
+        path.open("rb") as file,
+        as_damage(path),
+        np.errstate(all="ignore"),
+        stage(f"Reading {path.name}") as advance,
+    ):
+        reader = _checked_reader(path, file)
         header, count = reader.header, reader.header.point_count
-        if count:
-            las_checks.check_points(path, file, size, header)
-        check_point_count(path, count)
         rest = np.empty((count, header.point_format.size - XYZ_BYTES), np.uint8)
         xyz, classes = np.empty((count, 3)), np.empty(count, np.uint8)
         for start in range(0, count, CHUNK):
             part = slice(start, start + CHUNK)
-            with _no_panic_message():
+            with no_panic_message():
                 points = reader.read_points(CHUNK)
             rest[part] = _bytes_of(points.array)[:, XYZ_BYTES:]
             classes[part] = points.classification
@@ -73,12 +80,62 @@ def read(path: Path) -> Cloud:
                 xyz[part, axis] = points.array[name] * header.scales[axis] + header.offsets[axis]
             advance(min(part.stop / count, 1))
         if not np.all(header.scales):
-            raise las_checks.cut_off(path, "a scale in its header is zero")
-        crs, units = las_crs.read_reference(header)
-    records = LasRecords(header, rest)
+            raise cut_off(path, "a scale in its header is zero")
+        with no_panic_message():  # PROJ remarks on odd keys there too
+            crs, units = las_crs.read_reference(header)
+    own = [record.record_data for record in header.vlrs if record.user_id == OWN_RECORD]
+    stated = notes.decode(own[-1]) if own else notes.Notes()
+    records, units = LasRecords(header, rest, crs), stated.units or units
     return Cloud(
-        xyz, crs, classes, _stated_units=units, _records=records, _provenance=Provenance((path,))
+        xyz,
+        crs,
+        classes,
+        {},
+        stated.scanners,
+        _stated_units=units,
+        _records=records,
+        _provenance=Provenance((path,)),
     )
+
+
+def joined_records(parts: list[Any]) -> LasRecords | None:
+    """Several files' records as one, if they are all LAS of one point format."""
+    if not all(
+        isinstance(p, LasRecords) and p.header.point_format == parts[0].header.point_format
+        for p in parts
+    ):
+        return None
+    header = parts[0].header.copy()
+    header.scales = np.min([part.header.scales for part in parts], axis=0)
+    return LasRecords(header, np.concatenate([part.rest for part in parts]), parts[0].crs)
+
+
+def recorded_times(path: Path) -> tuple[float | None, date | None]:
+    """The first adjusted standard GPS time, if the file has such times, and the header's date."""
+    with path.open("rb") as file, as_damage(path), np.errstate(all="ignore"), no_panic_message():
+        reader = _checked_reader(path, file)
+        header = reader.header
+        is_absolute = header.global_encoding.gps_time_type == laspy.header.GpsTimeType.STANDARD
+        if is_absolute and "gps_time" in header.point_format.dimension_names:
+            first = float(np.median(reader.read_points(1000).gps_time))
+            if first != 0 and abs(first) < 1e9:
+                return first, header.creation_date
+        return None, header.creation_date
+
+
+def _checked_reader(path: Path, file: BinaryIO) -> laspy.LasReader:
+    size = path.stat().st_size
+    las_checks.check_header(path, file, size)
+    reader = laspy.LasReader(file, closefd=False)
+    if reader.header.point_count:
+        las_checks.check_points(path, file, size, reader.header)
+    check_point_count(path, reader.header.point_count)
+    if las_checks.is_unchunked(reader.header):
+        # LASzip 1 wrote one chunk of size zero, which lazrs takes for chunks of varying size.
+        record = reader.header.vlrs.get("LasZipVlr")[0]
+        record.record_data = record.record_data[:12] + b"\xfe\xff\xff\xff" + record.record_data[16:]
+        reader.laz_backend = laspy.LazBackend.Lazrs
+    return reader
 
 
 def _bytes_of(array: NDArray[Any]) -> NDArray[np.uint8]:
@@ -86,34 +143,10 @@ def _bytes_of(array: NDArray[Any]) -> NDArray[np.uint8]:
     return array.view(np.uint8).reshape(len(array), array.itemsize)
 
 
-@contextmanager
-def _as_damage(path: Path) -> Iterator[None]:
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    except (SlopewatchError, KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:  # a panic in lazrs is not an Exception
-        raise las_checks.cut_off(path, str(error) or type(error).__name__) from error
-
-
-@contextmanager
-def _no_panic_message() -> Iterator[None]:
-    """Rust prints a panic straight to descriptor 2, before Python can word it."""
-    sys.stderr.flush()
-    saved = os.dup(2)
-    try:
-        with Path(os.devnull).open("wb") as sink:
-            os.dup2(sink.fileno(), 2)
-        yield
-    finally:
-        os.dup2(saved, 2)
-        os.close(saved)
-
-
 def write(cloud: Cloud, draft: Path, target: Path) -> None:
     source = cloud._records if isinstance(cloud._records, LasRecords) else None
-    header = _header_like(source.header, cloud) if source else _new_header(cloud)
+    header = _header_like(source, cloud) if source else _new_header(cloud)
+    cloud = replace(cloud, attributes=_storable(header, cloud.attributes))
     _fit_coordinates(header, cloud)
     _declare_attributes(header, cloud)
     evlrs = _keep_records(header, cloud)
@@ -165,8 +198,8 @@ def _points(
     return points
 
 
-def _header_like(original: laspy.LasHeader, cloud: Cloud) -> laspy.LasHeader:
-    header = original.copy()
+def _header_like(source: LasRecords, cloud: Cloud) -> laspy.LasHeader:
+    header = source.header.copy()
     oldest = laspy.point.dims.preferred_file_version_for_point_format(header.point_format.id)
     if not laspy.point.dims.is_point_fmt_compatible_with_version(
         header.point_format.id, str(header.version) if header.version.minor else "1.1"
@@ -174,7 +207,7 @@ def _header_like(original: laspy.LasHeader, cloud: Cloud) -> laspy.LasHeader:
         header.version = laspy.header.Version.from_str(oldest)
     elif header.version.minor == 0:  # laspy cannot write 1.0
         header.version = laspy.header.Version(1, 1)
-    if cloud.crs != las_crs.read_reference(original)[0]:
+    if cloud.crs != source.crs:
         _set_crs(header, cloud)
     return header
 
@@ -223,14 +256,38 @@ def _fit_coordinates(header: laspy.LasHeader, cloud: Cloud) -> None:
             header.offsets[axis] = middle
 
 
+def _storable(
+    header: laspy.LasHeader, attributes: dict[str, NDArray[Any]]
+) -> dict[str, NDArray[Any]]:
+    """Values that do not fit the standard dimension of their name go beside it, as `NAME_raw`."""
+    standard = {dimension.name: dimension for dimension in header.point_format.standard_dimensions}
+    stored = {}
+    for name, values in attributes.items():
+        dimension = standard.get(name)
+        is_integer = dimension is not None and dimension.kind != laspy.DimensionKind.FloatingPoint
+        if dimension and is_integer and is_whole(values, dimension.min, dimension.max):
+            stored[name] = values.astype(
+                np.int64 if values.dtype.kind == "f" else values.dtype, copy=False
+            )
+        elif is_integer or name.upper() in ("X", "Y", "Z"):
+            stored[f"{name}_raw"] = values
+            if name == "intensity":  # stretched, so that viewers still show it
+                known = np.nan_to_num(values, posinf=0, neginf=0).astype(np.float64)
+                low, high = (
+                    (0, 1) if 0 <= known.min() <= known.max() <= 1 else (known.min(), known.max())
+                )
+                stored[name] = np.rint(65535 * (known - low) / (high - low or 1)).astype(np.uint16)
+        else:
+            stored[name.encode()[:32].decode(errors="ignore")] = values
+    return stored
+
+
 def _declare_attributes(header: laspy.LasHeader, cloud: Cloud) -> None:
     known = set(header.point_format.dimension_names)
     new = {name: values for name, values in cloud.attributes.items() if name not in known}
     for name, values in new.items():
-        if len(name.encode()) > 32 or values.dtype.kind not in "biuf":
-            raise InputError(
-                f"attribute {name!r} does not fit LAS, which takes numbers named in up to 32 bytes"
-            )
+        if values.dtype.kind not in "biuf":
+            raise InputError(f"attribute {name!r} does not fit LAS, which takes only numbers")
     if new:
         kinds = {
             name: np.uint8 if v.dtype == bool else np.dtype((v.dtype, v.shape[1:]))
@@ -243,8 +300,6 @@ def _keep_records(header: laspy.LasHeader, cloud: Cloud) -> VLRList:
     """Add our own record, and drop COPC's index, whose chunks are being rewritten."""
     for records in (header.vlrs, header.evlrs or []):
         records[:] = [r for r in records if r.user_id not in ("copc", OWN_RECORD)]
-    history = cloud._provenance.as_json()
-    while len(text := json.dumps(history).encode()) >= 2**16:
-        history["inputs"] = history["inputs"][: len(history["inputs"]) // 2]
+    text = notes.encode(cloud, with_crs=False).encode()
     header.vlrs.append(laspy.VLR(OWN_RECORD, 1, "Version, options and inputs", text))
     return VLRList(header.evlrs or [])

@@ -12,14 +12,11 @@ import laspy
 import lazrs
 
 from ..errors import InputError
+from .limits import cut_off
 
 VLR_HEADER, EVLR_HEADER = 54, 60
 SMALLEST_HEADER, HEADER_1_4 = 227, 375
 UNCHUNKED = 1
-
-
-def cut_off(path: Path, detail: str) -> InputError:
-    return InputError(f"{path} is cut off or damaged: {detail}; copy or export it again")
 
 
 def check_header(path: Path, file: BinaryIO, size: int) -> None:
@@ -61,12 +58,19 @@ def check_points(path: Path, file: BinaryIO, size: int, header: laspy.LasHeader)
     file.seek(start)
 
 
+def is_unchunked(header: laspy.LasHeader) -> bool:
+    return any(
+        int.from_bytes(r.record_data[:2], "little") == UNCHUNKED
+        for r in header.vlrs.get("LasZipVlr")
+    )
+
+
 def _compressed_room(path: Path, file: BinaryIO, size: int, header: laspy.LasHeader) -> int:
     records = header.vlrs.get("LasZipVlr")
     if not records:
         raise cut_off(path, "it is compressed, but does not say how")
     description = records[0].record_data
-    if int.from_bytes(description[:2], "little") == UNCHUNKED:
+    if is_unchunked(header):
         return 64 * size  # no coder spends less than an eighth of a bit on a scanned point
     file.seek(header.offset_to_point_data)
     table_at = int.from_bytes(file.read(8), "little", signed=True)

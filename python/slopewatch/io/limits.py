@@ -1,10 +1,18 @@
-"""Limits on what is read, set above real use and checked before allocating."""
+"""Guards on what is read: limits that are checked before allocating, and damage put in words."""
 
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import InputError, SlopewatchError
 
 MOST_POINTS = 2_000_000_000
+
+
+class CutOffError(InputError):
+    """A file ends too soon, as one does that is still being copied."""
 
 
 def check_point_count(path: Path, count: int) -> None:
@@ -22,8 +30,36 @@ def check_readable(path: Path) -> None:
             raise InputError(f"{path} is a folder; name a file")
         with path.open("rb") as file:
             if not file.read(1):
-                raise InputError(f"{path} is empty; copy or export it again")
+                raise CutOffError(f"{path} is empty; copy or export it again")
     except FileNotFoundError:
         raise InputError(f"{path} does not exist; check the path") from None
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
+def cut_off(path: Path, detail: str) -> InputError:
+    return CutOffError(f"{path} is cut off or damaged: {detail}; copy or export it again")
+
+
+@contextmanager
+def as_damage(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (SlopewatchError, KeyboardInterrupt, SystemExit, MemoryError):
+        raise
+    except BaseException as error:  # a Rust panic is not an Exception
+        raise cut_off(path, str(error) or type(error).__name__) from error
+
+
+@contextmanager
+def no_panic_message() -> Iterator[None]:
+    """Rust prints a panic straight to descriptor 2, before Python can word it."""
+    sys.stderr.flush()
+    saved = os.dup(2)
+    try:
+        with Path(os.devnull).open("wb") as sink:
+            os.dup2(sink.fileno(), 2)
+        yield
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..crs import Units, parse, units_of
+from ..crs import METRES_IN, Units, overridden, parse, units_of
 from ..errors import InputError
+from ..options import ReadOptions
 from ..provenance import Provenance
 from ..raster import Layout, Raster, check_size
 from .ascii_grid import read_ascii_grid
@@ -19,11 +20,6 @@ from .limits import check_readable
 from .text import decode
 
 UNIT_NAMES = {1.0: "metre", 0.3048: "foot", round(1200 / 3937, 9): "US survey foot"}
-METRES_IN = {name.lower(): size for size, name in UNIT_NAMES.items()} | {
-    "m": 1.0,
-    "meter": 1.0,
-    "ft": 0.3048,
-}
 TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 GRID_WORDS = ("ncols", "nrows", "xllcorner", "xllcenter", "cellsize")
 
@@ -38,7 +34,7 @@ def is_raster(path: Path) -> bool:
     return head.startswith(TIFF_MARKS) or decode(head).lstrip().lower().startswith(GRID_WORDS)
 
 
-def read_raster(path: str | PathLike[str]) -> Raster:
+def read_raster(path: str | PathLike[str], options: ReadOptions | None = None) -> Raster:
     """Read the first band of a GeoTIFF, or an ESRI ASCII grid."""
     source = Path(path)
     check_readable(source)
@@ -46,7 +42,8 @@ def read_raster(path: str | PathLike[str]) -> Raster:
         raise InputError(f"{source} is neither a GeoTIFF nor an ESRI ASCII grid")
     with source.open("rb") as file:
         is_tiff = file.read(4) in TIFF_MARKS
-    return _read_geotiff(source) if is_tiff else read_ascii_grid(source)
+    raster = _read_geotiff(source) if is_tiff else read_ascii_grid(source)
+    return overridden(raster, options or ReadOptions())
 
 
 def _read_geotiff(path: Path) -> Raster:

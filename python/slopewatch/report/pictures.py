@@ -1,5 +1,7 @@
 """The pictures of a comparison."""
 
+from functools import lru_cache
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -34,6 +36,7 @@ Floats = NDArray[np.float64]
 MOST_LABELS, MOST_PROFILES = 40, 8
 
 
+@lru_cache(maxsize=1)  # the files and the page show the same pictures
 def pictures_of(change: Change) -> dict[str, bytes]:
     """PNG files by name."""
     details = change._details
@@ -59,10 +62,12 @@ def map_pixels(change: HeightChange, most: int = 1600) -> tuple[Floats, float]:
         g[::stride, ::stride]
         for g in (change.significant, change.grids.heights[0], change.difference)
     )
-    # Vertical differences on walls are huge and mean little, so gentler ground sets the scale.
-    flagged = np.abs(significant) > 0
-    gentle = flagged & (change.slope[::stride, ::stride] < 60)
-    limit = colour_limit(significant[gentle if gentle.any() else flagged])
+    # Differences on walls are huge and mean little, so the well-measured cells set the scale.
+    level = change.level[::stride, ::stride]
+    clear = np.abs(significant) > 3 * level
+    if clear.any():
+        clear &= (level <= np.quantile(level[clear], 0.8)) & (change.slope[::stride, ::stride] < 60)
+    limit = colour_limit(significant[clear if clear.any() else np.abs(significant) > 0])
     pixels = CHANGE_COLOURS(0.5 + significant / (2 * limit))
     if min(before.shape) > 1:
         south, east = np.nan_to_num(np.gradient(before, change.grids.layout.cell * stride))

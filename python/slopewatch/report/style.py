@@ -29,12 +29,10 @@ def colour_limit(values: NDArray[np.floating]) -> float:
     return max(float(np.quantile(sizes, 0.99)), 0.02) if sizes.size else 0.1
 
 
-def png(figure: Figure, provenance: Provenance) -> bytes:
-    buffer = BytesIO()
-    figure.savefig(
-        buffer,
-        format="png",
-        pil_kwargs={"compress_level": 3},
-        metadata={"Comment": json.dumps(provenance.as_json())},
+def png(figure: Figure, provenance: Provenance | None = None) -> bytes:
+    buffer, metadata = (
+        BytesIO(),
+        {"Comment": json.dumps(provenance.as_json())} if provenance else {},
     )
+    figure.savefig(buffer, format="png", pil_kwargs={"compress_level": 3}, metadata=metadata)
     return buffer.getvalue()

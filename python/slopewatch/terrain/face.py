@@ -20,11 +20,11 @@ def frame_at(centre: Floats, outward: Floats) -> Floats:
     return frame
 
 
-def principal_frame(ground: Floats) -> Floats:
+def principal_frame(ground: Floats, scanners: Floats) -> Floats:
     """The frame of the plane that fits evenly thinned ground best."""
     centre = ground.mean(axis=0)
     axes = np.linalg.eigh((ground - centre).T @ (ground - centre))[1]
-    outward = _core.outward_sum(ground)
+    outward = _core.outward_sum(ground, scanners)
     return frame_at(centre, axes[:, 0] if axes[:, 0] @ outward >= 0 else -axes[:, 0])
 
 

@@ -37,7 +37,7 @@ def make_terrain(points: Cloud | ArrayLike, options: TerrainOptions | None = Non
     ground, options = ground_of(points), options or TerrainOptions()
     xyz, frame = without_strays(ground._metres()), None
     if options.frame == "face":
-        frame = principal_frame(xyz[_core.thin(xyz, 0.2)])
+        frame = principal_frame(xyz[_core.thin(xyz, 0.2)], ground._viewpoints * ground._units.xyz)
         xyz = into_frame(frame, xyz)
     options, _ = settle_options([xyz], options)
     assert options.resolution is not None

@@ -64,9 +64,9 @@ fn thin<'py>(py: Python<'py>, points: Points<'py>, spacing: f64) -> PyResult<Col
 }
 
 #[pyfunction]
-fn outward_sum(py: Python<'_>, thinned: Points<'_>) -> PyResult<[f32; 3]> {
-    let thinned = rows(&thinned)?;
-    threaded(py, || Facing::new(thinned).overall().to_array())
+fn outward_sum(py: Python<'_>, thinned: Points<'_>, scanners: Points<'_>) -> PyResult<[f32; 3]> {
+    let (thinned, scanners) = (rows(&thinned)?, rows(&scanners)?);
+    threaded(py, || Facing::new(thinned, scanners).overall().to_array())
 }
 
 /// The columns are those of `slopewatch.change.distances.Distances`.
@@ -75,16 +75,16 @@ fn m3c2<'py>(
     py: Python<'py>,
     earlier: &Index,
     later: &Index,
-    thinned: Points<'py>,
+    facing: (Points<'py>, Points<'py>),
     cores: Points<'py>,
     scales: (Option<f32>, Option<f32>, Option<f32>, f32, f32),
 ) -> PyResult<(Table<'py, f32>, Table<'py, u32>)> {
-    let (thinned, cores) = (rows(&thinned)?, rows(&cores)?);
+    let (thinned, scanners, cores) = (rows(&facing.0)?, rows(&facing.1)?, rows(&cores)?);
     let (normal_radius, cylinder_radius, max_distance, spacing, registration_error) = scales;
     let scales =
         Scales { normal_radius, cylinder_radius, max_distance, spacing, registration_error };
     let found = threaded(py, || {
-        kernel::compare([&earlier.0, &later.0], &Facing::new(thinned), cores, &scales)
+        kernel::compare([&earlier.0, &later.0], &Facing::new(thinned, scanners), cores, &scales)
     })?;
     let values = |m: &Measurement| {
         let ([x, y, z], [spread1, spread2]) = (m.normal.to_array(), m.spreads);

@@ -20,10 +20,11 @@ fn classes(py: Python<'_>, labels: Vec<Label>) -> Classes<'_> {
 fn filter_adaptive<'py>(
     py: Python<'py>,
     points: Points<'py>,
+    scanners: Points<'py>,
     progress: Py<PyAny>,
 ) -> PyResult<(Classes<'py>, f32)> {
-    let points = rows(&points)?;
-    let outcome = threaded(py, || adaptive::filter(points, &reporter(&progress)))?;
+    let (points, scanners) = (rows(&points)?, rows(&scanners)?);
+    let outcome = threaded(py, || adaptive::filter(points, scanners, &reporter(&progress)))?;
     Ok((classes(py, outcome.labels), outcome.noise))
 }
 
@@ -36,3 +37,4 @@ fn filter_kim<'py>(
     let points = rows(&points)?;
     Ok(classes(py, threaded(py, || kim::filter(points, &reporter(&progress)))?))
 }
+

@@ -2,6 +2,7 @@
 
 mod bridge;
 mod change;
+mod formats;
 mod ground;
 mod terrain;
 
@@ -11,6 +12,7 @@ use pyo3::prelude::*;
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     bridge::register(module)?;
     change::register(module)?;
+    formats::register(module)?;
     ground::register(module)?;
     terrain::register(module)
 }

@@ -23,7 +23,7 @@ pub struct Facing {
 }
 
 impl Facing {
-    pub fn new(thinned: &[[f64; 3]]) -> Self {
+    pub fn new(thinned: &[[f64; 3]], scanners: &[[f64; 3]]) -> Self {
         let index = Index::new(thinned);
         let points = index.tree.points();
         let graph = neighbour_graph::<NEIGHBOURS>(&index.tree);
@@ -38,8 +38,9 @@ impl Facing {
             |a, b, _| Link::between(fits[a].normal, fits[b].normal, 0.9),
         );
         let chosen: Vec<bool> = sheets.sizes.iter().map(|&size| size >= LEAST_SHEET).collect();
+        let scanners: Vec<Vec3> = scanners.iter().map(|&scanner| index.local(scanner)).collect();
         let mut outward =
-            outward_normals(&index.tree, &sheets, |point| fits[point].normal, &chosen);
+            outward_normals(&index.tree, &sheets, |point| fits[point].normal, &chosen, &scanners);
         spread_sides(&mut outward, &graph, &fits);
         let radii = points
             .iter()

@@ -10,6 +10,7 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::Label;
+use super::plan::{Cell, cell_of, lowest_in_frame, lowest_per_cell};
 use crate::Progress;
 use crate::spatial::frame::{Frame, Moments};
 use crate::spatial::grid::Grid;
@@ -25,16 +26,14 @@ const CEILING: f32 = 0.1;
 const LEAST_GROWTH: f32 = 0.01;
 const MOST_ROUNDS: usize = 20;
 
-type Cell = (i32, i32);
-
 pub fn filter(points: &[[f64; 3]], progress: Progress) -> Vec<Label> {
     let grid = Grid::new(points, Origin::of(points));
     let points = &grid.points;
 
-    let mut seeds = lowest_per_cell(points, 0..points.len(), &Frame::new(Vec3::ZERO, Vec3::Z));
+    let mut seeds = lowest_per_cell(points, 0..points.len(), CELL);
     seeds.extend(rotated_seeds(points, &seeds));
     let mut vertices =
-        lowest_per_cell(points, seeds.iter().copied(), &principal_frame(points, &seeds));
+        lowest_in_frame(points, seeds.iter().copied(), CELL, &principal_frame(points, &seeds));
 
     let mut labels = vec![Label::Other; points.len()];
     vertices.iter().for_each(|&index| labels[index] = Label::Ground);
@@ -50,31 +49,9 @@ pub fn filter(points: &[[f64; 3]], progress: Progress) -> Vec<Label> {
     grid.in_input_order(labels)
 }
 
-fn cell_of(place: Vec3) -> Cell {
-    ((place.x / CELL).floor() as i32, (place.y / CELL).floor() as i32)
-}
-
 fn principal_frame(points: &[Vec3], members: &[usize]) -> Frame {
     let fit = Moments::of(members.iter().map(|&index| points[index])).fit();
     Frame::new(fit.centre, fit.normal)
-}
-
-fn lowest_per_cell(
-    points: &[Vec3],
-    members: impl Iterator<Item = usize>,
-    frame: &Frame,
-) -> Vec<usize> {
-    let mut lowest: FxHashMap<Cell, (f32, usize)> = FxHashMap::default();
-    for index in members {
-        let place = frame.project(points[index]);
-        let best = lowest.entry(cell_of(place)).or_insert((place.z, index));
-        if place.z < best.0 {
-            *best = (place.z, index);
-        }
-    }
-    let mut chosen: Vec<usize> = lowest.into_values().map(|(_, index)| index).collect();
-    chosen.sort_unstable();
-    chosen
 }
 
 /// The lowest points of each steep cell, seen along the normal of the plane through that cell.
@@ -83,18 +60,18 @@ fn rotated_seeds(points: &[Vec3], seeds: &[usize]) -> Vec<usize> {
         HeightTin::new(&seeds.iter().map(|&index| points[index].as_dvec3()).collect::<Vec<_>>());
     let mut hint = Face::default();
     let mut steep: FxHashMap<Cell, Vec<usize>> = FxHashMap::default();
-    for cell in seeds.iter().map(|&index| cell_of(points[index])) {
+    for cell in seeds.iter().map(|&index| cell_of(points[index].truncate(), CELL)) {
         if slope_degrees(&terrain, cell, &mut hint) > STEEP_DEGREES {
             steep.insert(cell, Vec::new());
         }
     }
     for (index, &point) in points.iter().enumerate() {
-        if let Some(members) = steep.get_mut(&cell_of(point)) {
+        if let Some(members) = steep.get_mut(&cell_of(point.truncate(), CELL)) {
             members.push(index);
         }
     }
     let rotated = |members: &Vec<usize>| {
-        lowest_per_cell(points, members.iter().copied(), &principal_frame(points, members))
+        lowest_in_frame(points, members.iter().copied(), CELL, &principal_frame(points, members))
     };
     let mut found: Vec<usize> =
         steep.par_iter().flat_map_iter(|(_, members)| rotated(members)).collect();

@@ -2,6 +2,7 @@
 
 pub mod adaptive;
 pub mod kim;
+mod plan;
 
 /// What a filter makes of a point. The values are the ASPRS classes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -69,11 +69,7 @@ impl Grid {
 
     /// Puts one value for each of `points` back in the order of the input.
     pub fn in_input_order<T: Copy>(&self, sorted: Vec<T>) -> Vec<T> {
-        let mut values = sorted.clone();
-        for (&index, value) in self.order.iter().zip(sorted) {
-            values[index as usize] = value;
-        }
-        values
+        super::unsorted(sorted, &self.order)
     }
 
     /// Splits a range of cubes into the cells that are `2^level` cubes wide.

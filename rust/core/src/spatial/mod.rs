@@ -29,3 +29,12 @@ pub fn quantile(values: &mut [f32], share: f32) -> Option<f32> {
     let rank = (values.len().checked_sub(1)? as f32 * share) as usize;
     Some(*values.select_nth_unstable_by(rank.min(values.len() - 1), f32::total_cmp).1)
 }
+
+/// Puts sorted values back where `order` says they came from.
+pub fn unsorted<T: Copy>(sorted: Vec<T>, order: &[u32]) -> Vec<T> {
+    let mut values = sorted.clone();
+    for (&index, value) in order.iter().zip(sorted) {
+        values[index as usize] = value;
+    }
+    values
+}

@@ -16,6 +16,8 @@ use super::tree::Tree;
 
 /// Points to a facet: the scale at which sheets are compared.
 const FACET_POINTS: usize = 64;
+/// Against 1 for level ground facing the sky. Some programs store a mere offset as a scan's pose.
+const SCANNER_TRUST: f32 = 0.25;
 
 /// The part of one sheet within one block of points.
 struct Facet {
@@ -36,6 +38,7 @@ pub fn outward_normals(
     sheets: &Components,
     normal: impl Fn(usize) -> Vec3 + Sync,
     chosen: &[bool],
+    scanners: &[Vec3],
 ) -> Vec<Vec3> {
     let on_chosen = |point: usize| {
         let sheet = sheets.of(point).filter(|&sheet| chosen[sheet])?;
@@ -65,7 +68,13 @@ pub fn outward_normals(
     let sky = chosen.len();
     let mut ballot = Ballot(vec![BTreeMap::new(); sky + 1]);
     for facet in &facets {
-        ballot.add(facet.sheet, sky, facet.weight * facet.normal.z * facet.normal.z.abs());
+        ballot.add(
+            facet.sheet,
+            sky,
+            facet.weight
+                * (facet.normal.z * facet.normal.z.abs()
+                    + SCANNER_TRUST * side_seen_from(facet, scanners)),
+        );
     }
     ballot.poll_neighbours(&facets, 1.0);
     // Whole sheets too, more weakly, for islands of ground whose facets only see their own.
@@ -77,6 +86,15 @@ pub fn outward_normals(
     let outward =
         |point: usize| on_chosen(point).map_or(Vec3::ZERO, |(sheet, normal)| normal * signs[sheet]);
     (0..tree.points().len()).into_par_iter().map(outward).collect()
+}
+
+/// 1 or -1 if every scanner stood on one side of a facet, and otherwise 0.
+fn side_seen_from(facet: &Facet, scanners: &[Vec3]) -> f32 {
+    let in_front = scanners
+        .iter()
+        .filter(|&&scanner| (scanner - facet.centre).dot(facet.normal) > 0.0)
+        .count();
+    f32::from(in_front > 0) - f32::from(in_front < scanners.len())
 }
 
 fn whole_sheets(facets: &[Facet]) -> Vec<Facet> {

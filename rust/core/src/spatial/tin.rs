@@ -5,6 +5,8 @@
 //! it, and any point of the plane lies in some triangle. Repeated positions are refused;
 //! collinear points wait until one comes that spans a triangle.
 
+use glam::Vec3;
+
 use super::morton::key2;
 
 /// A lattice position. Each coordinate is within `LATTICE_LIMIT` of zero.
@@ -17,6 +19,13 @@ const INFINITE: u32 = u32::MAX;
 /// A triangle's slot. Insertions reuse slots, so an old one is only good as a search hint.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Face(u32);
+
+impl Face {
+    /// Below `Tin::face_count`.
+    pub fn slot(self) -> usize {
+        self.0 as usize
+    }
+}
 
 /// What a face is made of. Vertices are numbered in the order of insertion.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -70,6 +79,12 @@ pub struct Tin {
     cavity: Cavity,
 }
 
+/// A point's place in plan on a millimetre lattice.
+#[inline]
+pub fn millimetres(point: Vec3) -> Position {
+    [point.x, point.y].map(|c| ((c * 1000.0) as i32).clamp(-LATTICE_LIMIT, LATTICE_LIMIT))
+}
+
 /// Twice the signed area: positive when `c` is left of the line from `a` to `b`.
 #[inline]
 pub fn orientation(a: Position, b: Position, c: Position) -> i64 {
@@ -119,6 +134,10 @@ impl Tin {
 
     pub fn positions(&self) -> &[Position] {
         &self.positions
+    }
+
+    pub fn face_count(&self) -> usize {
+        self.triangles.len()
     }
 
     /// The corners of every real triangle.

@@ -6,7 +6,7 @@ use super::patches::Patch;
 use super::seeds::{Kind, Seeds};
 use super::sites::Sites;
 use super::surface::{Surface, Vertex};
-use crate::spatial::tin::{Corners, Face, LATTICE_LIMIT, Position, Tin, insertion_order};
+use crate::spatial::tin::{Corners, Face, Position, Tin, insertion_order, millimetres};
 
 const MOST_PASSES: usize = 30;
 /// The neighbourhood radius of a dense scan. Limits grow in proportion beyond it.
@@ -52,7 +52,7 @@ pub fn densify(
 ) -> Vec<(u32, Vertex)> {
     let ground: Vec<Vec3> =
         patch.ground.iter().map(|&site| patch.frame.project(surface[site as usize].foot)).collect();
-    let positions: Vec<Position> = ground.iter().map(|&place| position(place)).collect();
+    let positions: Vec<Position> = ground.iter().map(|&place| millimetres(place)).collect();
     let mut tin = Tin::with_capacity(ground.len() + patch.candidates.len());
     let inserted = insertion_order(&positions)
         .into_iter()
@@ -62,7 +62,7 @@ pub fn densify(
     let mut face = Face::default();
     let located = |&(site, scale): &(u32, f32)| {
         let mut candidate = candidate(sites, seeds, patch, site, scale)?;
-        face = tin.locate(position(candidate.place), face)?;
+        face = tin.locate(millimetres(candidate.place), face)?;
         candidate.face = face;
         Some(candidate)
     };
@@ -84,7 +84,7 @@ pub fn densify(
             // Only the best offer for a triangle stands; the others are judged again next pass.
             let candidate = &mut candidates[index];
             if candidate.corners == Some(tin.corners(candidate.face)) {
-                if tin.insert_near(position(candidate.place), candidate.face) {
+                if tin.insert_near(millimetres(candidate.place), candidate.face) {
                     places.push(candidate.place);
                 }
                 candidate.is_taken = true;
@@ -94,11 +94,6 @@ pub fn densify(
         candidates.retain(|candidate| !candidate.is_taken);
     }
     accepted
-}
-
-/// On a millimetre lattice.
-fn position(place: Vec3) -> Position {
-    [place.x, place.y].map(|c| ((c * 1000.0) as i32).clamp(-LATTICE_LIMIT, LATTICE_LIMIT))
 }
 
 fn candidate(
@@ -139,7 +134,7 @@ impl Candidate {
         if self.corners == Some(tin.corners(self.face)) {
             return;
         }
-        let at = position(self.place);
+        let at = millimetres(self.place);
         self.face = tin.nearest_hull_face(at, tin.locate(at, self.face).unwrap_or(self.face));
         let corners = tin.corners(self.face);
         let (height, gap) = height_and_gap(corners, places, self.place);

@@ -39,12 +39,17 @@ pub struct Outcome {
     pub noise: f32,
 }
 
-pub fn filter(points: &[[f64; 3]], progress: Progress) -> Outcome {
-    let grid = Grid::new(points, Origin::of(points));
+/// `scanners` holds where the scanner stood, and may be empty.
+pub fn filter(points: &[[f64; 3]], scanners: &[[f64; 3]], progress: Progress) -> Outcome {
+    let origin = Origin::of(points);
+    let grid = Grid::new(points, origin);
     progress(0.15);
     let sites = Sites::new(&grid);
     progress(0.45);
-    let seeds = Seeds::new(&sites);
+    let seeds = Seeds::new(
+        &sites,
+        &scanners.iter().map(|&scanner| origin.local(scanner)).collect::<Vec<_>>(),
+    );
     let mut surface = Surface::from_seeds(&sites, &seeds);
     progress(0.55);
     for _ in 0..MOST_ROUNDS {

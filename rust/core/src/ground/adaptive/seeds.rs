@@ -33,7 +33,7 @@ pub struct Seeds {
 }
 
 impl Seeds {
-    pub fn new(sites: &Sites) -> Self {
+    pub fn new(sites: &Sites, scanners: &[Vec3]) -> Self {
         let stems = stems(sites);
         let sheets = smooth_sheets(sites, |site| !stems[site]);
         let is_wide = |(&size, bounds): (&u32, &Bounds)| {
@@ -67,6 +67,7 @@ impl Seeds {
                 &sheets,
                 |site| sites.shapes[site].normal,
                 &chosen,
+                scanners,
             ),
         };
         for (site, normal) in floor {

@@ -1,0 +1,77 @@
+"""What a cloud knows beyond its points, and the JSON in which our own files carry it."""
+
+import json
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from pyproj import CRS
+from pyproj.exceptions import CRSError
+
+from ..cloud import Cloud
+from ..crs import Units, parse
+from ..provenance import Provenance
+from .columns import Columns, tidy
+from .limits import check_point_count
+from .text import decode as decode_text
+
+# Bytes; a LAS record holds no more, and nor does a line of text.
+LONGEST = 60_000
+
+
+class Notes(NamedTuple):
+    crs: Any = None
+    units: Units | None = None
+    scanners: NDArray[np.float64] | None = None
+
+
+def encode(cloud: Cloud, with_crs: bool) -> str:
+    record = cloud._provenance.as_json()
+    if with_crs and cloud.crs:
+        record["crs"] = cloud.crs.to_wkt()
+    if cloud._stated_units:
+        record["metres_per_unit"] = list(cloud._stated_units)
+    if cloud.scanners is not None:
+        record["scanners"] = cloud.scanners[:500].round(3).tolist()
+    while len(text := json.dumps(record)) > LONGEST and record["inputs"]:
+        record["inputs"] = record["inputs"][: len(record["inputs"]) // 2]
+    return text
+
+
+def decode(text: str | bytes) -> Notes:
+    """Notes that have been damaged count as none."""
+    with suppress(ValueError, TypeError, AttributeError):
+        record = json.loads(text)
+        units, scanners = record.get("metres_per_unit"), record.get("scanners")
+        return Notes(
+            parse(record.get("crs")),
+            units and Units(*map(float, units)),
+            scanners and np.array(scanners, float).reshape(-1, 3),
+        )
+    return Notes()
+
+
+def sidecar_crs(path: Path) -> CRS | None:
+    with suppress(OSError, CRSError):
+        return CRS.from_wkt(decode_text(path.with_suffix(".prj").read_bytes()))
+    return None
+
+
+def cloud_of(path: Path, xyz: NDArray[np.float64], columns: Columns, notes: Notes) -> Cloud:
+    """Rows with no coordinates are pulses that never came back, and are left out."""
+    if not np.isfinite(xyz).all():
+        returned = np.isfinite(xyz).all(axis=1)
+        xyz, columns = xyz[returned], {name: values[returned] for name, values in columns.items()}
+    check_point_count(path, len(xyz))
+    classes, attributes = tidy(columns)
+    return Cloud(
+        xyz,
+        notes.crs,
+        classes,
+        attributes,
+        notes.scanners,
+        _stated_units=notes.units,
+        _provenance=Provenance((path,)),
+    )

@@ -1,0 +1,92 @@
+"""Delivers alerts. One stays in the outbox until every channel has taken it.
+
+Delivery is recorded after it succeeds, so a crash in between repeats an alert and never loses it.
+"""
+
+import hashlib
+import logging
+import os
+import re
+import time
+from urllib.parse import quote
+
+from .site import SiteFile
+from .store import Store
+
+VARIABLE = re.compile(r"\$\{(\w+)\}")
+KINDS = {"ok": "success", "test": "info", "warning": "warning", "alarm": "failure"}
+
+
+def deliver(site: SiteFile, store: Store) -> list[str]:
+    """Try each channel's pending alerts in order. Returns what went wrong."""
+    pending = store.all("SELECT * FROM alerts WHERE NOT is_delivered ORDER BY id")
+    problems, stuck = [], set()
+    for number, url in enumerate(site.alerts.urls if pending else (), 1):
+        channel = hashlib.sha256(url.encode()).hexdigest()[:16]
+        failures: list[str] = []
+        for alert in pending:
+            if store.one(
+                "SELECT 1 FROM deliveries WHERE alert = ? AND channel = ?", alert["id"], channel
+            ):
+                continue
+            # One message that a server refuses must not hold up the rest; a dead server may.
+            failure = (
+                failures[-1]
+                if len(failures) >= 3 and alert["level"] != "alarm"
+                else send(
+                    site,
+                    url,
+                    alert["level"],
+                    f"{alert['rule']}, {alert['subject']}",
+                    alert["message"],
+                )
+            )
+            if failure:
+                failures.append(failure)
+                stuck.add(alert["id"])
+            else:
+                store.put("deliveries", alert=alert["id"], channel=channel, delivered=time.time())
+        if failures:
+            problems.append(
+                f"{_label(number)}: {failures[0]}; {len(failures)} alerts wait for the next run"
+            )
+    for alert in pending:
+        if alert["id"] not in stuck:
+            with store.transaction():
+                store.run("UPDATE alerts SET is_delivered = 1 WHERE id = ?", alert["id"])
+                store["is_stale"] = True
+    return problems
+
+
+def send_to_all(site: SiteFile, level: str, topic: str, message: str) -> list[str]:
+    """Past the outbox, for a test or when the store itself has failed."""
+    failures = (
+        (number, send(site, url, level, topic, message))
+        for number, url in enumerate(site.alerts.urls, 1)
+    )
+    return [f"{_label(number)}: {failure}" for number, failure in failures if failure]
+
+
+def _label(number: int) -> str:
+    return f"alert URL {number}"  # never the URL: it may hold a secret
+
+
+def send(site: SiteFile, url: str, level: str, topic: str, message: str) -> str | None:
+    """Returns why it failed, or `None`."""
+    import apprise
+
+    for name in ("apprise", "urllib3"):  # their logs quote URLs
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+    if missing := [name for name in VARIABLE.findall(url) if not os.environ.get(name)]:
+        return f"the environment variable {missing[0]} is not set"
+    is_whole = VARIABLE.fullmatch(url) is not None
+    address = VARIABLE.sub(
+        lambda m: os.environ[m[1]] if is_whole else quote(os.environ[m[1]], safe=""), url
+    )
+    notifier = apprise.Apprise()
+    if not notifier.add(address):
+        return "Apprise does not understand it"
+    title = " ".join(f"{level.upper()} at {site.name}: {topic}".split())
+    if not notifier.notify(message, title, KINDS[level], apprise.NotifyFormat.TEXT):
+        return "the server could not be reached, or refused the message"
+    return None

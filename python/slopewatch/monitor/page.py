@@ -1,0 +1,27 @@
+"""Gathers a site's report from its store."""
+
+import json
+import time
+
+from ..report.pages import render_site
+from .site import SiteFile
+from .status import folder_name, series_of, status_of, subjects_of
+from .store import Store
+from .times import readable
+
+
+def site_page(site: SiteFile, store: Store) -> str:
+    view, compared = (
+        None,
+        [scan for scan in store.scans("accepted") if scan["digest"] != store["baseline"]],
+    )
+    if compared:
+        path = (
+            site.results
+            / "epochs"
+            / folder_name(compared[-1]["digest"], compared[-1]["time"])
+            / "view.json"
+        )
+        view = json.loads(path.read_text(encoding="utf-8")) if path.exists() else None
+    series = {subject: series_of(store, subject) for subject in subjects_of(store)}
+    return render_site(status_of(site, store), series, view, readable(time.time()))

@@ -1,0 +1,77 @@
+"""Self-contained HTML reports. Jinja escapes every value, so names stay text."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from .. import __version__
+
+MOST_CHARTS = 12
+
+
+@cache
+def _environment() -> Environment:
+    from xstatic.pkg import leaflet
+
+    environment = Environment(
+        loader=PackageLoader("slopewatch.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    library = {
+        kind: Markup(
+            (Path(leaflet.BASE_DIR) / f"leaflet.{kind}")
+            .read_text("utf-8")
+            .partition("//# source")[0]
+        )
+        for kind in ("js", "css")
+    }
+    environment.globals |= {"leaflet": library, "version": __version__}
+    environment.filters |= {
+        "mm": _millimetres,
+        "percent": _percent,
+        "when": lambda iso: iso[:16].replace("T", " "),
+    }
+    return environment
+
+
+def _millimetres(metres: float | None, digits: int = 1) -> str:
+    return "n/a" if metres is None else f"{round(1000 * metres, digits) + 0.0:,.{digits}f}"
+
+
+def _percent(share: float | None) -> str:
+    return "n/a" if share is None else f"{share:.1%}"
+
+
+def render_change(view: dict[str, Any]) -> str:
+    return _environment().get_template("change.html").render(view=view)
+
+
+def render_site(
+    status: dict[str, Any],
+    series: dict[str, list[dict[str, Any]]],
+    view: dict[str, Any] | None,
+    written: str,
+) -> str:
+    charts = {}
+    if view:
+        from .series import series_figure
+        from .style import png
+        from .view import data_url
+
+        forecasts = {forecast["zone"]: forecast for forecast in status["forecasts"]}
+        flagged = {condition["subject"] for condition in status["conditions"]}
+        for name in sorted(series, key=lambda name: (name not in forecasts, name not in flagged))[
+            :MOST_CHARTS
+        ]:
+            charts[name] = data_url(png(series_figure(series[name], forecasts.get(name))))
+    return (
+        _environment()
+        .get_template("site.html")
+        .render(status=status, view=view, charts=charts, written=written)
+    )

@@ -1,0 +1,54 @@
+"""What a page shows of a comparison, as plain data that can be stored."""
+
+from base64 import b64encode
+from functools import lru_cache
+from io import BytesIO
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import to_hex
+from matplotlib.image import imsave
+
+from ..change.compare import Change
+from ..terrain.face import into_frame
+from .pictures import map_pixels, pictures_of
+from .style import CHANGE_COLOURS, NOT_SEEN, UNRELIABLE
+
+
+def data_url(png: bytes) -> str:
+    return "data:image/png;base64," + b64encode(png).decode()
+
+
+@lru_cache(maxsize=1)
+def view_of(change: Change) -> dict[str, Any]:
+    details = change._details
+    grids = details.heights.grids
+    left, bottom, right, top = grids.layout.bounds
+    pixels, limit = map_pixels(details.heights)
+    imsave(buffer := BytesIO(), pixels, format="png", pil_kwargs={"compress_level": 3})
+
+    def on_map(points: np.ndarray) -> Any:
+        """Leaflet's order, from the map's lower left corner."""
+        local = points if grids.frame is None else into_frame(grids.frame, points)
+        return (local[:, 1::-1] - (bottom, left)).round(2).tolist()
+
+    events = [
+        {k: v for k, v in event.items() if k != "outline"} for event in change.summary["events"]
+    ]
+    return {
+        "summary": change.summary | {"events": events},
+        "pictures": {
+            name: data_url(png) for name, png in pictures_of(change).items() if name != "ddem"
+        },
+        "map": {
+            "image": data_url(buffer.getvalue()),
+            "size": [top - bottom, right - left],
+            "outlines": [on_map(event.outline) for event in details.events],
+        },
+        "legend": {
+            "limit": float(f"{limit:.2g}"),
+            "colours": [to_hex(CHANGE_COLOURS(step)) for step in np.linspace(0, 1, 11)],
+            "not_seen": NOT_SEEN,
+            "unreliable": UNRELIABLE if change.summary["lod"]["unreliable_cells"] else None,
+        },
+    }

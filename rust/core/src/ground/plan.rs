@@ -1,0 +1,187 @@
+//! What the filters that look down from above share.
+
+use glam::{Vec2, Vec3};
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+use crate::spatial::frame::Frame;
+use crate::spatial::morton::key2;
+use crate::spatial::origin::Origin;
+use crate::spatial::tree::{Neighbour, Tree};
+
+/// A cloud in local coordinates, sorted along a Z curve in plan, and searchable in plan.
+pub struct Plan {
+    pub points: Vec<Vec3>,
+    order: Vec<u32>,
+    pub tree: Tree,
+}
+
+impl Plan {
+    pub fn new(points: &[[f64; 3]]) -> Self {
+        let origin = Origin::of(points);
+        let key = |point: [f64; 3]| {
+            let ticks = origin.ticks(point).as_uvec3();
+            key2(ticks.x ^ 1 << 31, ticks.y ^ 1 << 31)
+        };
+        let mut keyed: Vec<(u64, u32)> =
+            points.par_iter().enumerate().map(|(index, &p)| (key(p), index as u32)).collect();
+        keyed.par_sort_unstable();
+        let (keys, order): (Vec<u64>, Vec<u32>) = keyed.into_iter().unzip();
+        let points: Vec<Vec3> =
+            order.par_iter().map(|&index| origin.local(points[index as usize])).collect();
+        let tree = Tree::from_sorted(points.iter().map(|p| p.with_z(0.0)).collect(), &keys);
+        Self { points, order, tree }
+    }
+
+    pub fn in_input_order<T: Copy>(&self, sorted: Vec<T>) -> Vec<T> {
+        crate::spatial::unsorted(sorted, &self.order)
+    }
+
+    /// One value for each point of the input, in this order.
+    pub fn sorted<T: Copy>(&self, values: &[T]) -> Vec<T> {
+        self.order.iter().map(|&index| values[index as usize]).collect()
+    }
+
+    /// The side of the square that one point has to itself.
+    pub fn spacing(&self) -> f32 {
+        const COUNT: usize = 20;
+        let mut near = Vec::new();
+        let sample = self.tree.points().iter().step_by(self.points.len() / 2000 + 1);
+        let reach = |&point: &Vec3| {
+            self.tree.nearest(point, COUNT + 1, f32::INFINITY, &mut near);
+            near.last().map_or(0.0, |n: &Neighbour| n.distance_squared.sqrt())
+        };
+        let radius = crate::spatial::quantile(&mut sample.map(reach).collect::<Vec<_>>(), 0.5)
+            .unwrap_or(0.0);
+        (radius * (std::f32::consts::PI / COUNT as f32).sqrt()).max(0.01)
+    }
+
+    /// Whether at most `company` other points within `radius` are less than `depth` above a point.
+    pub fn is_sunken(&self, index: usize, radius: f32, depth: f32, company: usize) -> bool {
+        let point = self.points[index];
+        let is_level = |other: usize| other != index && self.points[other].z < point.z + depth;
+        // Points next to each other in the order are mostly close, which settles nearly all at once.
+        let beside = index.saturating_sub(12)..(index + 13).min(self.points.len());
+        let is_near = |&other: &usize| {
+            self.points[other].truncate().distance_squared(point.truncate()) <= radius * radius
+        };
+        if beside.filter(|&other| is_level(other)).filter(is_near).count() > company {
+            return false;
+        }
+        let (mut level, mut all) = (0, 0);
+        self.tree.within(point.with_z(0.0), radius, |other, _| {
+            all += 1;
+            level += usize::from(is_level(other));
+        });
+        level <= company && all > level + 1
+    }
+}
+
+pub type Cell = (i32, i32);
+
+pub fn cell_of(place: Vec2, size: f32) -> Cell {
+    ((place.x / size).floor() as i32, (place.y / size).floor() as i32)
+}
+
+/// The lowest member of each square cell, ascending.
+pub fn lowest_per_cell(
+    points: &[Vec3],
+    members: impl Iterator<Item = usize>,
+    size: f32,
+) -> Vec<usize> {
+    lowest_in_frame(points, members, size, &Frame::new(Vec3::ZERO, Vec3::Z))
+}
+
+pub fn lowest_in_frame(
+    points: &[Vec3],
+    members: impl Iterator<Item = usize>,
+    size: f32,
+    frame: &Frame,
+) -> Vec<usize> {
+    let mut lowest: FxHashMap<Cell, (f32, usize)> = FxHashMap::default();
+    for index in members {
+        let place = frame.project(points[index]);
+        let best = lowest.entry(cell_of(place.truncate(), size)).or_insert((place.z, index));
+        if place.z < best.0 {
+            *best = (place.z, index);
+        }
+    }
+    let mut chosen: Vec<usize> = lowest.into_values().map(|(_, index)| index).collect();
+    chosen.sort_unstable();
+    chosen
+}
+
+/// The least-squares plane of height over plan position.
+#[derive(Clone, Copy, Default)]
+pub struct Slope {
+    pub centre: Vec3,
+    pub gradient: Vec2,
+    /// RMS of the heights about the plane.
+    pub scatter: f32,
+}
+
+impl Slope {
+    /// Of points with weights. A line of points gives a plane that is level across it.
+    pub fn through(points: impl Iterator<Item = (Vec3, f32)> + Clone) -> Self {
+        let Some((pivot, _)) = points.clone().next() else { return Self::default() };
+        let (sum, total) = points
+            .clone()
+            .fold((Vec3::ZERO, 0.0), |(sum, total), (p, w)| (sum + (p - pivot) * w, total + w));
+        let centre = pivot + sum / total;
+        let (mut squares, mut products) = (Vec3::ZERO, Vec3::ZERO);
+        for (point, weight) in points {
+            let d = point - centre;
+            squares += d * d * weight;
+            products += d * Vec3::new(d.y, d.z, d.x) * weight;
+        }
+        let ridge = 2e-3 * (squares.x + squares.y) + 1e-9;
+        let (xx, yy, xy, yz, xz) =
+            (squares.x + ridge, squares.y + ridge, products.x, products.y, products.z);
+        let gradient = Vec2::new(xz * yy - yz * xy, yz * xx - xz * xy) / (xx * yy - xy * xy);
+        let left = squares.z - 2.0 * gradient.dot(Vec2::new(xz, yz))
+            + gradient.x * gradient.x * squares.x
+            + 2.0 * gradient.x * gradient.y * xy
+            + gradient.y * gradient.y * squares.y;
+        Self { centre, gradient, scatter: (left.max(0.0) / total).sqrt() }
+    }
+
+    #[inline]
+    pub fn height_of(&self, point: Vec3) -> f32 {
+        point.z - self.centre.z - self.gradient.dot((point - self.centre).truncate())
+    }
+}
+
+/// Some of a cloud's points, searchable in plan or in space.
+pub struct Subset {
+    tree: Tree,
+    members: Vec<usize>,
+    flattening: Vec3,
+}
+
+impl Subset {
+    pub fn in_plan(points: &[Vec3], members: &[usize]) -> Self {
+        Self::new(points, members, Vec3::new(1.0, 1.0, 0.0))
+    }
+
+    /// Heights count `stretch` times, so that the nearest points are on the query's side of a step.
+    pub fn in_space(points: &[Vec3], members: &[usize], stretch: f32) -> Self {
+        Self::new(points, members, Vec3::new(1.0, 1.0, stretch))
+    }
+
+    fn new(points: &[Vec3], members: &[usize], flattening: Vec3) -> Self {
+        let (tree, order) =
+            Tree::new(&members.iter().map(|&index| points[index] * flattening).collect::<Vec<_>>());
+        Self { tree, members: order.iter().map(|&at| members[at as usize]).collect(), flattening }
+    }
+
+    /// The nearest members, and their distances.
+    pub fn nearest<'a>(
+        &'a self,
+        query: Vec3,
+        count: usize,
+        near: &'a mut Vec<Neighbour>,
+    ) -> impl Iterator<Item = (usize, f32)> + Clone + 'a {
+        self.tree.nearest(query * self.flattening, count, f32::INFINITY, near);
+        near.iter().map(|n| (self.members[n.index as usize], n.distance_squared.sqrt()))
+    }
+}

@@ -1,0 +1,4 @@
+//! Decoders and encoders for the point formats that Python cannot handle fast enough.
+
+pub mod scans;
+pub mod table;

@@ -1,0 +1,101 @@
+"""Small monitored sites, and servers on loopback for their alerts."""
+
+import json
+import os
+import socket
+import threading
+import time
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import date, timedelta
+from email import message_from_bytes, policy
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
+
+import numpy as np
+import slopewatch as sw
+from aiosmtpd.controller import Controller
+from slopewatch.synthetic import Patch, Slope
+
+FACE = Slope(
+    width=12, profile=((4, 30), (8, 80)), density=130, noise=0.003, trees=0, shrubs=3, changes=()
+)
+ROCKFALL = Patch(3, 8.5, 1.2, -0.5)
+START, FAILURE_DAY = date(2026, 3, 1), 49
+
+
+def name_of(week):
+    return f"{START + timedelta(weeks=week)}.laz"
+
+
+def scan_of(week, still=False):
+    """A rockfall in the first week, and a block that creeps to failure. Each has its own set-up."""
+    creep = Patch(8.5, 8, 1.8, -0.06 * np.log(1 - min(7 * week / FAILURE_DAY, 0.99)))
+    cloud = replace(FACE, changes=() if still else (ROCKFALL, creep)).scan(week).cloud
+    return sw.Cloud(
+        cloud.xyz + np.random.default_rng(week).normal(0, 0.02, 3) * bool(week), cloud.crs
+    )
+
+
+def deliver(site, *weeks, still=False):
+    for week in weeks:
+        drop(site, name_of(week), scan_of(week, still))
+
+
+def drop(site, name, content):
+    """Put a file in the inbox, as if it had arrived a minute ago."""
+    path = Path(site).with_name("inbox") / name
+    path.write_bytes(content) if isinstance(content, bytes) else sw.write_cloud(content, path)
+    os.utime(path, (time.time() - 60,) * 2)
+    return path
+
+
+def edit(site, old, new):
+    text = Path(site).read_text()
+    assert old in text
+    Path(site).write_text(text.replace(old, new, 1))
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@contextmanager
+def mail_server(port):
+    received = []
+
+    class Mailbox:
+        async def handle_DATA(self, server, session, envelope):
+            received.append(message_from_bytes(envelope.content, policy=policy.default))
+            return "250 OK"
+
+    controller = Controller(Mailbox(), hostname="127.0.0.1", port=port, server_hostname="localhost")
+    controller.start()
+    try:
+        yield received
+    finally:
+        controller.stop()
+
+
+@contextmanager
+def web_hook():
+    received = []
+
+    class Hook(BaseHTTPRequestHandler):
+        def do_POST(self):
+            received.append(
+                json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+                | {"path": self.path}
+            )
+            self.send_response(200)
+            self.end_headers()
+
+        def log_message(self, *arguments):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Hook) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"json://127.0.0.1:{server.server_port}", received
+        server.shutdown()

@@ -1,0 +1,173 @@
+"""Alerts reach real servers, whatever happens to the process, the disk or the network."""
+
+import itertools
+import json
+import os
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+from sites import deliver, edit, free_port, mail_server, web_hook
+from slopewatch.monitor import store
+from slopewatch.monitor.run import monitor
+from slopewatch.monitor.site import load_site
+
+MONITOR = [sys.executable, "-m", "slopewatch", "monitor"]
+
+
+def add_url(site, url):
+    edit(site, "urls = [", f'urls = [\n    "{url}",')
+
+
+def mail_url(port):
+    return f"mailto://127.0.0.1:{port}?from=watch@example.org&to=duty@example.org"
+
+
+def state(cli, site):
+    return json.loads(cli("status", site, "--json").stdout)
+
+
+def test_a_dead_mail_server_delays_alerts_and_other_channels_get_them_once(cli, site, monkeypatch):
+    port = free_port()
+    monkeypatch.setenv("HOOK_TOKEN", "s3cret-token")
+    edit(site, 'name = "Slope"', r'name = "Felswand Süd\r\nBcc: other@example.org"')
+    with web_hook() as (hook, posts):
+        add_url(site, mail_url(port))
+        add_url(site, hook + "/${HOOK_TOKEN}")
+        deliver(site, 0, 1)
+        failed = cli("monitor", site)
+        assert (failed.exit_code, "alert URL 2" in failed.stderr) == (1, True)
+        assert [alert["delivered"] for alert in state(cli, site)["alerts"]] == [False]
+        with mail_server(port) as mails:
+            assert [cli("monitor", site).exit_code for _ in range(2)] == [0, 0]
+    [alert], [mail], [post] = state(cli, site)["alerts"], mails, posts
+    assert (alert["delivered"], post["message"], post["path"]) == (
+        True,
+        alert["message"],
+        "/s3cret-token",
+    )
+    assert (
+        mail["Subject"] == "WARNING at Felswand Süd Bcc: other@example.org: rockfall, whole slope"
+    )
+    assert mail["Bcc"] is None
+    assert "s3cret" not in failed.output
+    assert not any(
+        b"s3cret" in path.read_bytes() for path in site.parent.rglob("*") if path.is_file()
+    )
+
+
+def test_a_test_alert_is_sent_or_says_why_not(cli, site):
+    assert "no alerts.urls" in cli.refusal("monitor", site, "--test-alert")
+    with web_hook() as (hook, posts):
+        add_url(site, hook)
+        cli.json("monitor", site, "--test-alert")
+        add_url(site, hook + "/${UNSET_TOKEN}")
+        assert "UNSET_TOKEN is not set" in cli.refusal("monitor", site, "--test-alert", exit_code=1)
+    assert [post["title"] for post in posts] == ["TEST at Slope: test"] * 2
+
+
+class Killed(BaseException):
+    pass
+
+
+def test_death_between_writes_leads_to_the_undisturbed_state(cli, site, monkeypatch):
+    """Each run is allowed one write more than the last, until one gets through."""
+    with web_hook() as (hook, posts):
+        add_url(site, hook)
+        deliver(site, 0, 1)
+        twin = Path(shutil.copytree(site.parent, "twin")) / "site.toml"
+        cli("monitor", twin)
+        posts.clear()
+        run, budget = store.Store.run, [0]
+
+        def dying(self, statement, *values):
+            changed = run(self, statement, *values)
+            if not self._connection.in_transaction or statement.startswith(
+                "INSERT OR REPLACE INTO alerts"
+            ):
+                budget[0] -= 1
+                if budget[0] < 0:
+                    raise Killed
+            return changed
+
+        monkeypatch.setattr(store.Store, "run", dying)
+        for allowed in itertools.count():
+            budget[0] = allowed
+            try:
+                monitor(load_site(site), print, print)
+                break
+            except Killed:
+                continue
+        monkeypatch.setattr(store.Store, "run", run)
+    expected = state(cli, twin)
+    assert allowed >= 3
+    assert state(cli, site) == expected
+    assert (
+        {post["message"] for post in posts}
+        == {alert["message"] for alert in expected["alerts"]}
+        != set()
+    )
+
+
+def test_sigkill_two_runs_at_once_and_a_full_disk_all_heal(cli, site):
+    def small_disk():
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+
+    with web_hook() as (hook, posts):
+        add_url(site, hook)
+        deliver(site, 0, 1, 2)
+        twin = Path(shutil.copytree(site.parent, "twin")) / "site.toml"
+        cli("monitor", twin)
+        posts.clear()
+        full = cli.process("monitor", site, preexec_fn=small_disk)
+        assert (full.returncode, "Traceback" in full.stderr) == (1, False)
+        assert "not being watched" in posts[0]["message"]
+        for _ in range(2):
+            with subprocess.Popen([*MONITOR, site], stderr=subprocess.PIPE) as process:
+                process.stderr.readline()
+                process.kill()
+        rivals = [
+            subprocess.Popen([*MONITOR, site, "--quiet"], stderr=subprocess.DEVNULL)
+            for _ in range(2)
+        ]
+        assert [rival.wait() for rival in rivals] == [0, 0]
+    expected = state(cli, twin)
+    assert state(cli, site) == expected
+    assert {alert["message"] for alert in expected["alerts"]} <= {post["message"] for post in posts}
+    assert not list(site.parent.rglob("*.partial"))
+
+
+def test_the_crontab_line_works_in_crons_environment(cli):
+    made = cli.json("init", "Felswand 100% 'Süd'")
+    deliver(made["site"], 0)
+    command = made["crontab"].split(maxsplit=5)[5].replace("\\%", "%")
+    result = subprocess.run(
+        ["/bin/sh", "-c", command],
+        env={"PATH": "/usr/bin:/bin"},
+        cwd="/",
+        capture_output=True,
+        check=False,
+    )
+    assert (result.returncode, result.stdout, result.stderr) == (0, b"", b"")
+    assert state(cli, made["site"])["epochs"][0]["state"] == "accepted"
+    assert "exists already" in cli.refusal("init", Path(made["site"]).parent)
+
+
+def test_the_walk_through_runs(tmp_path):
+    workflows = Path(__file__).parents[1] / "workflows"
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    result = subprocess.run(
+        ["sh", workflows / "walkthrough.sh", tmp_path / "site"],
+        env=os.environ | {"PATH": path},
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert result.returncode == 0, result.stderr
+    assert "Scans: 2 accepted" in result.stdout
+    assert "Sudden change" in result.stdout
+    assert load_site(workflows / "site.toml").zones

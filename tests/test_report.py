@@ -1,0 +1,83 @@
+"""The pages, in Chromium."""
+
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+from sites import deliver, edit
+
+NAME = "<img src=x onerror=document.title='hacked'></script>"
+
+
+@pytest.fixture
+def visit():
+    """Opens a page, and fails the test if it raises an error or asks for anything outside
+    itself.
+    """
+    browser_path = (
+        shutil.which("chromium")
+        or shutil.which("chromium-browser")
+        or shutil.which("google-chrome")
+    )
+    if not browser_path:
+        pytest.skip("Chromium is not installed")
+    faults = []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=browser_path, args=["--enable-unsafe-swiftshader"]
+        )
+        page = browser.new_context(offline=True).new_page()
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on(
+            "request",
+            lambda r: (
+                r.is_navigation_request()
+                or r.url.startswith(("data:", "blob:"))
+                or faults.append(r.url)
+            ),
+        )
+
+        def open_page(path):
+            page.goto(path.absolute().as_uri())
+            return page
+
+        yield open_page
+        browser.close()
+    assert faults == []
+
+
+def test_a_comparison_leads_with_its_verdict_and_links_events_to_the_map(
+    cli, epochs, tmp_path, visit
+):
+    shutil.copy(epochs[1], "<b>after.laz")
+    cli.json("ddem", epochs[0], "<b>after.laz")
+    page = visit(tmp_path / "change" / "report.html")
+    assert "changed in 3 places" in page.inner_text("#verdict")
+    assert "<b>after.laz" in page.inner_text("body")
+    assert "not seen" in page.inner_text(".legend")
+    whole = page.evaluate("map.getZoom()")
+    page.click("#event-3 button")
+    assert page.evaluate("map.getZoom()") > whole + 1
+    page.locator("path.leaflet-interactive").first.dispatch_event("click")
+    assert page.get_attribute("tr.chosen", "id") == "event-1"
+    assert page.pdf().startswith(b"%PDF")
+
+
+def test_a_sites_names_stay_text(cli, site, visit):
+    edit(site, 'name = "Slope"', f'name = "{NAME}"')
+    site.write_text(
+        site.read_text()
+        + f'\n[[zones]]\nname = "={NAME}"\npolygon = [[0, 0], [9e6, 0], [0, 9e6]]\n'
+    )
+    cli("monitor", site)
+    assert "Nothing is known yet" in visit(site.parent / "results" / "report.html").inner_text(
+        "#verdict"
+    )
+    deliver(site, 0, 1)
+    cli("monitor", site)
+    page = visit(site.parent / "results" / "report.html")
+    assert page.title() == page.inner_text("h1") == NAME
+    assert NAME in page.inner_text("#zones")
+    assert "Sudden change" in page.inner_text("#verdict")
+    assert f"\n'={NAME}," in (site.parent / "results" / "series.csv").read_text()
