@@ -9,8 +9,18 @@ from pathlib import Path
 import laspy
 import numpy as np
 from numpy.typing import NDArray
+from scipy.interpolate import LinearNDInterpolator
 
-COLUMNS = ("kappa", "total error", "surface missing", "floating", "DTM missing", "DTM RMSE cm")
+COLUMNS = (
+    "kappa",
+    "total error",
+    "type I",
+    "surface missing",
+    "floating",
+    "DTM missing",
+    "DTM RMSE cm",
+    "TIN MAE cm",
+)
 BIN = 0.1
 UNDECIDABLE, ALOFT, WALL = 0.03, 0.25, 0.3
 
@@ -19,7 +29,9 @@ def score(scan: Path, kept: NDArray[np.bool_]) -> list[float | None]:
     las, labels = laspy.read(scan), scan.with_suffix(".truth.npz")
     if not labels.exists():
         truth = np.asarray(las.classification) == 2
-        return [*(agreement(truth, kept) if truth.any() else [None, None]), *[None] * 4]
+        if not truth.any():
+            return [None] * len(COLUMNS)
+        return [*agreement(truth, kept), *[None] * 4, _between_tins(las.xyz, truth, kept)]
     with np.load(labels) as stored:
         truth, clearance = stored["kind"] == 2, stored["distance"].astype(float)
     judged, xyz = truth | (clearance > UNDECIDABLE), las.xyz
@@ -38,14 +50,29 @@ def score(scan: Path, kept: NDArray[np.bool_]) -> list[float | None]:
         100 * float((mean_clearance > ALOFT).mean()),
         100 * (1 - len(in_truth) / len(true_cells)),
         100 * float(np.sqrt(np.mean(errors**2))),
+        None,
     ]
 
 
 def agreement(truth: NDArray[np.bool_], kept: NDArray[np.bool_]) -> list[float]:
-    """Cohen's kappa and the total error."""
+    """Cohen's kappa, the total error, and the share of the ground that was lost."""
     neither, extra, lost, both = np.bincount(2 * truth + kept, minlength=4).astype(float)
     spread = (both + extra) * (extra + neither) + (both + lost) * (lost + neither)
-    return [200 * (both * neither - lost * extra) / spread, 100 * (lost + extra) / len(truth)]
+    return [
+        200 * (both * neither - lost * extra) / spread,
+        100 * (lost + extra) / len(truth),
+        100 * lost / (lost + both),
+    ]
+
+
+def _between_tins(
+    xyz: NDArray[np.float64], truth: NDArray[np.bool_], kept: NDArray[np.bool_]
+) -> float:
+    """The mean gap between the two terrains at every whole metre, in centimetres."""
+    local = xyz - xyz.min(axis=0)
+    x, y = np.meshgrid(*(np.arange(side) for side in local.max(axis=0)[:2]))
+    expected, found = (LinearNDInterpolator(local[m, :2], local[m, 2])(x, y) for m in (truth, kept))
+    return 100 * float(np.nanmean(np.abs(found - expected)))
 
 
 def _grouped(

@@ -23,10 +23,10 @@ Prepared = Callable[[], Mask]
 
 
 def ours(scan: Path, scratch: Path, **options: Any) -> Prepared:
-    from slopewatch import FilterOptions, filter_ground
+    from slopewatch import FilterOptions, filter_ground, read_cloud
 
-    xyz = np.ascontiguousarray(laspy.read(scan).xyz)
-    return lambda: filter_ground(xyz, FilterOptions(**options)).is_ground
+    cloud = read_cloud(scan)
+    return lambda: filter_ground(cloud, FilterOptions(**options)).is_ground
 
 
 def smrf(scan: Path, scratch: Path) -> Prepared:
@@ -69,8 +69,15 @@ def fastgc(scan: Path, scratch: Path) -> Prepared:
 FILTERS = {
     "slopewatch": ours,
     "paper": partial(ours, method="pca-tin", preset="paper"),
+    "ptd": partial(ours, method="ptd"),
+    "ptd-paper": partial(ours, method="ptd", preset="paper"),
+    **{
+        f"hri-{p}": partial(ours, method="hri", preset=p)
+        for p in ("default", "forest", "landslide")
+    },
     "pysmrf": smrf,
     "cloth-0.1": partial(cloth, resolution=0.1),
+    "cloth-0.5": partial(cloth, resolution=0.5),
     "fastgc": fastgc,
 }
 
@@ -96,18 +103,56 @@ def rows(scans: list[Path], names: list[str], repeats: int, scratch: Path) -> It
         yield [scan.stem, "laspy, file to file", *blank, seconds, round(peak)]
 
 
+def run_on_all(
+    name: str, scans: list[Path], scratch: Path, repeats: int
+) -> list[tuple[Mask, float]]:
+    return [run_filter(name, scan, scratch, repeats) for scan in scans]
+
+
+def mean_rows(
+    scans: list[Path], names: list[str], repeats: int, scratch: Path
+) -> Iterator[list[Any]]:
+    for name in names:
+        results, peak = isolated(run_on_all, name, scans, scratch, repeats)
+        scores = np.array(
+            [accuracy.score(scan, kept) for scan, (kept, _) in zip(scans, results, strict=True)],
+            float,
+        )
+        means = [None if np.isnan(mean) else float(mean) for mean in scores.mean(axis=0)]
+        yield [
+            f"mean of {len(scans)}",
+            name,
+            *means,
+            sum(seconds for _, seconds in results),
+            round(peak),
+        ]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds LAS or LAZ files")
-    parser.add_argument("--only", nargs="+", choices=FILTERS, default=list(FILTERS))
+    parser.add_argument(
+        "--only",
+        nargs="+",
+        choices=FILTERS,
+        default=["slopewatch", "paper", "pysmrf", "cloth-0.1", "fastgc"],
+    )
     parser.add_argument("--repeats", type=int, default=1, help="report the best time of this many")
+    parser.add_argument(
+        "--mean", action="store_true", help="mean scores and total time over the scans"
+    )
     arguments = parser.parse_args()
     scans = sorted(arguments.folder.glob("*.la[sz]"))
     if not scans:
         parser.error(f"{arguments.folder} holds no LAS or LAZ file")
     with tempfile.TemporaryDirectory() as scratch:
         columns = ["scan", "filter", *accuracy.COLUMNS, "seconds", "peak MB"]
-        print_table(columns, rows(scans, arguments.only, arguments.repeats, Path(scratch)))
+        print_table(
+            columns,
+            (mean_rows if arguments.mean else rows)(
+                scans, arguments.only, arguments.repeats, Path(scratch)
+            ),
+        )
 
 
 if __name__ == "__main__":

@@ -37,7 +37,8 @@ def test_a_slide_over_a_third_of_the_scene_does_not_drag_it(travel):
     reference, truth = pair(later=slid)
     result = sw.align(reference, knocked(truth))
     assert error_of(result, truth) < 0.003
-    assert result.summary["stable_share"] < 0.75
+    # Two centimetres down the slope is only millimetres across it, which not every block shows.
+    assert result.summary["stable_share"] < (0.9 if travel < 0.1 else 0.75)
 
 
 def test_marked_stable_ground_outvotes_a_moving_majority(tmp_path):

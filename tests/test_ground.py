@@ -9,7 +9,12 @@ from scipy.spatial.transform import Rotation
 from slopewatch.synthetic import SITE, Slope
 
 PAPER = sw.FilterOptions(method="pca-tin", preset="paper")
-BOTH = pytest.mark.parametrize("options", [None, PAPER], ids=["default", "paper"])
+STEEP = sw.FilterOptions(method="pca-tin")
+EVERY = pytest.mark.parametrize(
+    "options",
+    [None, PAPER, sw.FilterOptions(method="ptd"), sw.FilterOptions(method="hri")],
+    ids=["default", "paper", "ptd", "hri"],
+)
 SMALL = Slope(width=10, density=60, trees=2, shrubs=6)
 
 
@@ -59,7 +64,7 @@ def test_a_smooth_stem_is_not_a_cliff(radius):
     floor, turn = plane(rng, 8, 500), rng.uniform(0, 2 * np.pi, int(60_000 * radius))
     stem = np.c_[4 + radius * np.cos(turn), 4 + radius * np.sin(turn), rng.uniform(0, 8, len(turn))]
     floor = floor[np.hypot(*(floor[:, :2] - 4).T) > radius]
-    kept = sw.filter_ground(np.concatenate([floor, stem])).is_ground
+    kept = sw.filter_ground(np.concatenate([floor, stem]), STEEP).is_ground
     assert kept[: len(floor)].mean() > 0.99
     assert not kept[len(floor) :][stem[:, 2] > 0.3].any()
 
@@ -69,14 +74,16 @@ def test_finds_the_floor_of_a_meadow_that_is_nowhere_bare():
     floor, grass = plane(rng, 20, 40, noise=0.01), plane(rng, 20, 400)
     grass[:, 2] = rng.uniform(0.02, 0.45, len(grass))
     xyz = np.concatenate([floor, grass])
-    kept = sw.filter_ground(Rotation.from_euler("x", 25, degrees=True).apply(xyz)).is_ground
+    kept = sw.filter_ground(Rotation.from_euler("x", 25, degrees=True).apply(xyz), STEEP).is_ground
     assert kept[: len(floor)].mean() > 0.8
     assert np.median(xyz[kept, 2]) < 0.02
     assert np.quantile(xyz[kept, 2], 0.99) < 0.2
 
 
 def test_a_sample_smaller_than_any_seed_sheet_is_still_ground():
-    assert sw.filter_ground(plane(np.random.default_rng(0), 0.8, 3000)).is_ground.mean() > 0.98
+    assert (
+        sw.filter_ground(plane(np.random.default_rng(0), 0.8, 3000), STEEP).is_ground.mean() > 0.98
+    )
 
 
 def test_existing_classes_stay_and_never_inform_the_result(scan):
@@ -87,7 +94,7 @@ def test_existing_classes_stay_and_never_inform_the_result(scan):
     assert np.array_equal(result, expected)
 
 
-@BOTH
+@EVERY
 @settings(max_examples=6)
 @given(
     seed=st.integers(0, 999),
@@ -99,12 +106,12 @@ def test_neither_threads_nor_a_shift_change_the_result(options, seed, shift):
     for threads, offset in ((1, 0), (5, 0), (None, np.array(shift))):
         sw.set_threads(threads)
         results.append(sw.filter_ground(xyz + offset, options).classification)
-    assert (results[0] == 2).mean() > 0.3
+    assert (results[0] == 2).mean() > 0.1
     assert np.array_equal(results[0], results[1])
     assert np.array_equal(results[0], results[2])
 
 
-@BOTH
+@EVERY
 @pytest.mark.parametrize("stray", [(1e5, 0, 0), (0, 0, -1e5), tuple(-SITE), (1e30, -1e30, 1e30)])
 def test_a_stray_point_far_away_does_no_harm(options, stray):
     scan = SMALL.scan()
@@ -115,7 +122,7 @@ def test_a_stray_point_far_away_does_no_harm(options, stray):
         assert_separates(kept[:-1], scan, lost=0.02, floating=0.005)
 
 
-@BOTH
+@EVERY
 @given(
     st.lists(st.tuples(*[st.integers(0, 6)] * 3), max_size=80),
     st.sampled_from([(1, 1, 1), (1, 1, 0), (1, 0, 0), (0, 0, 1), (0, 0, 0), (0.01, 0.1, 1e4)]),

@@ -1,10 +1,12 @@
 """The pages, in Chromium."""
 
 import shutil
+from dataclasses import replace
 
 import pytest
+import slopewatch as sw
 from playwright.sync_api import sync_playwright
-from sites import deliver, edit
+from sites import FACE, deliver, edit
 
 NAME = "<img src=x onerror=document.title='hacked'></script>"
 
@@ -61,6 +63,7 @@ def test_a_comparison_leads_with_its_verdict_and_links_events_to_the_map(
     assert page.evaluate("map.getZoom()") > whole + 1
     page.locator("path.leaflet-interactive").first.dispatch_event("click")
     assert page.get_attribute("tr.chosen", "id") == "event-1"
+    assert (tmp_path / "change" / page.get_attribute("a[href$=html]", "href")).exists()
     assert page.pdf().startswith(b"%PDF")
 
 
@@ -81,3 +84,20 @@ def test_a_sites_names_stay_text(cli, site, visit):
     assert NAME in page.inner_text("#zones")
     assert "Sudden change" in page.inner_text("#verdict")
     assert f"\n'={NAME}," in (site.parent / "results" / "series.csv").read_text()
+
+
+def test_the_3d_page_draws_the_cloud_and_turns(cli, tmp_path, visit):
+    scan = replace(FACE, density=12, trees=1).scan()  # few points: the test's browser has no GPU
+    sw.write_cloud(sw.Cloud(scan.cloud.xyz, None, 1 + scan.is_ground), "scan.laz")
+    cli.json("relief", "scan.laz", "--views", "slope")
+    page = visit(tmp_path / "relief" / "cloud.html")
+    page.wait_for_selector("#cloud canvas")
+    counts = page.evaluate("Object.fromEntries(cloud._fullData.map(t => [t.name, t.x.length]))")
+    assert counts == {"ground": scan.is_ground.sum(), "not ground": (~scan.is_ground).sum()}
+    camera = "JSON.stringify(cloud._fullLayout.scene._scene.getCamera().eye)"
+    before = page.evaluate(camera)
+    page.mouse.move(600, 400)
+    page.mouse.down()
+    page.mouse.move(750, 420)
+    page.mouse.up()
+    page.wait_for_function(f"before => {camera} != before", arg=before)

@@ -20,7 +20,7 @@ class Records(Protocol):
 
     def select(self, chosen: NDArray[Any]) -> Self: ...
 
-    def columns(self) -> dict[str, NDArray[Any]]: ...
+    def columns(self, only: tuple[str, ...]) -> dict[str, NDArray[Any]]: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,9 +84,10 @@ class Cloud:
     def _units(self) -> Units:
         return self._stated_units or reference.units_of(self.crs)
 
-    def _columns(self) -> dict[str, NDArray[Any]]:
+    def _columns(self, *only: str) -> dict[str, NDArray[Any]]:
         """The attributes, with those that are still packed in the file's records."""
-        return (self._records.columns() if self._records else {}) | self.attributes
+        own = {name: values for name, values in self.attributes.items() if not only or name in only}
+        return (self._records.columns(only) if self._records else {}) | own
 
     @property
     def _viewpoints(self) -> NDArray[np.float64]:

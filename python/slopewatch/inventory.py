@@ -10,7 +10,7 @@ from .cloud import Cloud, bounds_of
 from .crs import Site
 from .ground import classified
 from .raster import Layout, Raster, raster_from_metres
-from .terrain.extent import natural_cell, without_strays
+from .terrain.extent import sampling_of, without_strays
 
 # Ground points per square metre, after Razak et al. (2011).
 GROSS_FORMS, DETAIL = 1.7, 5.7
@@ -77,21 +77,12 @@ def _layout(xyz: NDArray[np.float64]) -> Layout:
     """Cells wide enough to count in."""
     low, high = bounds_of(xyz)
     return Layout.covering(
-        low, high, max(1.0, 5 * natural_cell(xyz), float((high - low)[:2].max()) // 4000)
+        low, high, max(1.0, 5 * sampling_of(xyz).cell, float((high - low)[:2].max()) // 4000)
     )
 
 
 def _density(xyz: NDArray[np.float64], layout: Layout) -> NDArray[np.float64]:
-    rows, columns = (
-        np.floor((layout.top - xyz[:, 1]) / layout.cell),
-        np.floor((xyz[:, 0] - layout.left) / layout.cell),
-    )
-    inside = (rows >= 0) & (rows < layout.rows) & (columns >= 0) & (columns < layout.columns)
-    counts = np.bincount(
-        (rows * layout.columns + columns)[inside].astype(np.intp),
-        minlength=layout.rows * layout.columns,
-    )
-    return counts.reshape(layout.rows, layout.columns) / layout.cell**2
+    return layout.totals(xyz) / layout.cell**2
 
 
 def _rounded(value: Any) -> float:

@@ -14,6 +14,9 @@ from typing import Any, Literal, get_args, get_origin
 
 from .errors import InputError
 
+PRESETS = {"pca-tin": ("paper",), "ptd": ("paper",), "hri": ("landslide", "forest", "default")}
+PROFILE_HELP = "A file of lines, or x1,y1,x2,y2,..., to draw sections along."
+
 
 def option(default: Any, help: str, unit: str | None = None, zero: bool = False) -> Any:
     """Declare an option. One with a unit takes positive numbers, and zero if so marked."""
@@ -80,15 +83,20 @@ class ReadOptions(Options):
 class FilterOptions(Options):
     """How to find the ground."""
 
-    method: Literal["auto", "pca-tin"] = option("auto", "The filter; auto chooses from the points.")
-    preset: Literal["paper"] | None = option(None, "Run the method as its authors published it.")
+    method: Literal["auto", "pca-tin", "ptd", "hri"] = option(
+        "auto", "The filter; auto chooses from the points."
+    )
+    preset: Literal["paper", "landslide", "forest", "default"] | None = option(
+        None, "Run the method as its authors published it."
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.preset and self.method == "auto":
-            raise InputError(
-                f"preset {self.preset!r} belongs to a method; name one, such as pca-tin"
+        if self.preset and self.preset not in PRESETS.get(self.method, ()):
+            owners = " or ".join(
+                method for method, presets in PRESETS.items() if self.preset in presets
             )
+            raise InputError(f"preset {self.preset!r} belongs to a method; use it with {owners}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -143,9 +151,7 @@ class CompareOptions(M3C2Options, TerrainOptions, AlignOptions):
         (), "A raster of one-sigma errors that sets the level of detection; repeat for each epoch."
     )
     zones: Path | None = option(None, "Polygons to give volumes for.")
-    profile: str | None = option(
-        None, "A file of lines, or x1,y1,x2,y2,..., to draw sections along."
-    )
+    profile: str | None = option(None, PROFILE_HELP)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -159,3 +165,39 @@ class CompareOptions(M3C2Options, TerrainOptions, AlignOptions):
                 )
         if self.errors and self.lod != "calibrated":
             raise InputError("errors and lod both set the level of detection; give only one")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReliefOptions(Options):
+    """How to draw a terrain model."""
+
+    views: str | None = option(
+        None, "Some views, such as shading,openness,red-relief; all of them."
+    )
+    azimuth: float = option(310.0, "The sun's bearing from north.", "degrees", zero=True)
+    altitude: float = option(40.0, "The sun's height.", "degrees")
+    openness_radius: float | None = option(None, "How far openness looks; ten cells.", "metres")
+    contour_interval: float | None = option(None, "Follows the range of heights.", "metres")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.altitude > 90 or self.azimuth > 360:
+            raise InputError(
+                "the sun's altitude is at most 90 degrees, and its azimuth at most 360"
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class AssessOptions(Options):
+    """How to measure accuracy."""
+
+    cell_size: tuple[float, ...] = option((), "Metres; repeat for several. Follows the density.")
+    profile: str | None = option(None, PROFILE_HELP)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "cell_size", tuple(self.cell_size or ()))
+        if not all(0 < size < math.inf for size in self.cell_size):
+            raise InputError(
+                f"cell-size is {self.cell_size}, but must be positive numbers of metres"
+            )

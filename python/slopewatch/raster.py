@@ -63,6 +63,21 @@ class Layout(NamedTuple):
         x, y = (np.arange(count, dtype=np.float64) + 0.5 for count in (self.columns, self.rows))
         return self.left + x * self.cell, self.top - y * self.cell
 
+    def totals(
+        self, xyz: NDArray[np.float64], weights: NDArray[np.float64] | None = None
+    ) -> NDArray[np.float64]:
+        """The sum of the points' weights in each cell; their number, if they have none."""
+        rows, columns = (
+            np.floor((self.top - xyz[:, 1]) / self.cell),
+            np.floor((xyz[:, 0] - self.left) / self.cell),
+        )
+        inside = (rows >= 0) & (rows < self.rows) & (columns >= 0) & (columns < self.columns)
+        cells = (rows * self.columns + columns)[inside].astype(np.intp)
+        sums = np.bincount(
+            cells, None if weights is None else weights[inside], self.rows * self.columns
+        )
+        return sums.reshape(self.rows, self.columns).astype(np.float64)
+
     def sample(
         self, values: NDArray[np.float64], x: NDArray[np.float64], y: NDArray[np.float64]
     ) -> NDArray[np.float64]:

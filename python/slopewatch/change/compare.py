@@ -122,7 +122,10 @@ def compare_surveys(
     distances = measure(earlier, later, options, cores) if in_3d else None
     events = find_events(distances, earlier, later) if distances else heights.events()
     unit = earlier.site.units.horizontal if grids.frame is None else 1.0
-    profiles = [profile_along(name, line, heights, unit) for name, line in lines]
+    profiles = [
+        profile_along(name, line, grids.layout, (*grids.heights, heights.level), unit)
+        for name, line in lines
+    ]
 
     provenance = _provenance(earlier, later, options).after("ddem", grids.options._as_json())
     summary = {

@@ -10,29 +10,40 @@ from ..io.atomic import together, write_bytes, write_text
 from ..io.clouds import write_cloud
 from ..io.rasters import write_raster
 from ..io.text import csv_text
-from ..report.pages import render_change
+from ..report.pages import render_change, render_cloud
 from ..report.pictures import pictures_of
 from ..report.view import view_of
-from . import profiles
 from .compare import Change
 from .event_files import events_csv, events_geojson
+from .profiles import profiles_csv
 from .volumes import histogram
 
 OPTIONAL = (
     "change.laz",
+    "cloud.html",
+    "ddem.png",
     "face.png",
+    "histogram.png",
+    "magnitude_frequency.png",
     "profiles.csv",
     "profiles.png",
+    "report.html",
     "zones.csv",
 )
 
 
 def write_change(change: Change, folder: str | PathLike[str]) -> None:
     """Write every product of a comparison, all or none."""
-    folder, provenance = Path(folder), change.difference._provenance
-    inputs = {path.resolve() for path in provenance.inputs}
+    with together():
+        write_measurements(change, Path(folder))
+        write_report(change, Path(folder), with_cloud=True)
+
+
+def write_measurements(change: Change, folder: Path) -> None:
+    inputs = change.difference._provenance.inputs
+    kept = {path.resolve() for path in inputs}
     with together(
-        outdated=[folder / name for name in OPTIONAL if (folder / name).resolve() not in inputs]
+        outdated=[folder / name for name in OPTIONAL if (folder / name).resolve() not in kept]
     ):
         for name, raster in (
             ("ddem", change.difference),
@@ -42,10 +53,22 @@ def write_change(change: Change, folder: str | PathLike[str]) -> None:
             write_raster(raster, folder / f"{name}.tif")
         if change.points:
             write_cloud(change.points, folder / "change.laz")
-        for name, picture in pictures_of(change).items():
-            write_bytes(folder / f"{name}.png", picture, provenance.inputs)
         for name, text in _texts(change):
-            write_text(folder / name, text, provenance.inputs)
+            write_text(folder / name, text, inputs)
+
+
+def write_report(change: Change, folder: Path, with_cloud: bool) -> None:
+    inputs, view = change.difference._provenance.inputs, view_of(change)
+    with_cloud = with_cloud and view["cloud"] is not None
+    for name, picture in pictures_of(change).items():
+        write_bytes(folder / f"{name}.png", picture, inputs)
+    if with_cloud:
+        write_text(
+            folder / "cloud.html",
+            render_cloud(" to ".join(change.summary["epochs"]), view["cloud"]),
+            inputs,
+        )
+    write_text(folder / "report.html", render_change(view, with_cloud), inputs)
 
 
 def _texts(change: Change) -> Iterator[tuple[str, str]]:
@@ -87,9 +110,7 @@ def _texts(change: Change) -> Iterator[tuple[str, str]]:
             ),
         )
     if details.profiles:
-        stations = [[p.name, *row] for p in details.profiles for row in p.table.round(4).tolist()]
-        yield "profiles.csv", csv_text(["profile", *profiles.COLUMNS], stations)
-    yield "report.html", render_change(view_of(change))
+        yield "profiles.csv", profiles_csv(details.profiles)
     yield "summary.json", json.dumps(summary, indent=1, allow_nan=False)
 
 

@@ -9,17 +9,20 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..io.areas import read_lines
-from .heights import HeightChange
+from ..io.text import csv_text
+from ..raster import Layout
 from .survey import Survey
 
-COLUMNS = ("distance_m", "x", "y", "earlier_m", "later_m", "difference_m", "lod_m")
+Floats = NDArray[np.float64]
+EPOCHS = ("earlier", "later")
 MOST_SAMPLES = 100_000
 
 
 @dataclass(frozen=True)
 class Profile:
     name: str
-    table: NDArray[np.float64]  # one column for each of COLUMNS
+    table: NDArray[np.float64]  # distance, x, y, both surfaces, their difference, its level
+    marks: Floats | None = None  # distance and height of check points beside the line
 
 
 def lines_of(profile: str, earlier: Survey, on_face: bool) -> list[tuple[str, shapely.Geometry]]:
@@ -44,14 +47,36 @@ def lines_of(profile: str, earlier: Survey, on_face: bool) -> list[tuple[str, sh
     ]
 
 
-def profile_along(name: str, line: shapely.Geometry, change: HeightChange, unit: float) -> Profile:
-    layout = change.grids.layout
+def profile_along(
+    name: str,
+    line: shapely.Geometry,
+    layout: Layout,
+    grids: tuple[Floats, Floats, Floats | None],
+    unit: float,
+) -> Profile:
+    """`grids` are two surfaces, and the level of detection of their difference if there is one."""
     stations = np.linspace(0, line.length, min(round(line.length / layout.cell), MOST_SAMPLES) + 1)
     x, y = shapely.get_coordinates(shapely.line_interpolate_point(line, stations)).T
-    values = [
-        layout.sample(grid, x, y)
-        for grid in (*change.grids.heights, change.difference, change.level)
+    first, second, level = (
+        x * np.nan if grid is None else layout.sample(grid, x, y) for grid in grids
+    )
+    if np.isnan(second).all():
+        raise InputError(f"the profile {name!r} crosses no ground that was seen")
+    return Profile(
+        name, np.column_stack([stations, x / unit, y / unit, first, second, second - first, level])
+    )
+
+
+def profiles_csv(profiles: list[Profile], surfaces: tuple[str, str] = EPOCHS) -> str:
+    columns = [
+        "profile",
+        "distance_m",
+        "x",
+        "y",
+        *(f"{name}_m" for name in surfaces),
+        "difference_m",
+        "lod_m",
     ]
-    if np.isnan(values[2]).all():
-        raise InputError(f"the profile {name!r} crosses no ground that both epochs saw")
-    return Profile(name, np.column_stack([stations, x / unit, y / unit, *values]))
+    return csv_text(
+        columns, [[p.name, *row] for p in profiles for row in p.table.round(4).tolist()]
+    )

@@ -5,7 +5,21 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from . import align, ddem, demo, dtm, filter, info, init, m3c2, monitor, status
+from . import (
+    align,
+    assess,
+    ddem,
+    demo,
+    dtm,
+    filter,
+    info,
+    init,
+    m3c2,
+    monitor,
+    relief,
+    status,
+    thin,
+)
 from .runner import as_command
 
 app = typer.Typer(
@@ -14,7 +28,21 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for _module in (demo, info, filter, dtm, align, m3c2, ddem, init, monitor, status):
+for _module in (
+    demo,
+    info,
+    filter,
+    dtm,
+    align,
+    m3c2,
+    ddem,
+    relief,
+    assess,
+    thin,
+    init,
+    monitor,
+    status,
+):
     app.command(_module.__name__.rpartition(".")[2])(as_command(_module.run))
 
 

@@ -47,7 +47,8 @@ def run(
         **chosen,
     }
     lines = [
-        f"{_method(chosen)}: {ground:,} of {len(cloud):,} points are ground "
+        _method(chosen),
+        f"{ground:,} of {len(cloud):,} points are ground "
         f"({ground / len(cloud):.1%}), {low:,} are low outliers",
         f"Wrote {output}",
     ]
@@ -61,6 +62,6 @@ def run(
 
 
 def _method(chosen: dict[str, object]) -> str:
-    if chosen["preset"]:
-        return f"{chosen['method']}, preset {chosen['preset']}"
-    return f"{chosen['method']}, for noise of {chosen['noise_m']} m"
+    preset = f", preset {chosen['preset']}" if chosen["preset"] else ""
+    noise = f"; noise {chosen['noise_m']} m" if "noise_m" in chosen else ""
+    return f"Method {chosen['method']}{preset} ({chosen['reason']}){noise}"

@@ -26,11 +26,12 @@ class Layout:
     start: int  # of the first row
     dialect: Dialect
     names: list[str] | None  # of the wanted columns, as written
+    header: list[str] | None  # of all the columns
     promised: int | None
     preamble: list[str]
 
 
-def _fields(line: str, separator: str | None) -> list[str]:
+def split_fields(line: str, separator: str | None) -> list[str]:
     try:
         row = next(
             csv.reader(
@@ -48,7 +49,7 @@ def _fields(line: str, separator: str | None) -> list[str]:
     return fields
 
 
-def _is_row(fields: list[str]) -> bool:
+def is_row(fields: list[str]) -> bool:
     return sum(NUMBER.fullmatch(field) is not None for field in fields) >= 3 and not fields[
         0
     ].startswith(COMMENT)
@@ -65,8 +66,8 @@ def find_layout(path: Path, data: Bytes, options: ReadOptions) -> Layout:
         raise InputError(f"line 1 of {path} is over the limit of {LONGEST_LINE:,} bytes")
     lines = [decode(line).strip("\r\x1a") for line in raw]
     separator = _separator(lines, options)
-    table = [_fields(line, separator) for line in lines]
-    numbered = [at for at, fields in enumerate(table) if _is_row(fields)]
+    table = [split_fields(line, separator) for line in lines]
+    numbered = [at for at, fields in enumerate(table) if is_row(fields)]
     if not numbered:
         raise InputError(f"{path} holds no points: none of its first lines has three numbers")
 
@@ -115,6 +116,7 @@ def find_layout(path: Path, data: Bytes, options: ReadOptions) -> Layout:
         start,
         dialect,
         names and [names[c] for c in wanted],
+        names,
         counts[-1] if counts else None,
         lines[:first],
     )
@@ -125,7 +127,7 @@ def _separator(lines: list[str], options: ReadOptions) -> str | None:
     sample = lines[:SAMPLE_ROWS]
 
     def score(separator: str | None) -> int:
-        rows = [fields for line in sample if _is_row(fields := _fields(line, separator))]
+        rows = [fields for line in sample if is_row(fields := split_fields(line, separator))]
         # In "1,5 2,5 3,5" commas seem to part fields, but leave numbers with spaces in them.
         torn = re.compile(r"\d\s+[-+]?\d")
         return (
@@ -163,7 +165,7 @@ def _header(
         bare = line.lstrip("#/%! ")
         if separator is None:
             bare = re.sub(r"\s+(?=[\[(])", "", bare)  # "X [m]" is one name
-        for names in (_fields(bare, s) for s in (separator, *SEPARATORS)):
+        for names in (split_fields(bare, s) for s in (separator, *SEPARATORS)):
             if {"x", "y", "z"} <= set(meanings_of(names)) and (separator or len(names) >= width):
                 is_sentence = len(names) > width and not {"x", "y", "z"} <= set(
                     meanings_of(names[:width])
@@ -178,8 +180,10 @@ def _header(
             raise InputError(f"columns names {len(names)} columns, but {path} has {width}")
         return found[0], names
     if found[1] is None:
-        last = next((line for line in reversed(preamble) if len(_fields(line, separator)) > 1), "")
-        words = _fields(last.lstrip("#/%! "), separator)
+        last = next(
+            (line for line in reversed(preamble) if len(split_fields(line, separator)) > 1), ""
+        )
+        words = split_fields(last.lstrip("#/%! "), separator)
         if len(words) == width and {"x", "y", "z"} & set(meanings_of(words)):
             raise InputError(
                 f"the header of {path}, {last.strip()!r}, does not name x, y and z; {COLUMNS_HINT}"

@@ -38,7 +38,7 @@ class LasRecords:
     def select(self, chosen: NDArray[Any]) -> Self:
         return replace(self, rest=self.rest[chosen])
 
-    def columns(self) -> dict[str, NDArray[Any]]:
+    def columns(self, only: tuple[str, ...]) -> dict[str, NDArray[Any]]:
         """Every dimension but the coordinates, the class, and standard ones left at zero."""
         header = self.header
         points = laspy.ScaleAwarePointRecord.zeros(len(self.rest), header=header)
@@ -48,7 +48,7 @@ class LasRecords:
             for n in header.point_format.dimension_names
             if n not in ("X", "Y", "Z", "classification")
         ]
-        columns = {name: np.asarray(points[name]) for name in names}
+        columns = {name: np.array(points[name]) for name in names if not only or name in only}
         coloured = any(name in columns and columns[name].any() for name in RGB)
         return {
             name: v

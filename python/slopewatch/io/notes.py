@@ -13,12 +13,13 @@ from pyproj.exceptions import CRSError
 from ..cloud import Cloud
 from ..crs import Units, parse
 from ..provenance import Provenance
-from .columns import Columns, tidy
+from .columns import Columns, meanings_of, tidy, unit_in
 from .limits import check_point_count
 from .text import decode as decode_text
 
 # Bytes; a LAS record holds no more, and nor does a line of text.
 LONGEST = 60_000
+OWN_LINE = "# slopewatch "
 
 
 class Notes(NamedTuple):
@@ -57,6 +58,20 @@ def sidecar_crs(path: Path) -> CRS | None:
     with suppress(OSError, CRSError):
         return CRS.from_wkt(decode_text(path.with_suffix(".prj").read_bytes()))
     return None
+
+
+def stated_by(path: Path, header: list[str] | None, preamble: list[str]) -> Notes:
+    """What a text file says in a comment of ours, in the names of its columns, or in a .prj."""
+    own = [line.removeprefix(OWN_LINE) for line in preamble if line.startswith(OWN_LINE)]
+    stated = decode(own[-1]) if own else Notes(sidecar_crs(path))
+    if header:
+        written = dict(zip(meanings_of(header), header, strict=True))
+        if stated.crs is None and written["x"].lower().startswith("lon"):
+            stated = stated._replace(crs="EPSG:4326")
+        plan, height = unit_in(written["x"]), unit_in(written["z"])
+        if plan or height:
+            stated = stated._replace(units=Units(plan or height or 1.0, height or plan or 1.0))
+    return stated
 
 
 def cloud_of(path: Path, xyz: NDArray[np.float64], columns: Columns, notes: Notes) -> Cloud:

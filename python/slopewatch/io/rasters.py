@@ -16,10 +16,17 @@ from ..provenance import Provenance
 from ..raster import Layout, Raster, check_size
 from .ascii_grid import read_ascii_grid
 from .atomic import check_target, write_bytes
-from .limits import check_readable
+from .limits import as_damage, check_readable
 from .text import decode
 
 UNIT_NAMES = {1.0: "metre", 0.3048: "foot", round(1200 / 3937, 9): "US survey foot"}
+COG_OPTIONS = {
+    "compress": "deflate",
+    "level": 1,
+    "predictor": "yes",
+    "overview_resampling": "average",
+    "bigtiff": "if_safer",
+}
 TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 GRID_WORDS = ("ncols", "nrows", "xllcorner", "xllcenter", "cellsize")
 
@@ -40,40 +47,48 @@ def read_raster(path: str | PathLike[str], options: ReadOptions | None = None) -
     check_readable(source)
     if not is_raster(source):
         raise InputError(f"{source} is neither a GeoTIFF nor an ESRI ASCII grid")
-    with source.open("rb") as file:
-        is_tiff = file.read(4) in TIFF_MARKS
-    raster = _read_geotiff(source) if is_tiff else read_ascii_grid(source)
+    raster = _read_geotiff(source) if is_tiff(source) else read_ascii_grid(source)
     return overridden(raster, options or ReadOptions())
+
+
+def is_tiff(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4) in TIFF_MARKS
 
 
 def _read_geotiff(path: Path) -> Raster:
     import rasterio
 
-    try:
-        with (
-            warnings.catch_warnings(action="ignore"),
-            rasterio.open(path.absolute(), driver="GTiff") as image,
-        ):
-            check_size(image.width, image.height, str(path), "crop it")
-            if image.transform.is_identity or image.transform.b or image.transform.d:
-                raise InputError(
-                    f"{path} is rotated or has no coordinates; warp it to a north-up grid"
-                )
-            values = image.read(1, masked=True, out_dtype="float64").filled(np.nan)
-            values = np.where(
-                np.abs(values) < 1e30, values * image.scales[0] + image.offsets[0], np.nan
-            )
-            tags, unit, transform = image.tags(), (image.units[0] or "").lower(), image.transform
-            crs = parse(image.crs.to_wkt() if image.crs else tags.get("MAP_CRS") or None)
-            frame = (
-                np.array(json.loads(tags["FACE_TO_MAP"]), float).reshape(4, 4)
-                if "FACE_TO_MAP" in tags
-                else None
-            )
-    except InputError:
-        raise
-    except (rasterio.errors.RasterioError, ValueError) as error:
-        raise InputError(f"{path} is cut off or damaged: {error.__cause__ or error}") from None
+    with (
+        as_damage(path),
+        warnings.catch_warnings(action="ignore"),
+        rasterio.open(path.absolute(), driver="GTiff") as image,
+    ):
+        check_size(image.width, image.height, str(path), "crop it")
+        return raster_of(path, image)
+
+
+def values_of(image: Any, window: Any = None) -> NDArray[np.float64]:
+    values = image.read(1, window=window, masked=True, out_dtype="float64").filled(np.nan)
+    return np.where(np.abs(values) < 1e30, values * image.scales[0] + image.offsets[0], np.nan)
+
+
+def raster_of(path: Path, image: Any, window: Any = None) -> Raster:
+    """A `window` must begin at the first cell."""
+    values, tags, unit, transform = (
+        values_of(image, window),
+        image.tags(),
+        (image.units[0] or "").lower(),
+        image.transform,
+    )
+    if transform.is_identity or transform.b or transform.d:
+        raise InputError(f"{path} is rotated or has no coordinates; warp it to a north-up grid")
+    crs = parse(image.crs.to_wkt() if image.crs else tags.get("MAP_CRS") or None)
+    frame = (
+        np.array(json.loads(tags["FACE_TO_MAP"]), float).reshape(4, 4)
+        if "FACE_TO_MAP" in tags
+        else None
+    )
     implied = units_of(crs)
     stated = METRES_IN.get(unit, implied.vertical) if frame is None else implied.vertical
     units = None if abs(stated - implied.vertical) < 1e-8 else Units(implied.horizontal, stated)
@@ -115,7 +130,6 @@ def _north_up_squares(
 def write_raster(raster: Raster, path: str | PathLike[str]) -> None:
     """Write a Cloud Optimized GeoTIFF of 32-bit floats, whole or not at all. NaN is nodata."""
     from rasterio.io import MemoryFile
-    from rasterio.transform import Affine
 
     target = Path(path)
     check_raster_target(target, raster._provenance.inputs)
@@ -123,27 +137,38 @@ def write_raster(raster: Raster, path: str | PathLike[str]) -> None:
     # GDAL only logs a failed write, so the file is made in memory and written by Python.
     with MemoryFile() as memory:
         with memory.open(
-            driver="COG",
-            width=columns,
-            height=rows,
-            count=1,
+            "COG",
+            columns,
+            rows,
+            1,
             dtype="float32",
             nodata=np.nan,
-            crs=raster.crs.to_wkt() if raster.crs and raster.frame is None else None,
-            transform=Affine(raster.cell_size, 0, raster.left, 0, -raster.cell_size, raster.top),
-            compress="deflate",
-            level=1,
-            predictor="yes",
-            overview_resampling="average",
-            bigtiff="if_safer",
+            **georeferencing(raster),
+            **COG_OPTIONS,
         ) as image:
             image.write(raster.values.astype(np.float32), 1)
             image.units = (UNIT_NAMES.get(round(raster._grid_units.vertical, 9), ""),)
-            image.update_tags(SLOPEWATCH=json.dumps(raster._provenance.as_json()))
-            if raster.frame is not None:
-                crs = raster.crs.to_wkt() if raster.crs else ""
-                image.update_tags(FACE_TO_MAP=json.dumps(raster.frame.tolist()), MAP_CRS=crs)
+            label(image, raster, raster._provenance)
         write_bytes(target, memory.getbuffer())
+
+
+def georeferencing(raster: Raster) -> dict[str, Any]:
+    """The model of a face has no CRS of its own: a GIS would put it in the wrong place."""
+    from rasterio.transform import Affine
+
+    return {
+        "crs": raster.crs.to_wkt() if raster.crs and raster.frame is None else None,
+        "transform": Affine(raster.cell_size, 0, raster.left, 0, -raster.cell_size, raster.top),
+    }
+
+
+def label(image: Any, raster: Raster, history: Provenance) -> None:
+    image.update_tags(SLOPEWATCH=json.dumps(history.as_json()))
+    if raster.frame is not None:
+        image.update_tags(
+            FACE_TO_MAP=json.dumps(raster.frame.tolist()),
+            MAP_CRS=raster.crs.to_wkt() if raster.crs else "",
+        )
 
 
 def check_raster_target(target: Path, inputs: tuple[Path, ...]) -> None:

@@ -6,7 +6,6 @@ import numpy as np
 
 from .. import _core
 from ..cloud import Cloud
-from ..crs import Units
 from ..options import ReadOptions
 from ..progress import stage
 from . import columns, notes, table
@@ -14,7 +13,6 @@ from .dialects import find_layout
 from .limits import CutOffError
 
 CHUNK = 200_000
-OWN_LINE = "# slopewatch "
 
 
 def read(path: Path, options: ReadOptions) -> Cloud:
@@ -31,20 +29,11 @@ def read(path: Path, options: ReadOptions) -> Cloud:
         if layout.names
         else [*"xyz", *columns.name_by_content(rows[:, 3:])]
     )
-    written = dict(zip(names, layout.names or names, strict=True))
     places = [names.index(axis) for axis in "xyz"]
     xyz = rows if places == [0, 1, 2] and len(names) == 3 else rows[:, places]
     values = {name: rows[:, at].copy() for at, name in enumerate(names) if at not in places}
 
-    stated = notes.Notes(notes.sidecar_crs(path))
-    for line in layout.preamble:
-        if line.startswith(OWN_LINE):
-            stated = notes.decode(line.removeprefix(OWN_LINE))
-    if stated.crs is None and written["x"].lower().startswith("lon"):
-        stated = stated._replace(crs="EPSG:4326")
-    plan, height = (columns.unit_in(written[axis]) for axis in "xz")
-    if plan or height:
-        stated = stated._replace(units=Units(plan or 1.0, height or plan or 1.0))
+    stated = notes.stated_by(path, layout.header, layout.preamble)
     return notes.cloud_of(path, xyz, values, stated)
 
 
@@ -55,7 +44,7 @@ def write(cloud: Cloud, draft: Path, target: Path) -> None:
     decimals: list[int | None] = [plan_decimals, plan_decimals, 4, *[None] * len(extras)]
     separator = "," if is_csv else " "
     # A spreadsheet would show a comment as a row, so a CSV has its header alone.
-    preamble = "" if is_csv else f"{OWN_LINE}{notes.encode(cloud, with_crs=True)}\n# "
+    preamble = "" if is_csv else f"{notes.OWN_LINE}{notes.encode(cloud, with_crs=True)}\n# "
     with draft.open("wb") as file, stage(f"Writing {target.name}") as advance:
         file.write(f"{preamble}{separator.join(['x', 'y', 'z', *extras])}\n".encode())
         for start in range(0, len(cloud), CHUNK):

@@ -3,14 +3,15 @@
 import json
 import time
 
-from ..report.pages import render_site
+from ..report.pages import render_cloud, render_site
 from .site import SiteFile
 from .status import folder_name, series_of, status_of, subjects_of
 from .store import Store
 from .times import readable
 
 
-def site_page(site: SiteFile, store: Store) -> str:
+def site_pages(site: SiteFile, store: Store) -> dict[str, str]:
+    """By file name."""
     view, compared = (
         None,
         [scan for scan in store.scans("accepted") if scan["digest"] != store["baseline"]],
@@ -24,4 +25,7 @@ def site_page(site: SiteFile, store: Store) -> str:
         )
         view = json.loads(path.read_text(encoding="utf-8")) if path.exists() else None
     series = {subject: series_of(store, subject) for subject in subjects_of(store)}
-    return render_site(status_of(site, store), series, view, readable(time.time()))
+    pages = {
+        "report.html": render_site(status_of(site, store), series, view, readable(time.time()))
+    }
+    return pages | ({"cloud.html": render_cloud(site.name, view["cloud"])} if view else {})

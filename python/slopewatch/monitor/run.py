@@ -139,11 +139,12 @@ def _judge_again(site: SiteFile, store: Store) -> None:
 
 
 def _publish(site: SiteFile, store: Store) -> None:
-    from .page import site_page
+    from .page import site_pages
 
     with together():
         write_text(site.results / "series.csv", series_csv(store))
-        write_text(site.results / "report.html", site_page(site, store))
+        for name, page in site_pages(site, store).items():
+            write_text(site.results / name, page)
     store["is_stale"] = False
 
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..change.alignment import AlignmentError, fit_motion
 from ..change.compare import Change, compare_surveys
-from ..change.products import write_change
+from ..change.products import write_measurements, write_report
 from ..change.survey import Survey, essentials, prepare
 from ..errors import InputError, SlopewatchError
 from ..io.areas import read_areas
@@ -184,7 +184,8 @@ class Series:
         after = next((row for row in accepted if order(row) >= order(scan)), None)
         steps = []
         with together():
-            write_change(total, self.folder(scan) / "since_baseline")
+            write_measurements(total, self.folder(scan) / "since_baseline")
+            write_report(total, self.folder(scan) / "since_baseline", with_cloud=False)
             write_text(self.folder(scan) / "view.json", json.dumps(view_of(total)))
             if before:
                 step = (
@@ -204,7 +205,9 @@ class Series:
                     )
                 )
             for _, later, step in steps:
-                write_change(step, self.folder(later) / "since_previous")
+                write_measurements(step, self.folder(later) / "since_previous")
+                if any(map(is_sudden, step._details.events)):
+                    write_report(step, self.folder(later) / "since_previous", with_cloud=False)
 
         with self.store.transaction():
             scan = self._accept(scan, aligned.motion, error, coverage)

@@ -1,6 +1,7 @@
 """Self-contained HTML reports. Jinja escapes every value, so names stay text."""
 
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -48,8 +49,19 @@ def _percent(share: float | None) -> str:
     return "n/a" if share is None else f"{share:.1%}"
 
 
-def render_change(view: dict[str, Any]) -> str:
-    return _environment().get_template("change.html").render(view=view)
+def render_cloud(title: str, scene: dict[str, Any]) -> str:
+    package = find_spec("plotly")  # found, not imported: only its JavaScript is wanted
+    assert package is not None and package.origin is not None
+    library = Markup(
+        (Path(package.origin).parent / "package_data" / "plotly.min.js").read_text("utf-8")
+    )
+    return (
+        _environment().get_template("cloud.html").render(title=title, scene=scene, plotly=library)
+    )
+
+
+def render_change(view: dict[str, Any], with_cloud: bool) -> str:
+    return _environment().get_template("change.html").render(view=view, with_cloud=with_cloud)
 
 
 def render_site(

@@ -12,17 +12,17 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import LogLocator, NullLocator
 from numpy.typing import NDArray
 
+from .. import _core
 from ..change.compare import Change
 from ..change.distances import Distances
 from ..change.event import Event
 from ..change.heights import HeightChange
-from ..change.profiles import Profile
+from ..change.profiles import EPOCHS, Profile
 from ..change.volumes import histogram
 from ..progress import stage
 from .face_view import face_image
 from .style import (
     CHANGE_COLOURS,
-    DPI,
     GAIN,
     LOSS,
     NOT_SEEN,
@@ -56,7 +56,7 @@ def pictures_of(change: Change) -> dict[str, bytes]:
 
 
 def map_pixels(change: HeightChange, most: int = 1600) -> tuple[Floats, float]:
-    """Significant change over shaded relief as RGBA, and where its colour scale ends."""
+    """Significant change over openness as RGBA, and where its colour scale ends."""
     stride = max(change.difference.shape) // most + 1
     significant, before, difference = (
         g[::stride, ::stride]
@@ -69,10 +69,14 @@ def map_pixels(change: HeightChange, most: int = 1600) -> tuple[Floats, float]:
         clear &= (level <= np.quantile(level[clear], 0.8)) & (change.slope[::stride, ::stride] < 60)
     limit = colour_limit(significant[clear if clear.any() else np.abs(significant) > 0])
     pixels = CHANGE_COLOURS(0.5 + significant / (2 * limit))
-    if min(before.shape) > 1:
-        south, east = np.nan_to_num(np.gradient(before, change.grids.layout.cell * stride))
-        lit = (0.5 * east + 0.5 * south + 0.7) / np.sqrt(1 + east**2 + south**2)
-        pixels[..., :3] *= (0.78 + 0.22 * np.clip(lit, 0, 1))[..., None]
+    # Openness is the base map: unlike shading, it shows a scarp whichever way that faces.
+    positive, negative, _ = _core.horizons(
+        (before - np.nanmean(before)).astype(np.float32), change.grids.layout.cell * stride, 10
+    )
+    ridges = np.nan_to_num(positive - negative)
+    pixels[..., :3] *= (
+        0.87 + 0.13 * np.clip(ridges / max(np.quantile(np.abs(ridges), 0.97), 2), -1.5, 1)
+    )[..., None]
     pixels[np.isnan(significant)] = to_rgba(UNRELIABLE)
     pixels[np.isnan(difference)] = to_rgba(NOT_SEEN)
     return pixels, limit
@@ -86,16 +90,18 @@ def _change_figure(
     unreliable: bool = False,
 ) -> tuple[Figure, Axes]:
     left, right, bottom, top = extent
-    figure, axes = new_figure(
-        11, float(np.clip(1.4 + 8.6 * (top - bottom) / (right - left), 4, 11))
+    figure, [axes] = new_figure(
+        11,
+        float(np.clip(1.4 + 8.6 * (top - bottom) / (right - left), 4.5, 11)),
+        right=1.4,
+        bottom=1.0,
     )
     axes.imshow((255 * pixels).astype(np.uint8), extent=extent, interpolation="nearest")
     figure.colorbar(
         ScalarMappable(Normalize(-limit, limit), CHANGE_COLOURS),
-        ax=axes,
+        cax=figure.add_axes((0.895, 0.25, 0.018, 0.6)),
         label=label,
         extend="both",
-        shrink=0.7,
     )
     keys = {
         "no detectable change": to_hex(CHANGE_COLOURS(0.5)),
@@ -105,7 +111,7 @@ def _change_figure(
     handles = [
         Patch(facecolor=colour, edgecolor="black", label=name) for name, colour in keys.items()
     ]
-    figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(handles=handles, loc="lower center", ncols=3, frameon=False)
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.locator_params(nbins=6)
     return figure, axes
@@ -138,7 +144,7 @@ def face_figure(distances: Distances, events: list[Event]) -> Figure:
         )
     image = face_image(distances, in_event & distances.significant)
     figure, axes = _change_figure(
-        image.pixels, image.extent, image.limit, "lost  ←  change across the surface (m)  →  gained"
+        image.pixels, image.extent, image.limit, "lost ← across the surface (m) → gained"
     )
     for number, event in enumerate(events[:MOST_LABELS], 1):
         x, y, _ = image.view.project(event.outline).T
@@ -163,7 +169,7 @@ def face_figure(distances: Distances, events: list[Event]) -> Figure:
 
 def histogram_figure(change: HeightChange) -> Figure:
     edges, counts = histogram(change.difference)
-    figure, axes = new_figure(7, 4)
+    figure, [axes] = new_figure(7, 4)
     axes.stairs(100 * counts[1:-1] / counts.sum(), edges[1:-1], fill=True, color="#555555")
     beyond = (counts[0] + counts[-1]) / counts.sum()
     axes.set(
@@ -175,7 +181,7 @@ def histogram_figure(change: HeightChange) -> Figure:
 
 
 def magnitude_figure(events: list[Event]) -> Figure:
-    figure, axes = new_figure(7, 4)
+    figure, [axes] = new_figure(7, 4)
     for label, sign, colour, marker in (("losses", -1, LOSS, "v"), ("gains", 1, GAIN, "^")):
         volumes = [abs(event.volume) for event in events if sign * event.volume > 0]
         if volumes:
@@ -195,21 +201,37 @@ def magnitude_figure(events: list[Event]) -> Figure:
     return figure
 
 
-def profile_figure(profiles: list[Profile]) -> Figure:
+def profile_figure(profiles: list[Profile], surfaces: tuple[str, str] = EPOCHS) -> Figure:
     shown = profiles[:MOST_PROFILES]
-    figure = Figure(figsize=(10, 4.5 * len(shown)), dpi=DPI, layout="constrained")
-    for profile, (upper, lower) in zip(
-        shown, np.reshape(figure.subplots(2 * len(shown)), (-1, 2)), strict=True
-    ):
-        along, _, _, before, after, difference, level = profile.table.T
-        upper.plot(along, before, color="#e69f00", label="earlier")
-        upper.plot(along, after, color="#0072b2", linestyle="--", label="later")
+    figure, panels = new_figure(10, 5 * len(shown), (2 * len(shown), 1))
+    for profile, upper, lower in zip(shown, panels[::2], panels[1::2], strict=True):
+        along, _, _, first, second, difference, level = profile.table.T
+        upper.plot(along, second, color="#0072b2", label=surfaces[1])
+        if profile.marks is None:
+            upper.plot(along, first, color="#e69f00", linestyle="--", label=surfaces[0])
+            lower.plot(
+                along,
+                difference,
+                color="black",
+                linewidth=1,
+                label=f"{surfaces[1]} minus {surfaces[0]}",
+            )
+        else:
+            at, heights = profile.marks.T
+            upper.plot(at, heights, "o", color="#e69f00", label="check points")
+            lower.plot(
+                at,
+                np.interp(at, along, second) - heights,
+                "o",
+                color="black",
+                label="result minus check point",
+            )
+        if np.isfinite(level).any():
+            lower.fill_between(along, -level, level, color="#cccccc", label="level of detection")
         upper.set_title(profile.name, parse_math=False)
         upper.set(ylabel="height (m)")
         lower.sharex(upper)
-        lower.fill_between(along, -level, level, color="#cccccc", label="level of detection")
-        lower.plot(along, difference, color="black", linewidth=1, label="later minus earlier")
-        lower.set(xlabel="distance (m)", ylabel="change (m)")
+        lower.set(xlabel="distance (m)", ylabel="difference (m)")
         upper.legend()
         lower.legend()
     return figure

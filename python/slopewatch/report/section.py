@@ -13,7 +13,7 @@ def section_figure(cloud: Cloud, thickness: float = 1.5) -> Figure:
     xyz = xyz - np.median(xyz, axis=0)
     inside = np.abs(xyz[:, 0]) < thickness / 2
     low = cloud.classification == LOW_OUTLIER
-    figure, axes = new_figure(8, 7)
+    figure, [axes] = new_figure(8, 7)
     for label, members, colour, size in (
         ("not ground", ~cloud.is_ground & ~low, "#009e73", 2),
         ("ground", cloud.is_ground, "#5a3a1a", 2),

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 
-from .style import DPI, GAIN, LOSS
+from .style import GAIN, LOSS, new_figure
 
 
 def series_figure(series: list[dict[str, Any]], forecast: dict[str, Any] | None) -> Figure:
@@ -18,8 +18,7 @@ def series_figure(series: list[dict[str, Any]], forecast: dict[str, Any] | None)
         return float(date2num(datetime.fromisoformat(iso)))  # type: ignore[no-untyped-call]
 
     days = np.array([day(row["time"]) for row in series])
-    figure = Figure(figsize=(10, 2.8), dpi=DPI, layout="constrained")
-    panels = figure.subplots(1, 3 if forecast else 2)
+    figure, panels = new_figure(10, 3, (1, 3 if forecast else 2))
     style: dict[str, Any] = {"color": GAIN, "marker": "o", "markersize": 3, "linewidth": 1}
     panels[0].errorbar(days, column("displacement_m"), column("displacement_error_m"), **style)
     panels[1].errorbar(

@@ -17,10 +17,22 @@ LOSS, GAIN = "#b2182b", "#2166ac"
 DPI = 110
 
 
-def new_figure(width: float = 9, height: float = 6) -> tuple[Figure, Axes]:
-    """A figure apart from pyplot, so that no display is needed and no state is shared."""
-    figure = Figure(figsize=(width, height), dpi=DPI, layout="constrained")
-    return figure, figure.add_subplot()
+def new_figure(
+    width: float,
+    height: float,
+    panels: tuple[int, int] = (1, 1),
+    right: float = 0.2,
+    bottom: float = 0.6,
+) -> tuple[Figure, list[Axes]]:
+    """A figure apart from pyplot, so that no display is needed and no state is shared.
+
+    Margins are fixed, in inches, because a layout engine would draw everything twice.
+    """
+    figure = Figure(figsize=(width, height), dpi=DPI)
+    figure.subplots_adjust(
+        1.0 / width, bottom / height, 1 - right / width, 1 - 0.4 / height, wspace=0.33, hspace=0.4
+    )
+    return figure, list(figure.subplots(*panels, squeeze=False).ravel())
 
 
 def colour_limit(values: NDArray[np.floating]) -> float:

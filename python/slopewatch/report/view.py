@@ -11,6 +11,7 @@ from matplotlib.image import imsave
 
 from ..change.compare import Change
 from ..terrain.face import into_frame
+from .cloud_view import change_scene
 from .pictures import map_pixels, pictures_of
 from .style import CHANGE_COLOURS, NOT_SEEN, UNRELIABLE
 
@@ -40,6 +41,7 @@ def view_of(change: Change) -> dict[str, Any]:
         "pictures": {
             name: data_url(png) for name, png in pictures_of(change).items() if name != "ddem"
         },
+        "cloud": change_scene(details.distances) if details.distances else None,
         "map": {
             "image": data_url(buffer.getvalue()),
             "size": [top - bottom, right - left],

@@ -1,5 +1,7 @@
 """Chooses a grid for a set of points."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,13 +11,19 @@ from ..cloud import bounds_of
 CELL_SIZES = np.array([0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0])
 
 
-def natural_cell(xyz: NDArray[np.float64]) -> float:
-    """The round size at which typical ground has about one point to a cell."""
+class Sampling(NamedTuple):
+    cell: float  # the round size at which typical ground has about one point to a cell
+    mean_spacing: float  # over the whole scanned area; wider, where ground is seen in clumps
+
+
+def sampling_of(xyz: NDArray[np.float64]) -> Sampling:
     plan = xyz * (1, 1, 0)
     plan = plan[_core.thin(plan, CELL_SIZES[0])]  # or the ground at the scanner's feet would decide
     sample = np.ascontiguousarray(plan[:: len(plan) // 5000 + 1])
     third_neighbour = np.median(_core.Index(plan).nearest(sample, 4)[1])
-    return float(CELL_SIZES[np.argmin(np.abs(np.log(CELL_SIZES / max(third_neighbour, 1e-3))))])
+    cell = float(CELL_SIZES[np.argmin(np.abs(np.log(CELL_SIZES / max(third_neighbour, 1e-3))))])
+    area = len(_core.thin(plan, 8 * cell)) * (8 * cell) ** 2
+    return Sampling(cell, min(float(np.sqrt(area / len(plan))), 3 * cell))
 
 
 def without_strays(xyz: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -15,7 +15,7 @@ from ..ground import ground_of
 from ..options import TerrainOptions
 from ..progress import stage
 from ..raster import Layout, Raster, raster_from_metres
-from .extent import natural_cell, without_strays
+from .extent import sampling_of, without_strays
 from .face import into_frame, principal_frame
 
 Floats = NDArray[np.float64]
@@ -57,9 +57,11 @@ def settle_options(
     clouds: list[Floats], options: AnyTerrainOptions
 ) -> tuple[AnyTerrainOptions, float]:
     """Fill in what was left open from the sparsest cloud, and give its natural cell too."""
-    natural = max((natural_cell(xyz) for xyz in clouds), default=0.0)
+    samplings = [sampling_of(xyz) for xyz in clouds]
+    natural = max((sampling.cell for sampling in samplings), default=0.0)
     cell = options.resolution or natural
-    max_gap = options.max_gap or GAP_IN_CELLS * max(cell, natural)
+    widest = max(cell, natural, *(sampling.mean_spacing for sampling in samplings))
+    max_gap = options.max_gap or float(f"{GAP_IN_CELLS * widest:.2g}")
     return replace(options, resolution=cell, max_gap=max_gap), natural
 
 

@@ -1,6 +1,6 @@
-use numpy::{IntoPyArray, PyArray1};
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
-use slopewatch_core::ground::{Label, adaptive, kim};
+use slopewatch_core::ground::{Label, adaptive, airborne, hri, kim, ptd};
 
 use crate::bridge::{Points, reporter, rows, threaded};
 
@@ -8,6 +8,9 @@ type Classes<'py> = Bound<'py, PyArray1<u8>>;
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(filter_adaptive, module)?)?;
+    module.add_function(wrap_pyfunction!(filter_airborne, module)?)?;
+    module.add_function(wrap_pyfunction!(filter_hri, module)?)?;
+    module.add_function(wrap_pyfunction!(filter_ptd, module)?)?;
     module.add_function(wrap_pyfunction!(filter_kim, module)?)
 }
 
@@ -38,3 +41,40 @@ fn filter_kim<'py>(
     Ok(classes(py, threaded(py, || kim::filter(points, &reporter(&progress)))?))
 }
 
+/// `is_last` tells which points are their pulse's last return.
+#[pyfunction]
+fn filter_airborne<'py>(
+    py: Python<'py>,
+    points: Points<'py>,
+    is_last: PyReadonlyArray1<'py, bool>,
+) -> PyResult<Classes<'py>> {
+    let (points, is_last) = (rows(&points)?, is_last.as_slice()?);
+    Ok(classes(py, threaded(py, || airborne::filter(points, is_last))?))
+}
+
+#[pyfunction]
+fn filter_ptd<'py>(
+    py: Python<'py>,
+    points: Points<'py>,
+    preset: Option<&str>,
+) -> PyResult<Classes<'py>> {
+    let points = rows(&points)?;
+    let settings =
+        if preset == Some("paper") { ptd::Settings::PAPER } else { ptd::Settings::DEFAULT };
+    Ok(classes(py, threaded(py, || ptd::filter(points, &settings))?))
+}
+
+#[pyfunction]
+fn filter_hri<'py>(
+    py: Python<'py>,
+    points: Points<'py>,
+    preset: Option<&str>,
+) -> PyResult<Classes<'py>> {
+    let points = rows(&points)?;
+    let schemes: &[hri::Scheme] = match preset {
+        Some("landslide") => &hri::LANDSLIDE,
+        Some("forest") => &hri::FOREST,
+        _ => &hri::DEFAULT,
+    };
+    Ok(classes(py, threaded(py, || hri::filter(points, schemes))?))
+}

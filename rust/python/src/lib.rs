@@ -4,6 +4,7 @@ mod bridge;
 mod change;
 mod formats;
 mod ground;
+mod relief;
 mod terrain;
 
 use pyo3::prelude::*;
@@ -14,5 +15,6 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     change::register(module)?;
     formats::register(module)?;
     ground::register(module)?;
+    relief::register(module)?;
     terrain::register(module)
 }

@@ -163,15 +163,19 @@ impl Subset {
         Self::new(points, members, Vec3::new(1.0, 1.0, 0.0))
     }
 
-    /// Heights count `stretch` times, so that the nearest points are on the query's side of a step.
-    pub fn in_space(points: &[Vec3], members: &[usize], stretch: f32) -> Self {
-        Self::new(points, members, Vec3::new(1.0, 1.0, stretch))
+    pub fn in_space(points: &[Vec3], members: &[usize]) -> Self {
+        Self::new(points, members, Vec3::ONE)
     }
 
     fn new(points: &[Vec3], members: &[usize], flattening: Vec3) -> Self {
         let (tree, order) =
             Tree::new(&members.iter().map(|&index| points[index] * flattening).collect::<Vec<_>>());
         Self { tree, members: order.iter().map(|&at| members[at as usize]).collect(), flattening }
+    }
+
+    pub fn has_within(&self, query: Vec3, radius: f32, near: &mut Vec<Neighbour>) -> bool {
+        self.tree.nearest(query * self.flattening, 1, radius, near);
+        !near.is_empty()
     }
 
     /// The nearest members, and their distances.

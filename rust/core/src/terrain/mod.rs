@@ -6,4 +6,5 @@ pub mod linear;
 pub mod low_pass;
 pub mod median;
 pub mod natural;
+pub mod relief;
 pub mod spline;

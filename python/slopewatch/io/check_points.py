@@ -1,0 +1,74 @@
+"""Surveyed check points: a table of x, y and z, perhaps with a category."""
+
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from ..cloud import Cloud
+from ..crs import overridden
+from ..errors import InputError
+from ..options import ReadOptions
+from . import notes, table
+from .columns import meanings_of
+from .dialects import COMMENT, find_layout, is_row, split_fields
+from .limits import check_readable
+from .text import decode
+
+CATEGORY_WORDS = (
+    "category",
+    "feature",
+    "type",
+    "cover",
+    "landcover",
+    "class",
+    "classification",
+    "code",
+    "description",
+)
+
+
+def read_check_points(path: str | PathLike[str], options: ReadOptions | None = None) -> Cloud:
+    """Read a table in any dialect that clouds come in. Categories go to
+    `attributes["category"]`.
+    """
+    source, options = Path(path), options or ReadOptions()
+    check_readable(source)
+    data = table.load(source)
+    layout = find_layout(source, data, options)
+    names = [name.lower() for name in meanings_of(layout.header)] if layout.header else [*"xyz"]
+    places = sorted(names.index(axis) for axis in "xyz")
+    rows, _ = table.parse(
+        source, data, layout.start, len(data), layout.dialect._replace(wanted=places, required=3)
+    )
+    lines = (decode(line).strip("\r\x1a") for line in data[layout.start :].tobytes().split(b"\n"))
+    records = [
+        f
+        for line in lines
+        if not line.lstrip().startswith(COMMENT)
+        and is_row(f := split_fields(line, layout.dialect.separator))
+    ]
+    if len(records) != len(rows) or not np.isfinite(rows).all():
+        raise InputError(
+            f"a check point of {source} lacks one of x, y and z; complete or remove it"
+        )
+    column = (
+        next((names.index(word) for word in CATEGORY_WORDS if word in names), None)
+        if layout.header
+        else 3
+    )
+    labels = [
+        " ".join(fields[column].split()) if column is not None and column < len(fields) else ""
+        for fields in records
+    ]
+    spellings = {label.casefold(): label for label in reversed(labels)}
+    xyz = rows[:, [places.index(names.index(axis)) for axis in "xyz"]]
+    cloud = notes.cloud_of(source, xyz, {}, notes.stated_by(source, layout.header, layout.preamble))
+    return overridden(
+        replace(
+            cloud,
+            attributes={"category": np.array([spellings[label.casefold()] for label in labels])},
+        ),
+        options,
+    )

@@ -1,0 +1,1 @@
+"""Images that show the shape of the ground."""

@@ -1,0 +1,132 @@
+"""A cloud in 3D on a page of its own, drawn by plotly.js."""
+
+from base64 import b64encode
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import to_hex
+from numpy.typing import NDArray
+
+from .. import _core
+from ..change.distances import Distances
+from ..cloud import LOW_OUTLIER, Cloud
+from ..terrain.extent import without_strays
+from .style import CHANGE_COLOURS, NOT_SEEN, colour_limit
+
+Floats = NDArray[np.float64]
+MOST_POINTS = 150_000
+
+
+def _thinned(xyz: Floats, most: int) -> NDArray[np.intp]:
+    """Evenly in space, so that far ground is not lost to near."""
+    rows, spacing = np.arange(len(xyz)), 0.05
+    while len(rows) > most:
+        spacing *= max(1.2, 0.8 * (len(rows) / most) ** 0.4)
+        rows = rows[_core.thin(xyz[rows], spacing)]
+    return rows
+
+
+def _packed(values: NDArray[Any]) -> dict[str, str]:
+    return {"dtype": "f4", "bdata": b64encode(values.astype("<f4").tobytes()).decode()}
+
+
+def _trace(name: str, xyz: Floats, origin: Floats, **marker: Any) -> dict[str, Any]:
+    places = {axis: _packed(column) for axis, column in zip("xyz", (xyz - origin).T, strict=True)}
+    return {
+        "type": "scatter3d",
+        "mode": "markers",
+        "name": name,
+        "hoverinfo": "skip",
+        "marker": {"size": 1.6, **marker},
+        **places,
+    }
+
+
+def _ramp(dark: str, light: str) -> list[tuple[float, str]]:
+    return [(0, dark), (1, light)]
+
+
+def classes_scene(cloud: Cloud) -> dict[str, Any]:
+    xyz = cloud._metres()
+    origin, low = (
+        np.median(xyz[:: len(xyz) // 1000 + 1], axis=0).round(),
+        np.asarray(cloud.classification == LOW_OUTLIER),
+    )
+    traces, facing = [], np.array([0.0, -1, 0])
+    for name, members, share in (
+        ("ground", cloud.is_ground, 0.6),
+        ("not ground", ~cloud.is_ground & ~low, 0.38),
+        ("low outliers", low, 0.02),
+    ):
+        if members.any():
+            points = without_strays(xyz[members])
+            points = points[_thinned(points, int(share * MOST_POINTS))]
+            if name == "ground":
+                normals = _core.Index(points).planes(points, 10)[:, 3:6]
+                facing = normals.mean(axis=0)
+                marker: dict[str, Any] = {
+                    "color": _packed(np.abs(normals @ (-0.5, -0.5, 0.7))),
+                    "colorscale": _ramp("#2b1a0a", "#d9b382"),
+                }
+            elif name == "not ground":
+                marker = {
+                    "color": _packed(points[:, 2] - origin[2]),
+                    "colorscale": _ramp("#00593f", "#3ed1a5"),
+                }
+            else:
+                marker = {"color": "#cc79a7", "size": 3}
+            traces.append(_trace(name, points, origin, **marker))
+    return _scene(traces, origin, facing)
+
+
+def change_scene(distances: Distances) -> dict[str, Any]:
+    origin, known = np.median(distances.cores, axis=0).round(), np.isfinite(distances.distance)
+    changed = distances.significant
+    limit = colour_limit(distances.distance[changed])
+    groups: list[tuple[str, NDArray[np.bool_], float]] = [
+        ("no detectable change", known & ~changed, 0.65),
+        ("not seen again", ~known, 0.05),
+        ("change", changed, 0.3),
+    ]
+    traces = []
+    for name, members, share in groups:
+        rows = np.flatnonzero(members)
+        rows = rows[_thinned(distances.cores[rows], int(share * MOST_POINTS))]
+        if name == "change":
+            colours = [
+                (step, to_hex(CHANGE_COLOURS(step))) for step in np.linspace(0, 1, 11).tolist()
+            ]
+            bar = {"title": {"text": "lost, gained (m)", "side": "right"}, "len": 0.6}
+            marker: dict[str, Any] = {
+                "color": _packed(distances.distance[rows]),
+                "colorscale": colours,
+                "cmin": -limit,
+                "cmax": limit,
+                "colorbar": bar,
+                "size": 2,
+            }
+        elif name == "not seen again":
+            marker = {"color": NOT_SEEN}
+        else:
+            marker = {
+                "color": _packed(distances.normal[rows] @ (-0.5, -0.5, 0.7)),
+                "colorscale": _ramp("#9a9a9a", "#f2f2f2"),
+            }
+        traces.append(_trace(name, distances.cores[rows], origin, **marker))
+    return _scene(traces, origin, np.nanmean(distances.normal, axis=0))
+
+
+def _scene(traces: list[dict[str, Any]], origin: Floats, facing: NDArray[Any]) -> dict[str, Any]:
+    bearing = np.arctan2(facing[1] - 1e-3, facing[0]) + 0.4
+    eye = {"x": 1.7 * float(np.cos(bearing)), "y": 1.7 * float(np.sin(bearing)), "z": 0.7}
+    axes = {
+        f"{axis}axis": {"title": {"text": f"{axis} from {start:.0f} (m)"}}
+        for axis, start in zip("xyz", origin, strict=True)
+    }
+    layout = {
+        "scene": {"aspectmode": "data", "camera": {"eye": eye}, "dragmode": "turntable", **axes},
+        "margin": {"l": 0, "r": 0, "t": 0, "b": 0},
+        "legend": {"x": 0.01, "y": 0.95, "itemsizing": "constant"},
+        "showlegend": True,
+    }
+    return {"data": traces, "layout": layout, "config": {"responsive": True, "displaylogo": False}}

@@ -1,0 +1,70 @@
+"""Tells an airborne survey from a terrestrial one, by the points alone."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from . import _core
+from .cloud import Cloud
+from .errors import InputError
+
+SAMPLE = 20_000
+# The density at the median point over that on the sparsest quarter of the area. From a tripod,
+# density falls with the square of the range.
+MOST_UNEVEN = 4.0
+# Points per square metre. Overlapping flight lines are uneven too, but seldom this dense.
+TRIPOD_DENSITY = 50.0
+MOST_WALLS = 0.08
+
+
+class Kind(NamedTuple):
+    is_airborne: bool
+    reason: str
+
+
+def survey_kind(cloud: Cloud) -> Kind:
+    if cloud.scanners is not None:
+        return Kind(False, "the file says where the scanner stood")
+    xyz = cloud._metres()
+    if len(xyz) < 1000:
+        return Kind(False, "there are too few points to tell")
+    # Only ratios matter here, so a random sample will do, but not a regular one: rows would alias.
+    sample = xyz[
+        np.sort(np.random.default_rng(0).choice(len(xyz), min(len(xyz), SAMPLE), replace=False))
+    ]
+    plan = sample * (1, 1, 0)
+    areas = np.sort(_core.Index(plan).nearest(plan[::4].copy(), 31)[1].astype(np.float64) ** 2)
+    areas = areas[: int(0.995 * len(areas))]  # strays
+    by_area = areas[np.searchsorted(np.cumsum(areas), 0.75 * areas.sum())]
+    uneven = float(by_area / max(np.median(areas), 1e-12))
+    density = 30 / (np.pi * max(np.median(areas), 1e-12)) * len(xyz) / len(sample)
+    if uneven > MOST_UNEVEN and density > TRIPOD_DENSITY:
+        return Kind(
+            False,
+            f"the density in plan varies {min(uneven, 999):.0f}-fold, as it does from a tripod",
+        )
+    # Thinned, so that neighbourhoods are wide beside the noise however dense the scan is.
+    spread = xyz[_core.thin(xyz, 0.2)] if density > TRIPOD_DENSITY else xyz
+    planes = _core.Index(spread).planes(spread[:: len(spread) // 5000 + 1].copy(), 16)
+    is_smooth = (planes[:, 6] < 0.2 * planes[:, 7]) & (planes[:, 7] > 0.4 * planes[:, 8])
+    walls = int(np.sum(is_smooth & (np.abs(planes[:, 5]) < 0.42))) / max(
+        int(is_smooth.sum()), len(planes) / 4
+    )
+    if walls > MOST_WALLS:
+        return Kind(False, f"{walls:.0%} of the smooth surfaces are steeper than 65°")
+    return Kind(
+        True,
+        f"no tripod shows in the density, and only {walls:.0%} of the smooth surfaces are walls",
+    )
+
+
+def thin_cloud(cloud: Cloud, spacing: float) -> Cloud:
+    """Keep one point to each square of `spacing` metres in an airborne survey, and to each cube in
+    a terrestrial one. Cubes would favour the ground under trees, which fewer pulses do not."""
+    if not 0 < spacing < math.inf:
+        raise InputError(f"spacing is {spacing}, but must be a positive number of metres")
+    xyz = cloud._metres() * (1, 1, not survey_kind(cloud).is_airborne)
+    thinned = cloud.select(np.sort(_core.thin(xyz, spacing)))
+    return replace(thinned, _provenance=cloud._provenance.after("thin", {"spacing": spacing}))

@@ -1,0 +1,169 @@
+//! Seeds: the lowest points of cells that are not 2 a building, a crown or a bush.
+
+use glam::Vec3;
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+use super::opening;
+use crate::ground::plan::{Cell, Slope, Subset, cell_of, lowest_per_cell};
+use crate::spatial::quantile;
+use crate::spatial::tree::Bounds;
+use crate::terrain::layout::Layout;
+
+const MOST_CELLS: f32 = 5e7;
+const SPIKE_PASSES: usize = 4;
+
+/// Whether a point belongs with the rest. A stray one would stretch the grid over empty land.
+pub fn survey_bounds(points: &[Vec3]) -> impl Fn(Vec3) -> bool + use<> {
+    let [low, high] = [0.002, 0.998].map(|share| {
+        let along = |axis: usize| {
+            quantile(
+                &mut points
+                    .iter()
+                    .step_by(points.len() / 10_000 + 1)
+                    .map(|p| p[axis])
+                    .collect::<Vec<_>>(),
+                share,
+            )
+        };
+        Vec3::from_array([0, 1, 2].map(|axis| along(axis).unwrap_or(0.0)))
+    });
+    let margin = (high - low).max_element() + 100.0;
+    move |point| point.cmpge(low - margin).all() && point.cmple(high + margin).all()
+}
+
+/// The cells in which plants stand over a bottom too thinly hit to be sure ground.
+pub struct Canopy {
+    cell: f32,
+    columns: FxHashMap<Cell, Column>,
+}
+
+struct Column {
+    floor: f32,
+    aloft: u32,
+    at_floor: u32,
+}
+
+impl Canopy {
+    pub fn new(points: &[Vec3], lowest: &[usize], cell: f32) -> Self {
+        let column = |&index: &usize| {
+            (
+                cell_of(points[index].truncate(), cell),
+                Column { floor: points[index].z, aloft: 0, at_floor: 0 },
+            )
+        };
+        let mut columns: FxHashMap<Cell, Column> = lowest.iter().map(column).collect();
+        for point in points {
+            if let Some(column) = columns.get_mut(&cell_of(point.truncate(), cell)) {
+                column.aloft += u32::from(point.z > column.floor + 2.0 + 0.5 * cell);
+                column.at_floor += u32::from(point.z < column.floor + 0.1 + 0.3 * cell);
+            }
+        }
+        columns.retain(|_, column| column.aloft >= 2 && column.at_floor <= 4);
+        Self { cell, columns }
+    }
+
+    pub fn covers(&self, point: Vec3) -> bool {
+        self.columns.contains_key(&cell_of(point.truncate(), self.cell))
+    }
+}
+
+pub fn seeds(points: &[Vec3], lowest: &[usize], cell: f32, canopy: &Canopy) -> Vec<usize> {
+    let lows: Vec<Vec3> = lowest.iter().map(|&index| points[index]).collect();
+    let is_raised = raised(&lows, cell, Window { radius: 25.0, slope: 0.15, step: 0.3 });
+    // On a hillside a bush only makes a terrace, which opening keeps, and a ridge is cut. Opening
+    // the heights above the broad shape of the ground corrects both.
+    let open = lowest
+        .iter()
+        .zip(&is_raised)
+        .filter(|&(_, &is_raised)| !is_raised)
+        .map(|(&index, _)| index);
+    let trends = trends(points, &lowest_per_cell(points, open, 8.0), &lows);
+    let flattened: Vec<Vec3> =
+        lows.iter().zip(&trends).map(|(&low, trend)| low.with_z(trend.height_of(low))).collect();
+    let sticks_out = raised(&flattened, cell, Window { radius: 10.0, slope: 0.2, step: 0.1 });
+    let is_seed = |&at: &usize| {
+        if is_raised[at] {
+            !sticks_out[at] && flattened[at].z < 0.3
+        } else {
+            !sticks_out[at] || trends[at].gradient.length() < 0.3
+        }
+    };
+    let mut seeds: Vec<usize> = (0..lowest.len()).filter(is_seed).map(|at| lowest[at]).collect();
+    for _ in 0..SPIKE_PASSES {
+        seeds = without_spikes(points, &seeds, canopy);
+    }
+    seeds
+}
+
+/// An object is what drops by more than `step + slope * r` as the window's radius grows to `r`.
+struct Window {
+    radius: f32,
+    slope: f32,
+    step: f32,
+}
+
+fn raised(lows: &[Vec3], cell: f32, window: Window) -> Vec<bool> {
+    if lows.is_empty() {
+        return Vec::new();
+    }
+    let bounds = Bounds::of(lows.iter().copied());
+    let size = bounds.high - bounds.low;
+    let cell = cell * (size.x * size.y / (cell * cell * MOST_CELLS)).sqrt().max(1.0).ceil();
+    let (left, top) =
+        ((bounds.low.x / cell).floor() * cell, ((bounds.high.y / cell).floor() + 1.0) * cell);
+    let (columns, rows) =
+        (((bounds.high.x - left) / cell) as usize + 1, ((top - bounds.low.y) / cell) as usize + 1);
+    let layout = Layout { left: left.into(), top: top.into(), cell: cell.into(), columns, rows };
+    let index_of = |low: &Vec3| {
+        layout.cell_of(low.as_dvec3().to_array()).map_or(0, |(column, row)| row * columns + column)
+    };
+
+    let mut known = vec![f32::NAN; layout.cells()];
+    lows.iter().for_each(|low| known[index_of(low)] = known[index_of(low)].min(low.z));
+    let nearby = Subset::in_plan(lows, &(0..lows.len()).collect::<Vec<_>>());
+    let heights =
+        layout.fill(|near: &mut Vec<_>, at| match known[at.y as usize * columns + at.x as usize] {
+            own if own.is_nan() => {
+                let centre = Vec3::new(
+                    left + (at.x as f32 + 0.5) * cell,
+                    top - (at.y as f32 + 0.5) * cell,
+                    0.0,
+                );
+                nearby.nearest(centre, 1, near).next().map_or(0.0, |(index, _)| lows[index].z)
+            }
+            own => own,
+        });
+    let allowed = |radius: usize| window.step + window.slope * cell * radius as f32;
+    let is_raised = opening::raised(&heights, columns, (window.radius / cell) as usize, allowed);
+    lows.iter().map(|low| is_raised[index_of(low)]).collect()
+}
+
+/// At each place, a plane through the anchors around it, the nearer counting for more.
+fn trends(points: &[Vec3], anchors: &[usize], places: &[Vec3]) -> Vec<Slope> {
+    let nearby = Subset::in_plan(points, anchors);
+    let trend = |near: &mut Vec<_>, &place: &Vec3| {
+        let around = nearby.nearest(place, 16, near);
+        let edge = around.clone().last().map_or(1.0, |(_, gap)| 1.01 * gap + 0.01);
+        let weight = |gap: f32| (1.0 - (gap / edge).powi(2)).powi(2) / (1.0 + (gap / 6.0).powi(2));
+        Slope::through(around.map(|(index, gap)| (points[index], weight(gap))))
+    };
+    places.par_iter().map_init(Vec::new, trend).collect()
+}
+
+fn without_spikes(points: &[Vec3], seeds: &[usize], canopy: &Canopy) -> Vec<usize> {
+    let nearby = Subset::in_plan(points, seeds);
+    let unless_spike = |near: &mut Vec<_>, &index: &usize| {
+        let around = nearby.nearest(points[index], 9, near).skip(1);
+        let Some((_, reach)) = around.clone().last() else { return Some(index) };
+        let plane = Slope::through(around.map(|(other, _)| (points[other], 1.0)));
+        // In the open, scatter is the ground's own relief. Under trees it is more likely undergrowth.
+        let allowed = if canopy.covers(points[index]) {
+            0.2 + 0.2 * plane.scatter
+        } else {
+            0.3 + 1.0 * plane.scatter
+        };
+        (plane.height_of(points[index]) < allowed + 0.05 * reach).then_some(index)
+    };
+    seeds.par_iter().map_init(Vec::new, unless_spike).flatten_iter().collect()
+}
