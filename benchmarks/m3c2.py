@@ -10,7 +10,9 @@ import numpy as np
 import slopewatch as sw
 from measure import print_table, timed
 
-SCALES = ((0.25, 0.1, 1.0), (0.5, 0.25, 2.0))
+# py4dgeo cuts its cylinder into reach / radius slabs, and drops points exactly on a cut. With an
+# even number, one cut runs through the core point, which is then missing from its own average.
+SCALES = ((0.25, 0.1, 1.1), (0.5, 0.25, 2.25))
 CORES = 175_000
 
 

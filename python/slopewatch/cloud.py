@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS
 
+from . import _core
 from . import crs as reference
 from .crs import Units
 from .errors import InputError
@@ -68,9 +69,12 @@ class Cloud:
 
     def select(self, chosen: NDArray[Any]) -> "Cloud":
         """The points that a mask or an array of indices picks, with all their attributes."""
+        chosen = np.asarray(chosen)
+        if chosen.dtype == bool and len(chosen) != len(self):
+            raise InputError(f"the mask has {len(chosen)} values for {len(self)} points")
         return replace(
             self,
-            xyz=self.xyz[chosen],
+            xyz=self.xyz.compress(chosen, 0) if chosen.dtype == bool else self.xyz.take(chosen, 0),
             classification=None if self.classification is None else self.classification[chosen],
             attributes={name: values[chosen] for name, values in self.attributes.items()},
             _records=self._records.select(chosen) if self._records else None,
@@ -118,5 +122,6 @@ def _coordinates(points: ArrayLike, name: str) -> NDArray[np.float64]:
 
 
 def bounds_of(xyz: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The least and greatest of each column. Column by column is several times faster in numpy."""
-    return np.array([c.min() for c in xyz.T]), np.array([c.max() for c in xyz.T])
+    """The least and greatest of each coordinate."""
+    low, high = np.array(_core.bounds(np.ascontiguousarray(xyz)))
+    return low, high

@@ -81,4 +81,5 @@ def ground_of(points: Cloud | ArrayLike) -> Cloud:
             f"no ground surface was found among the {len(cloud):,} points of {cloud._name}; "
             f"if you know which points are ground, put them in class {GROUND}"
         )
-    return replace(cloud, attributes={}, _records=None).select(chosen)
+    bare = replace(cloud, attributes={}, _records=None)
+    return bare if chosen.all() else bare.select(chosen)

@@ -16,6 +16,7 @@ from .survey import Survey, no_overlap, prepare, shared_bounds, thin
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 
+FACING_SAMPLE = 300_000
 LEAST_POINTS = 4  # in each epoch's cylinder, for a level of detection to be trusted
 
 
@@ -114,19 +115,18 @@ def m3c2(
 def measure(
     earlier: Survey, later: Survey, options: M3C2Options, cores: Floats | None = None
 ) -> Distances:
-    spacing = max(earlier.spacing, later.spacing)
     error = options.registration_error or 0.0
     with stage("Measuring change in 3D"):
-        if cores is None:
-            cores = facing = (
-                earlier.thinned if spacing == earlier.spacing else thin(earlier.thinned, spacing)
-            )
+        if cores is not None and options.normal_radius and options.cylinder_radius:
+            # Only the ground's outward side is left to find, which a coarse sample shows as well.
+            spacing = options.cylinder_radius
+            sample = np.ascontiguousarray(earlier.xyz[:: len(earlier.xyz) // FACING_SAMPLE + 1])
+            facing = thin(sample, max(options.normal_radius, 0.3))
         else:
-            # A given normal radius leaves only the side to find, which coarser ground shows as
-            # well.
-            facing = (
-                thin(earlier.thinned, 2.5 * spacing) if options.normal_radius else earlier.thinned
-            )
+            spacing = max(earlier.spacing, later.spacing)
+            facing = earlier.thinned
+            if cores is None:
+                cores = facing = facing if spacing == earlier.spacing else thin(facing, spacing)
         scales = options.normal_radius, options.cylinder_radius, options.max_distance
         values, counts = _core.m3c2(
             earlier.index, later.index, (facing, earlier.scanners), cores, (*scales, spacing, error)

@@ -107,7 +107,7 @@ class Survey:
 
 
 def thin(xyz: Floats, spacing: float) -> Floats:
-    return xyz[_core.thin(xyz, spacing)]
+    return xyz.take(_core.thin(xyz, spacing), axis=0)
 
 
 def essentials(points: Cloud | ArrayLike) -> Cloud:
@@ -115,7 +115,8 @@ def essentials(points: Cloud | ArrayLike) -> Cloud:
     cloud = classified(points)
     kept, others = cloud.is_ground, np.flatnonzero(~cloud.is_ground)
     kept[others[:: (len(others) - 1) // MOST_COVER + 1 or 1]] = True
-    return replace(cloud, attributes={}, _records=None).select(kept)
+    bare = replace(cloud, attributes={}, _records=None)
+    return bare if kept.all() else bare.select(kept)
 
 
 def prepare(epoch: Epoch, first: Survey | None = None, name: str | None = None) -> Survey:
@@ -165,7 +166,7 @@ def shared_bounds(earlier: Survey, later: Survey) -> tuple[Floats, Floats]:
     """The box in plan that both epochs reach into."""
     low = np.maximum(earlier.bounds[0], later.bounds[0])[:2]
     high = np.minimum(earlier.bounds[1], later.bounds[1])[:2]
-    if (low > high + earlier.spacing).any():
+    if (low > high).any() and (low > high + earlier.spacing).any():
         raise no_overlap(earlier, later)
     return np.minimum(low, high), np.maximum(low, high)
 

@@ -17,6 +17,7 @@ from ..change.alignment import AlignmentError, fit_motion
 from ..change.compare import Change, compare_surveys
 from ..change.products import write_measurements, write_report
 from ..change.survey import Survey, essentials, prepare
+from ..cloud import Cloud
 from ..errors import InputError, SlopewatchError
 from ..io.areas import read_areas
 from ..io.atomic import together, write_text
@@ -44,9 +45,7 @@ class Series:
     def __init__(self, site: SiteFile, store: Store) -> None:
         self.site, self.store, self.options = site, store, CompareOptions(**site.compare)
         self._stored = lru_cache(maxsize=3)(self._load)
-        self._subjects = lru_cache(maxsize=1)(
-            lambda digest: Subjects(site, store, self._stored(digest))
-        )
+        self._subjects = lru_cache(maxsize=1)(self._load_subjects)
 
     def take_next(self) -> str | None:
         """Deal with the earliest pending scan, and say what came of it. `None` if there is none."""
@@ -115,6 +114,15 @@ class Series:
         assert scan is not None
         return prepare(read_cloud(self.folder(scan) / "ground.laz"), first, scan["name"])
 
+    def _load_subjects(self, digest: str) -> Subjects:
+        """Patches are stored as rows of the core points, so those are kept, not thinned anew."""
+        baseline, scan = self._stored(digest), self.store.scan(digest)
+        assert scan is not None
+        path, units = self.folder(scan) / "cores.laz", baseline.site.units.xyz
+        if self.store["baseline"] != digest:
+            write_cloud(Cloud(baseline.thinned / units, baseline.site.crs), path)
+        return Subjects(self.site, self.store, baseline, read_cloud(path).xyz * units)
+
     def _aligned(self, scan: Row) -> Survey:
         baseline = self._stored(self.store["baseline"])
         if scan["digest"] == self.store["baseline"]:
@@ -141,7 +149,7 @@ class Series:
 
     def _measured(self, scan: Row) -> Measured:
         if scan["digest"] == self.store["baseline"]:
-            zeros = np.zeros(len(self._stored(scan["digest"]).thinned))
+            zeros = np.zeros(len(self._subjects(scan["digest"]).cores))
             return Measured(zeros, zeros, 0.0)
         columns = read_cloud(self.folder(scan) / "since_baseline" / "change.laz")._columns()
         return Measured(columns["distance"], columns["lod"], scan["alignment_error"])
@@ -159,7 +167,7 @@ class Series:
                 baseline,
                 survey,
                 replace(self.options, align=self.options.align is not False),
-                baseline.thinned,
+                subjects.cores,
             )
         except (InputError, AlignmentError) as failure:
             if self._outvotes_baseline(scan, first):

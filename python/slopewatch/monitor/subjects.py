@@ -75,8 +75,8 @@ def zones_of(site: SiteFile, baseline: Survey) -> list[Area]:
 
 
 class Subjects:
-    def __init__(self, site: SiteFile, store: Store, baseline: Survey) -> None:
-        self.store, self.baseline, self.cores = store, baseline, baseline.thinned
+    def __init__(self, site: SiteFile, store: Store, baseline: Survey, cores: Floats) -> None:
+        self.store, self.baseline, self.cores = store, baseline, cores
         self.zones = [
             (zone, np.flatnonzero(zone.holds(self.cores))) for zone in zones_of(site, baseline)
         ]

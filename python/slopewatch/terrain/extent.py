@@ -28,7 +28,7 @@ def sampling_of(xyz: NDArray[np.float64]) -> Sampling:
 
 def without_strays(xyz: NDArray[np.float64]) -> NDArray[np.float64]:
     """Leave out a few points so far off that the grid would be nearly all empty."""
-    low, high = bounds_of(xyz[:, :2])
+    low, high = (corner[:2] for corner in bounds_of(xyz))
     sample = xyz[:: len(xyz) // 20_000 + 1, :2]
     inner_low = np.quantile(sample, 0.001, axis=0, method="higher")
     inner_high = np.quantile(sample, 0.999, axis=0, method="lower")

@@ -39,7 +39,8 @@ def make_terrain(points: Cloud | ArrayLike, options: TerrainOptions | None = Non
     if options.frame == "face":
         frame = principal_frame(xyz[_core.thin(xyz, 0.2)], ground._viewpoints * ground._units.xyz)
         xyz = into_frame(frame, xyz)
-    options, _ = settle_options([xyz], options)
+    if not (options.resolution and options.max_gap):
+        options, _ = settle_options([xyz], options)
     assert options.resolution is not None
     layout = Layout.covering(*bounds_of(xyz), options.resolution)
     heights, distance = grid_points(xyz, layout, options)

@@ -10,6 +10,7 @@ type Column<'py, T> = Bound<'py, PyArray1<T>>;
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Index>()?;
+    module.add_function(wrap_pyfunction!(bounds, module)?)?;
     module.add_function(wrap_pyfunction!(thin, module)?)?;
     module.add_function(wrap_pyfunction!(outward_sum, module)?)?;
     module.add_function(wrap_pyfunction!(m3c2, module)?)
@@ -55,6 +56,11 @@ impl Index {
         });
         table(py, parts.flatten().map(f64::from).collect(), 9)
     }
+}
+
+#[pyfunction]
+fn bounds(points: Points<'_>) -> PyResult<[[f64; 3]; 2]> {
+    Ok(index::bounds(rows(&points)?))
 }
 
 #[pyfunction]

@@ -11,6 +11,7 @@ use rayon::prelude::*;
 
 use super::normals::Facing;
 use crate::spatial::index::Index;
+use crate::spatial::lanes::Lanes;
 use crate::spatial::tree::Neighbour;
 
 /// Points of the earlier epoch that a cylinder should hold.
@@ -53,13 +54,17 @@ pub fn compare(
     cores: &[[f64; 3]],
     scales: &Scales,
 ) -> Vec<Measurement> {
-    let each =
-        |scratch: &mut Scratch, &core: &[f64; 3]| measure(epochs, facing, core, scales, scratch);
+    let lanes = rayon::join(|| Lanes::new(&epochs[0].tree), || Lanes::new(&epochs[1].tree));
+    let lanes = [lanes.0, lanes.1];
+    let each = |scratch: &mut Scratch, &core: &[f64; 3]| {
+        measure(epochs, &lanes, facing, core, scales, scratch)
+    };
     cores.par_iter().with_min_len(256).map_init(Scratch::default, each).collect()
 }
 
 fn measure(
     epochs: [&Index; 2],
+    lanes: &[Lanes; 2],
     facing: &Facing,
     core: [f64; 3],
     scales: &Scales,
@@ -68,7 +73,9 @@ fn measure(
     let Scratch { found, depths } = scratch;
     let (outward, neighbourhood) = facing.at(core, found);
     let fitted = match scales.normal_radius {
-        Some(radius) => normal_within(epochs[0], core, radius).map(|normal| (normal, radius)),
+        Some(radius) => {
+            normal_within(&lanes[0], epochs[0].local(core), radius).map(|normal| (normal, radius))
+        }
         None => facing.flattest(core, neighbourhood),
     };
     let (normal, normal_radius) = fitted.unwrap_or((Vec3::NAN, f32::NAN));
@@ -80,7 +87,7 @@ fn measure(
     let mut gather = |epoch: usize, reach: f32| {
         depths[epoch].clear();
         if normal.is_finite() {
-            epochs[epoch].tree.along(
+            lanes[epoch].along(
                 epochs[epoch].local(core),
                 normal,
                 radius,
@@ -114,8 +121,8 @@ fn measure(
     }
 }
 
-fn normal_within(epoch: &Index, core: [f64; 3], radius: f32) -> Option<Vec3> {
-    let moments = epoch.tree.moments_within(epoch.local(core), radius);
+fn normal_within(epoch: &Lanes, core: Vec3, radius: f32) -> Option<Vec3> {
+    let moments = epoch.moments_within(core, radius);
     (moments.count() >= 3).then(|| moments.fit().normal)
 }
 

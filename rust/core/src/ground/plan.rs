@@ -23,10 +23,8 @@ impl Plan {
             let ticks = origin.ticks(point).as_uvec3();
             key2(ticks.x ^ 1 << 31, ticks.y ^ 1 << 31)
         };
-        let mut keyed: Vec<(u64, u32)> =
-            points.par_iter().enumerate().map(|(index, &p)| (key(p), index as u32)).collect();
-        keyed.par_sort_unstable();
-        let (keys, order): (Vec<u64>, Vec<u32>) = keyed.into_iter().unzip();
+        let (keys, order) =
+            crate::spatial::sort_keys(points.par_iter().map(|&point| key(point)).collect());
         let points: Vec<Vec3> =
             order.par_iter().map(|&index| origin.local(points[index as usize])).collect();
         let tree = Tree::from_sorted(points.iter().map(|p| p.with_z(0.0)).collect(), &keys);

@@ -1,6 +1,6 @@
 //! Principal frames: the plane that fits a set of points best, and the spread about it.
 
-use glam::{DVec3, Vec3, Vec3A, Vec3Swizzles};
+use glam::{DVec3, Vec3};
 
 /// Running sums for a covariance, taken about a nearby pivot so that they keep their precision.
 #[derive(Clone, Copy, Debug)]
@@ -80,26 +80,14 @@ impl Moments {
         self.products += other.products;
     }
 
-    /// Adds those of a few points that lie within `radius` of the pivot. Summing them without a
-    /// branch, and in single precision until the end, is several times faster than `add`.
-    #[inline]
-    pub fn add_within(&mut self, points: &[Vec3], radius: f32) {
-        let (mut count, mut sum, mut squares, mut products) =
-            (0, Vec3A::ZERO, Vec3A::ZERO, Vec3A::ZERO);
-        for &point in points {
-            let d = Vec3A::from(point) - Vec3A::from(self.pivot);
-            let is_inside =
-                Vec3A::splat((d * d).element_sum()).cmple(Vec3A::splat(radius * radius));
-            let d = Vec3A::select(is_inside, d, Vec3A::ZERO);
-            count += is_inside.bitmask() & 1;
-            sum += d;
-            squares += d * d;
-            products += d * d.yzx();
-        }
-        self.count += f64::from(count);
-        self.sum += sum.as_dvec3();
-        self.squares += squares.as_dvec3();
-        self.products += products.as_dvec3();
+    pub(super) fn from_sums(
+        pivot: Vec3,
+        count: f64,
+        sum: DVec3,
+        squares: DVec3,
+        products: DVec3,
+    ) -> Self {
+        Self { pivot, count, sum, squares, products }
     }
 
     pub fn count(&self) -> usize {

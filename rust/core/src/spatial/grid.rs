@@ -27,7 +27,7 @@ pub struct Grid {
 }
 
 /// Consecutive input points in one cube. Scanners write many, which shortens the sort.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Run {
     key: u64,
     first: u32,
@@ -99,6 +99,6 @@ fn sorted_runs(points: &[[f64; 3]], origin: Origin) -> Vec<Run> {
             runs
         })
         .collect();
-    runs.par_sort_unstable_by_key(|run| u128::from(run.key) << 32 | u128::from(run.first));
+    super::sort_distinct(&mut runs);
     runs
 }

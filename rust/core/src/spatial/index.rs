@@ -1,6 +1,6 @@
 //! A cloud made searchable, for the steps that compare epochs.
 
-use glam::{DVec3, Vec3};
+use glam::{DVec3, UVec3, Vec3};
 use rayon::prelude::*;
 
 use super::frame::{Fit, Moments};
@@ -60,18 +60,32 @@ impl Index {
 
 /// The index of the point nearest the middle of those in each cube of edge `spacing`, in Z order.
 pub fn thin(points: &[[f64; 3]], spacing: f64) -> Vec<u32> {
-    const MIDDLE: f64 = (1 << 20) as f64 + 0.4871; // off the lattice that rounded coordinates lie on
+    // Off the lattice that rounded coordinates lie on.
+    const OFFSET: f64 = 0.4871;
     let origin = Origin::of(points).0;
     let local = |index: u32| DVec3::from(points[index as usize]) - origin;
-    let key =
-        |index: u32| key3((local(index) / spacing + MIDDLE).min(DVec3::splat(2e6)).as_uvec3());
-    let mut keyed: Vec<(u64, u32)> =
-        (0..points.len() as u32).into_par_iter().map(|index| (key(index), index)).collect();
-    keyed.par_sort_unstable();
-    let representative = |cube: &[(u64, u32)]| {
-        let middle = cube.iter().map(|&(_, index)| local(index)).sum::<DVec3>() / cube.len() as f64;
-        let off_middle = |index: &u32| (local(*index).distance_squared(middle) * 1e8) as u64;
-        cube.iter().map(|&(_, index)| index).min_by_key(off_middle)
+    let cube = |point: &[f64; 3]| {
+        ((DVec3::from(*point) - origin) / spacing + (OFFSET + 1e6))
+            .min(DVec3::splat(2e6))
+            .as_uvec3()
     };
-    keyed.par_chunk_by(|a, b| a.0 == b.0).filter_map(representative).collect()
+    let first = points.par_iter().map(cube).reduce(|| UVec3::MAX, UVec3::min);
+    let (keys, order) =
+        super::sort_keys(points.par_iter().map(|point| key3(cube(point) - first)).collect());
+    let representative = |cube: &[u64]| {
+        let start = (cube.as_ptr().addr() - keys.as_ptr().addr()) / size_of::<u64>();
+        let members = order[start..start + cube.len()].iter().copied();
+        let middle = members.clone().map(local).sum::<DVec3>() / cube.len() as f64;
+        members.min_by_key(|&index| (local(index).distance_squared(middle) * 1e8) as u64)
+    };
+    keys.par_chunk_by(|a, b| a == b).filter_map(representative).collect()
+}
+
+/// The least and the greatest of each coordinate.
+pub fn bounds(points: &[[f64; 3]]) -> [[f64; 3]; 2] {
+    let widen = |(low, high): (DVec3, DVec3), &point: &[f64; 3]| {
+        (low.min(point.into()), high.max(point.into()))
+    };
+    let (low, high) = points.iter().fold((DVec3::INFINITY, DVec3::NEG_INFINITY), widen);
+    [low.to_array(), high.to_array()]
 }

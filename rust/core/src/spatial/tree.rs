@@ -8,7 +8,6 @@ use std::ops::Range;
 use glam::{Vec3, Vec3A, Vec3Swizzles};
 use rayon::prelude::*;
 
-use super::frame::Moments;
 use super::morton::key3;
 
 const LEAF_SIZE: usize = 32;
@@ -93,13 +92,13 @@ impl Tree {
     /// Sorts the points. Also returns where each point of the tree stood in `points`.
     pub fn new(points: &[Vec3]) -> (Self, Vec<u32>) {
         let bounds = Bounds::of(points.iter().copied());
-        let scale = 2e6 / (bounds.high - bounds.low).max_element().max(1e-6);
-        let key = |p: Vec3| key3(((Vec3A::from(p) - bounds.low) * scale).as_uvec3());
-        let mut keyed: Vec<(u64, u32)> =
-            points.par_iter().enumerate().map(|(index, &p)| (key(p), index as u32)).collect();
-        keyed.par_sort_unstable();
-        let (keys, order): (Vec<u64>, Vec<u32>) = keyed.into_iter().unzip();
-        let sorted = order.iter().map(|&index| points[index as usize]).collect();
+        let extent = (bounds.high - bounds.low).max_element().max(1e-6);
+        // Cells of a centimetre part the points well enough, and short keys sort faster.
+        let scale = (100.0 * extent).clamp(8191.0, 2e6) / extent;
+        let key = |&p: &Vec3| key3(((Vec3A::from(p) - bounds.low) * scale).as_uvec3());
+        let (keys, order) = super::sort_keys(points.par_iter().map(key).collect());
+        let sorted =
+            order.par_iter().with_min_len(4096).map(|&index| points[index as usize]).collect();
         (Self::from_sorted(sorted, &keys), order)
     }
 
@@ -181,17 +180,29 @@ impl Tree {
         });
     }
 
-    pub fn moments_within(&self, centre: Vec3, radius: f32) -> Moments {
-        let mut moments = Moments::about(centre);
-        self.leaves_near(&Bounds::at(centre), radius, |leaf| {
-            moments.add_within(&self.points[leaf], radius)
+    /// As `leaves_near`, with leaves that follow one another joined.
+    #[inline]
+    pub fn spans_near(&self, bounds: &Bounds, radius: f32, mut visit: impl FnMut(Range<usize>)) {
+        let mut span = 0..0;
+        self.leaves_near(bounds, radius, |leaf| {
+            if leaf.start != span.end {
+                visit(std::mem::replace(&mut span, leaf.clone()));
+            }
+            span.end = leaf.end;
         });
-        moments
+        visit(span);
     }
 
-    /// Appends the depth along `axis` of each point in the cylinder that reaches both ways from
-    /// `centre`.
-    pub fn along(&self, centre: Vec3, axis: Vec3, radius: f32, reach: f32, depths: &mut Vec<f32>) {
+    /// Calls `visit` on each leaf that the cylinder reaching both ways from `centre` may touch.
+    #[inline]
+    pub fn leaves_along(
+        &self,
+        centre: Vec3,
+        axis: Vec3,
+        radius: f32,
+        reach: f32,
+        visit: impl FnMut(Range<usize>),
+    ) {
         let (centre, axis) = (Vec3A::from(centre), Vec3A::from(axis));
         let extent = axis.abs() * reach + radius;
         let may_hold = |bounds: &Bounds| {
@@ -203,20 +214,7 @@ impl Tree {
             (middle.abs().cmple(half + extent) & middle.cross(axis).abs().cmple(sideways + radius))
                 .all()
         };
-        self.leaves_where(may_hold, |leaf| {
-            let mut count = depths.len();
-            depths.resize(count + leaf.len(), 0.0);
-            for &point in &self.points[leaf] {
-                let step = Vec3A::from(point) - centre;
-                let depth = step.dot(axis);
-                depths[count] = depth;
-                count += usize::from(
-                    ((step - depth * axis).length_squared() <= radius * radius)
-                        & (depth.abs() <= reach),
-                );
-            }
-            depths.truncate(count);
-        });
+        self.leaves_where(may_hold, visit);
     }
 
     /// Fills `found` with up to `count` points within `radius`, nearest first; of equals, the
