@@ -122,3 +122,14 @@ def test_demo_says_it_is_synthetic_and_where_the_pictures_are(cli):
     for picture in ("slopewatch-demo/section.png", "slopewatch-demo/change/face.png"):
         assert picture in message
         assert imread(picture).std() > 0.05
+
+
+def test_a_name_outside_the_terminals_code_page_is_escaped(tmp_path):
+    done = subprocess.run(
+        [sys.executable, "-m", "slopewatch", "init", "склон"],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONIOENCODING": "latin-1"},
+        capture_output=True,
+    )
+    assert done.returncode == 0, done.stderr
+    assert "склон".encode("latin-1", "backslashreplace") in done.stdout

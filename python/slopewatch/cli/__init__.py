@@ -1,5 +1,7 @@
 """The command line. Each command is a thin module that imports what it needs when it runs."""
 
+import io
+import sys
 from typing import Annotated
 
 import typer
@@ -63,4 +65,7 @@ def _root(
 
 
 def main() -> None:
+    # A name that the terminal's code page lacks must not fail a command whose work is done.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     app(prog_name="slopewatch")
