@@ -78,6 +78,8 @@ def find_layout(path: Path, data: Bytes, options: ReadOptions) -> Layout:
     usual = shape(numbered[len(numbered) // 2])[:3]
     first = next(at for at in numbered if set(usual) <= set(shape(at)))
     rows = [table[at] for at in numbered if at >= first][:SAMPLE_ROWS]
+    while first and _is_damaged_row(table[first - 1], rows[0], usual):
+        first -= 1
     width = max(len(row) for row in rows)
     numeric = [
         column
@@ -120,6 +122,14 @@ def find_layout(path: Path, data: Bytes, options: ReadOptions) -> Layout:
         counts[-1] if counts else None,
         lines[:first],
     )
+
+
+def _is_damaged_row(fields: list[str], row: list[str], columns: tuple[int, ...]) -> bool:
+    """A first row with one bad value would otherwise pass for a title, and be lost unseen."""
+    if len(fields) != len(row) or fields[0].startswith(COMMENT):
+        return False
+    measured = [fields[c] for c in columns if re.search(r"[.,]", fields[c])]
+    return sum(NUMBER.fullmatch(field) is not None for field in measured) >= 2
 
 
 def _separator(lines: list[str], options: ReadOptions) -> str | None:
