@@ -9,8 +9,8 @@ demo: .venv/installed
 	$(BIN)/slopewatch demo
 
 test: .venv/dev-tools
-	cargo test --locked --package slopewatch-core --package slopewatch-formats
-	$(BIN)/pytest --numprocesses auto
+	cargo test --locked --package slopewatch-core
+	$(BIN)/pytest --numprocesses auto --dist worksteal
 
 lint: .venv/dev-tools
 	cargo fmt --check

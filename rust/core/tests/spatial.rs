@@ -30,7 +30,7 @@ fn awkward_cloud(seed: u64) -> Vec<Vec3> {
 
 fn by_distance(points: &[Vec3], query: Vec3) -> Vec<u32> {
     let mut all: Vec<u32> = (0..points.len() as u32).collect();
-    all.sort_by_key(|&index| points[index as usize].distance_squared(query).to_bits());
+    all.sort_by_cached_key(|&index| points[index as usize].distance_squared(query).to_bits());
     all
 }
 
