@@ -39,9 +39,9 @@ def timed(function: Callable[..., T], *arguments: Any, repeats: int = 1) -> tupl
 def run_command(*arguments: Any) -> float:
     """Seconds for a whole `slopewatch` command, imports included. Call it through `isolated`."""
     start = time.perf_counter()
-    from slopewatch.cli import app
+    from slopewatch.cli.app import app_of
 
-    if app([*map(str, arguments), "--quiet"], standalone_mode=False):
+    if app_of(arguments[:1])([*map(str, arguments), "--quiet"], standalone_mode=False):
         sys.exit(f"slopewatch {arguments[0]} failed")
     return time.perf_counter() - start
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 import slopewatch as sw
 from hypothesis import settings
-from slopewatch.cli import app
+from slopewatch.cli.app import app_of
 from slopewatch.synthetic import Slope
 from typer.testing import CliRunner
 
@@ -35,7 +35,9 @@ def epochs(slope, tmp_path_factory):
 
 class Commands:
     def __call__(self, *arguments):
-        return CliRunner().invoke(app, [str(a) for a in arguments], catch_exceptions=False)
+        return CliRunner().invoke(
+            app_of(arguments[:1]), [str(a) for a in arguments], catch_exceptions=False
+        )
 
     def json(self, *arguments, exit_code=0):
         result = self(*arguments, "--json")

@@ -12,6 +12,8 @@ import pytest
 import rasterio
 import slopewatch as sw
 from matplotlib.image import imread
+from slopewatch.cli.app import app_of
+from typer.testing import CliRunner
 
 COMMANDS = [("filter", "-o", "out.laz"), ("dtm", "-o", "out.tif"), ("ddem", "bad.laz", "-o", "out")]
 
@@ -104,12 +106,22 @@ def test_a_terminal_gets_progress_bars(tmp_path, epochs):
 
 
 def test_help_loads_no_heavy_library():
-    code = "import sys, slopewatch.cli; print(*sys.modules)"
-    loaded = subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, check=True
-    ).stdout.split()
-    assert "typer" in loaded
-    assert not {"numpy", "laspy", "rasterio", "matplotlib", "pyproj"} & set(loaded)
+    def loaded(*arguments):
+        code = "import atexit, sys, slopewatch.cli; "
+        code += "atexit.register(lambda: print(*sys.modules)); slopewatch.cli.main()"
+        command = [sys.executable, "-c", code, *arguments, "--help"]
+        return set(
+            subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
+        )
+
+    heavy = {"numpy", "laspy", "rasterio", "matplotlib", "pyproj", "typer"}
+    assert heavy & loaded() == set()
+    assert heavy & loaded("ddem") == {"typer"}
+
+
+def test_the_quick_help_says_what_typer_would(cli):
+    declared = CliRunner().invoke(app_of(), ["--help"], prog_name="slopewatch", terminal_width=200)
+    assert cli.process("--help").stdout.split() == declared.stdout.split()
 
 
 def test_every_public_name_loads():

@@ -197,8 +197,8 @@ def test_a_missing_inbox_is_an_alarm(cli, site):
 
 def test_an_idle_run_loads_no_numerical_library(cli, site):
     cli("monitor", site)
-    code = "import sys; from slopewatch.cli import app; "
-    code += "app(sys.argv[1:], standalone_mode=False); print(*sys.modules)"
+    code = "import sys; from slopewatch.cli.app import app_of; "
+    code += "app_of()(sys.argv[1:], standalone_mode=False); print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", code, "monitor", site], capture_output=True, text=True, check=True
     ).stdout.split()

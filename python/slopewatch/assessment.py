@@ -15,7 +15,6 @@ from .crs import Site, reconcile
 from .errors import InputError
 from .options import AssessOptions, TerrainOptions
 from .raster import Layout, Raster
-from .terrain.extent import sampling_of
 from .terrain.model import grid_points, settle_options
 
 Floats = NDArray[np.float64]
@@ -49,7 +48,7 @@ def assess(
         )
     for size in options.cell_size or (None,):
         own_grid = truth.raster._layout if truth.raster and size in (None, truth.cell) else None
-        layout = own_grid or Layout.covering(*truth.bounds, size or sampling_of(truth.xyz).cell)
+        layout = own_grid or Layout.covering(*truth.bounds, size or truth.sampling().cell)
         # As Kim et al. do, two clouds are compared only in the cells that hold their ground.
         expected, actual = (
             _heights(survey, layout, fill=bool(truth.raster)) for survey in (truth, found)
@@ -179,7 +178,7 @@ def _heights(survey: Survey, layout: Layout, fill: bool) -> Floats:
         return grid_points(
             survey.xyz,
             layout,
-            settle_options([survey.xyz], TerrainOptions(resolution=layout.cell))[0],
+            settle_options([survey.sampling()], TerrainOptions(resolution=layout.cell))[0],
         )[0]
     counts = layout.totals(survey.xyz)
     return np.asarray(

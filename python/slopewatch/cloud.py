@@ -19,7 +19,7 @@ UNCLASSIFIED, GROUND, LOW_OUTLIER = 1, 2, 7
 class Records(Protocol):
     """A file's own point records, kept so that writing the cloud again loses nothing."""
 
-    def select(self, chosen: NDArray[Any]) -> Self: ...
+    def select(self, chosen: NDArray[Any] | slice) -> Self: ...
 
     def columns(self, only: tuple[str, ...]) -> dict[str, NDArray[Any]]: ...
 
@@ -72,9 +72,12 @@ class Cloud:
         chosen = np.asarray(chosen)
         if chosen.dtype == bool and len(chosen) != len(self):
             raise InputError(f"the mask has {len(chosen)} values for {len(self)} points")
+        return self._rows(np.flatnonzero(chosen) if chosen.dtype == bool else chosen)
+
+    def _rows(self, chosen: NDArray[Any] | slice) -> "Cloud":
         return replace(
             self,
-            xyz=self.xyz.compress(chosen, 0) if chosen.dtype == bool else self.xyz.take(chosen, 0),
+            xyz=self.xyz[chosen] if isinstance(chosen, slice) else self.xyz.take(chosen, 0),
             classification=None if self.classification is None else self.classification[chosen],
             attributes={name: values[chosen] for name, values in self.attributes.items()},
             _records=self._records.select(chosen) if self._records else None,
@@ -87,6 +90,10 @@ class Cloud:
     @property
     def _units(self) -> Units:
         return self._stated_units or reference.units_of(self.crs)
+
+    def _count(self, wanted: int) -> int:
+        """How many points are in a class."""
+        return int(np.count_nonzero(self.classification == wanted))
 
     def _columns(self, *only: str) -> dict[str, NDArray[Any]]:
         """The attributes, with those that are still packed in the file's records."""
@@ -113,7 +120,9 @@ def _coordinates(points: ArrayLike, name: str) -> NDArray[np.float64]:
         raise InputError(f"{name} must be numbers: x, y and z for each point") from None
     if xyz.ndim != 2 or xyz.shape[1] != 3:
         raise InputError(f"{name} has shape {xyz.shape}, but must be n by 3: x, y and z")
-    if not np.isfinite(xyz).all():
+    with np.errstate(all="ignore"):
+        is_suspect = not np.isfinite(xyz.sum())  # quicker than testing each number
+    if is_suspect and not np.isfinite(xyz).all():
         row = np.flatnonzero(~np.isfinite(xyz).all(axis=1))[0]
         raise InputError(
             f"point {row} of {name} is {xyz[row].tolist()}; remove points that are not finite"

@@ -1,7 +1,8 @@
 """Finds the bare ground in a cloud."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,8 +11,59 @@ from . import _core
 from .cloud import GROUND, UNCLASSIFIED, Cloud, as_cloud
 from .errors import InputError
 from .options import FilterOptions
-from .progress import stage
-from .survey_kind import survey_kind
+from .progress import Advance, stage
+from .survey_kind import Kind, survey_kind
+
+Floats = NDArray[np.float64]
+Classes = NDArray[np.uint8]
+# Files that count returns from zero, or keep only the first, have next to no last ones.
+LEAST_LAST_SHARE = 0.2
+
+
+class Whole(NamedTuple):
+    """What a tile must be told of the whole cloud; see `Whole` in the core."""
+
+    origin: tuple[float, ...]
+    grain: tuple[int, float] | None = None
+    spacing: float | None = None
+    landmarks: NDArray[np.float32] | None = None
+
+
+class Method(NamedTuple):
+    method: str
+    preset: str | None
+    reason: str
+
+    @classmethod
+    def chosen(cls, options: FilterOptions, kind: Callable[[], Kind]) -> Self:
+        if options.method != "auto":
+            return cls(options.method, options.preset, "as asked")
+        is_airborne, reason = kind()
+        return cls("airborne" if is_airborne else "pca-tin", options.preset, reason)
+
+    def run(
+        self,
+        xyz: Floats,
+        is_last: NDArray[np.bool_] | None,
+        scanners: Floats,
+        whole: Whole | None = None,
+        advance: Advance = lambda share: None,
+    ) -> tuple[Classes, float | None]:
+        """The classes that it finds, and the noise if it measures that."""
+        match self.method, self.preset:
+            case "airborne", _:
+                is_last = np.ones(len(xyz), bool) if is_last is None else is_last
+                return _core.filter_airborne(xyz, whole, is_last), None
+            case "ptd", preset:
+                return _core.filter_ptd(xyz, whole, preset), None
+            case "hri", preset:
+                return _core.filter_hri(xyz, whole, preset), None
+            case _, "paper":
+                return _core.filter_kim(xyz, whole, advance), None
+        return _core.filter_adaptive(xyz, whole, scanners, advance)
+
+    def as_json(self, noise: float | None) -> dict[str, Any]:
+        return self._asdict() | ({} if noise is None else {"noise_m": round(noise, 4)})
 
 
 def filter_ground(points: Cloud | ArrayLike, options: FilterOptions | None = None) -> Cloud:
@@ -20,50 +72,34 @@ def filter_ground(points: Cloud | ArrayLike, options: FilterOptions | None = Non
     The result has every point in its order. Ground is class 2 (see `Cloud.is_ground`), low
     outliers are 7, and a former 2 that is not ground is 1. Other classes stay.
     """
-    cloud, options = as_cloud(points), options or FilterOptions()
-    chosen: dict[str, Any] = {
-        "method": options.method,
-        "preset": options.preset,
-        "reason": "as asked",
-    }
+    cloud = as_cloud(points)
     with stage("Finding the ground") as advance:
         xyz = cloud._metres()
-        if options.method == "auto":
-            kind = survey_kind(cloud)
-            chosen |= {
-                "method": "airborne" if kind.is_airborne else "pca-tin",
-                "reason": kind.reason,
-            }
-        match chosen["method"], options.preset:
-            case "airborne", _:
-                found = _core.filter_airborne(xyz, _last_returns(cloud))
-            case "ptd", preset:
-                found = _core.filter_ptd(xyz, preset)
-            case "hri", preset:
-                found = _core.filter_hri(xyz, preset)
-            case _, "paper":
-                found = _core.filter_kim(xyz, advance)
-            case _:
-                found, noise = _core.filter_adaptive(
-                    xyz, cloud._viewpoints * cloud._units.xyz, advance
-                )
-                chosen["noise_m"] = round(noise, 4)
+        method = Method.chosen(options or FilterOptions(), lambda: survey_kind(cloud))
+        is_last = last_returns(cloud) if method.method == "airborne" else None
+        if is_last is not None and len(is_last) and is_last.mean() <= LEAST_LAST_SHARE:
+            is_last = None
+        scanners = cloud._viewpoints * cloud._units.xyz
+        found, noise = method.run(xyz, is_last, scanners, advance=advance)
+    return with_classes(cloud, found, method.as_json(noise))
+
+
+def with_classes(cloud: Cloud, found: Classes, how: dict[str, Any]) -> Cloud:
+    """What a filter found, over the classes that the cloud had."""
     if cloud.classification is not None:
+        # Sums, because choosing by an unpredictable mask is several times slower.
         stays = (found == UNCLASSIFIED) & ~cloud.is_ground
-        found = np.where(stays, cloud.classification, found)
-    return replace(
-        cloud, classification=found, _provenance=cloud._provenance.after("filter", chosen)
-    )
+        found = found * ~stays + cloud.classification * stays
+    return replace(cloud, classification=found, _provenance=cloud._provenance.after("filter", how))
 
 
-def _last_returns(cloud: Cloud) -> NDArray[np.bool_]:
+def last_returns(cloud: Cloud) -> NDArray[np.bool_]:
     """A pulse that went on to another return had not reached the ground."""
     columns = cloud._columns("return_number", "number_of_returns")
-    if len(columns) < 2:
-        return np.ones(len(cloud), bool)
-    is_last = np.asarray(columns["return_number"] >= columns["number_of_returns"])
-    # Files that count returns from zero, or keep only the first, have next to no last ones.
-    return is_last if is_last.mean() > 0.2 else np.ones(len(cloud), bool)
+    return_number, returns = (
+        columns.get(name, 0) for name in ("return_number", "number_of_returns")
+    )
+    return np.broadcast_to(np.greater_equal(return_number, returns), len(cloud)).copy()
 
 
 def classified(points: Cloud | ArrayLike) -> Cloud:
@@ -77,9 +113,13 @@ def ground_of(points: Cloud | ArrayLike) -> Cloud:
     cloud = classified(points)
     chosen: NDArray[np.bool_] = cloud.is_ground
     if chosen.sum() < 3:
-        raise InputError(
-            f"no ground surface was found among the {len(cloud):,} points of {cloud._name}; "
-            f"if you know which points are ground, put them in class {GROUND}"
-        )
+        raise no_ground(cloud._name, len(cloud))
     bare = replace(cloud, attributes={}, _records=None)
     return bare if chosen.all() else bare.select(chosen)
+
+
+def no_ground(name: str, count: int) -> InputError:
+    return InputError(
+        f"no ground surface was found among the {count:,} points of {name}; "
+        f"if you know which points are ground, put them in class {GROUND}"
+    )

@@ -100,6 +100,32 @@ class FilterOptions(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
+class TilingOptions(Options):
+    """How to work on a cloud in tiles."""
+
+    max_memory: str | None = option(
+        None, "Work in tiles to stay within this, such as 4GB; by itself if memory is short."
+    )
+    scheduler: str | None = option(None, "Run the tiles on the Dask cluster at this address.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.max_memory is not None and self._limit is None:
+            raise InputError(
+                f"max-memory is {self.max_memory!r}, but must be a number and a unit, "
+                "such as 800MB, 4GB or 1.5GiB"
+            )
+
+    @property
+    def _limit(self) -> int | None:
+        """In bytes."""
+        size = re.fullmatch(
+            r"(\d{1,15}(?:\.\d*)?|\.\d+) ?([kmgt])(i?)b?", str(self.max_memory).strip().lower()
+        )
+        return size and int(float(size[1]) * (1024 if size[3] else 1000) ** " kmgt".index(size[2]))
+
+
+@dataclass(frozen=True, kw_only=True)
 class TerrainOptions(Options):
     """How to grid the ground."""
 

@@ -1,14 +1,18 @@
 """Tells an airborne survey from a terrestrial one, by the points alone."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from . import _core
 from .cloud import Cloud
 from .errors import InputError
+
+Floats = NDArray[np.float64]
 
 SAMPLE = 20_000
 # The density at the median point over that on the sparsest quarter of the area. From a tripod,
@@ -25,39 +29,55 @@ class Kind(NamedTuple):
 
 
 def survey_kind(cloud: Cloud) -> Kind:
-    if cloud.scanners is not None:
+    xyz = cloud.xyz if cloud.scanners is not None else cloud._metres()
+    return kind_of(cloud, len(xyz), xyz.__getitem__, lambda is_dense: count_walls(xyz, is_dense))
+
+
+def kind_of(
+    like: Cloud,
+    count: int,
+    take: Callable[[NDArray[np.int64]], Floats],
+    counted_walls: Callable[[bool], Floats],
+) -> Kind:
+    """Of a cloud that need not be in memory. `take` gives the points at ascending indices, and
+    `counted_walls` the `count_walls` of the whole, or their sum over its parts."""
+    if like.scanners is not None:
         return Kind(False, "the file says where the scanner stood")
-    xyz = cloud._metres()
-    if len(xyz) < 1000:
+    if count < 1000:
         return Kind(False, "there are too few points to tell")
     # Only ratios matter here, so a random sample will do, but not a regular one: rows would alias.
-    sample = xyz[
-        np.sort(np.random.default_rng(0).choice(len(xyz), min(len(xyz), SAMPLE), replace=False))
-    ]
+    sample = take(
+        np.sort(np.random.default_rng(0).choice(count, min(count, SAMPLE), replace=False))
+    )
     plan = sample * (1, 1, 0)
     areas = np.sort(_core.Index(plan).nearest(plan[::4].copy(), 31)[1].astype(np.float64) ** 2)
     areas = areas[: int(0.995 * len(areas))]  # strays
     by_area = areas[np.searchsorted(np.cumsum(areas), 0.75 * areas.sum())]
     uneven = float(by_area / max(np.median(areas), 1e-12))
-    density = 30 / (np.pi * max(np.median(areas), 1e-12)) * len(xyz) / len(sample)
+    density = 30 / (np.pi * max(np.median(areas), 1e-12)) * count / len(sample)
     if uneven > MOST_UNEVEN and density > TRIPOD_DENSITY:
         return Kind(
             False,
             f"the density in plan varies {min(uneven, 999):.0f}-fold, as it does from a tripod",
         )
-    # Thinned, so that neighbourhoods are wide beside the noise however dense the scan is.
-    spread = xyz[_core.thin(xyz, 0.2)] if density > TRIPOD_DENSITY else xyz
-    planes = _core.Index(spread).planes(spread[:: len(spread) // 5000 + 1].copy(), 16)
-    is_smooth = (planes[:, 6] < 0.2 * planes[:, 7]) & (planes[:, 7] > 0.4 * planes[:, 8])
-    walls = int(np.sum(is_smooth & (np.abs(planes[:, 5]) < 0.42))) / max(
-        int(is_smooth.sum()), len(planes) / 4
-    )
+    steep, smooth, places = counted_walls(bool(density > TRIPOD_DENSITY))
+    walls = steep / max(smooth, places / 4)
     if walls > MOST_WALLS:
         return Kind(False, f"{walls:.0%} of the smooth surfaces are steeper than 65°")
     return Kind(
         True,
         f"no tripod shows in the density, and only {walls:.0%} of the smooth surfaces are walls",
     )
+
+
+def count_walls(xyz: Floats, is_dense: bool) -> Floats:
+    """How many places are on smooth walls, how many on anything smooth, and how many there are."""
+    # Thinned, so that neighbourhoods are wide beside the noise however dense the scan is.
+    spread = xyz.take(_core.thin(xyz, 0.2), axis=0) if is_dense else xyz
+    planes = _core.Index(spread).planes(spread[:: len(spread) // 5000 + 1].copy(), 16)
+    is_smooth = (planes[:, 6] < 0.2 * planes[:, 7]) & (planes[:, 7] > 0.4 * planes[:, 8])
+    counts = np.sum(is_smooth & (np.abs(planes[:, 5]) < 0.42)), is_smooth.sum(), len(planes)
+    return np.asarray(np.array(counts) * len(spread) / max(len(planes), 1))
 
 
 def thin_cloud(cloud: Cloud, spacing: float) -> Cloud:

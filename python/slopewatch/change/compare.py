@@ -1,9 +1,9 @@
 """Compares epochs: alignment, the difference of their terrain models, M3C2 and events."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,7 @@ from .profiles import Profile, lines_of, profile_along
 from .survey import Epoch, Survey, prepare, shared_bounds
 
 FORMAT = 1
+AnyEpoch = TypeVar("AnyEpoch")
 
 
 @dataclass(frozen=True)
@@ -66,12 +67,19 @@ def compare_series(
     Yields the two epochs' places in the series, from 0, and their change. Epochs are taken one at
     a time, so a generator that reads them keeps only three in memory.
     """
-    options = options or CompareOptions()
+    return series_of(epochs, options or CompareOptions(), prepare)
+
+
+def series_of(
+    epochs: Iterable[AnyEpoch],
+    options: CompareOptions,
+    prepared: Callable[[AnyEpoch, Survey | None], Survey],
+) -> Iterator[tuple[int, int, Change]]:
     first: tuple[Survey, bool] | None = None
     previous, number = None, 0
     for epoch in epochs:  # enumerate would hold on to the raw cloud
         survey, is_cloud = (
-            prepare(epoch, first[0] if first else None),
+            prepared(epoch, first[0] if first else None),
             not isinstance(epoch, Raster),
         )
         del epoch
@@ -90,6 +98,7 @@ def compare_series(
                     other, survey, replace(options, align=align, errors=errors)
                 )
                 yield place, number, change
+                del change
             previous = moved, is_cloud
         number += 1
     if number < 2:
@@ -133,7 +142,13 @@ def compare_surveys(
         **provenance.as_json(),
         "epochs": [earlier.name, later.name],
         "crs": earlier.site.crs.to_string() if earlier.site.crs else None,
-        "notes": later.link.notes + _alignment_notes(fit) + heights.notes,
+        "notes": [
+            *later.link.notes,
+            *dict.fromkeys(earlier.notes + later.notes),
+            *_alignment_notes(fit),
+            *grids.notes,
+            *heights.notes,
+        ],
         "alignment": fit.as_json(earlier, later),
         **heights.summary(zones),
         "m3c2": distances.summary() if distances else None,

@@ -1,6 +1,7 @@
 """Change measured across the surface by M3C2 (Lague et al. 2013)."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..cloud import Cloud, as_cloud
 from ..crs import Site, reconcile
 from ..options import M3C2Options
 from ..progress import stage
-from .survey import Survey, no_overlap, prepare, shared_bounds, thin
+from .survey import Scales, Survey, no_overlap, prepare, shared_bounds, thin
 
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
@@ -35,10 +36,10 @@ class Distances:
     spacing: float
     registration_error: float
 
-    @property
+    @cached_property
     def significant(self) -> NDArray[np.bool_]:
         return np.asarray(
-            (np.abs(self.distance) > self.level) & (self.counts >= LEAST_POINTS).all(axis=1)
+            (np.abs(self.distance) > self.level) & (np.minimum(*self.counts.T) >= LEAST_POINTS)
         )
 
     def as_cloud(self, earlier: Survey, later: Survey, options: M3C2Options) -> Cloud:
@@ -127,10 +128,11 @@ def measure(
             facing = earlier.thinned
             if cores is None:
                 cores = facing = facing if spacing == earlier.spacing else thin(facing, spacing)
-        scales = options.normal_radius, options.cylinder_radius, options.max_distance
-        values, counts = _core.m3c2(
-            earlier.index, later.index, (facing, earlier.scanners), cores, (*scales, spacing, error)
+        directions = _core.directions(facing, earlier.scanners, cores, not options.normal_radius)
+        scales = Scales(
+            options.normal_radius, options.cylinder_radius, options.max_distance, spacing, error
         )
+        values, counts = earlier.cylinders(later, cores, directions, scales)
     normal, distance, level, spreads = values[:, :3], values[:, 3], values[:, 4], values[:, 5:7]
     return Distances(
         cores, normal, distance, level, spreads, counts, values[:, 7], values[:, 8], spacing, error

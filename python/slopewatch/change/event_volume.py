@@ -76,8 +76,8 @@ def _window(
     reach = float(np.linalg.norm([*np.maximum(-low, high)[:2], thickness]))
     heights, seen = [], []
     for survey in surveys:
-        points = into_frame(frame, survey.xyz[survey.index.within(frame[:3, 3].tolist(), reach)])
-        points = points[np.abs(points[:, 2]) < thickness]
+        points = into_frame(frame, survey.near(frame[:3, 3], reach))
+        points = points.compress(np.abs(points[:, 2]) < thickness, 0)
         medians = _core.block_median(points, layout)
         heights.append(_core.interpolate(medians, layout, "tin"))
         gap = max(0.8 * radius, 1.5 * layout.cell)

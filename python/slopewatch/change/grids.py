@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ..errors import InputError
 from ..options import TerrainOptions
 from ..raster import Layout, check_size
-from ..terrain.face import into_frame, principal_frame, transform
-from ..terrain.model import grid_points, settle_options
+from ..terrain.extent import CELL_SIZES, Sampling
+from ..terrain.face import principal_frame, transform
+from ..terrain.model import settle_options
 from .survey import Survey, no_overlap, shared_bounds
 
 Floats = NDArray[np.float64]
@@ -24,6 +26,7 @@ class Grids:
     options: TerrainOptions
     natural_cell: float
     frame: Floats | None
+    notes: list[str]
 
     def site_points(self) -> Floats:
         """Each cell's place on the earlier surface, row by row."""
@@ -37,16 +40,18 @@ def grid_epochs(earlier: Survey, later: Survey, options: TerrainOptions) -> Grid
     surveys, frame = [earlier, later], None
     if options.frame == "face":
         frame = principal_frame(earlier.thinned, earlier.scanners)
-        surveys = [replace(s, xyz=into_frame(frame, s.xyz), raster=None) for s in surveys]
+        surveys = [survey.seen_from(frame) for survey in surveys]
     low, high = shared_bounds(surveys[0], surveys[1])
-    clouds = [s.xyz for s in surveys if s.raster is None]
+    samplings = [s.sampling() for s in surveys if s.raster is None]
     raster_cell = max((s.cell for s in surveys if s.raster), default=0.0)
     lenders = [
         s for s in surveys if s.raster and not s.link.forward and s.cell > 0.999 * raster_cell
     ]
     if raster_cell and not options.resolution:
         options = replace(options, resolution=raster_cell)
-    options, natural = settle_options(clouds, options)
+    options, natural, notes = _settled(
+        samplings, options, high - low, min(s.most_cells for s in surveys)
+    )
     assert options.resolution is not None
     if lenders and abs(options.resolution / lenders[0].cell - 1) < 1e-3:
         layout = _shared_part(lenders[0], later if lenders[0] is earlier else earlier)
@@ -58,7 +63,7 @@ def grid_epochs(earlier: Survey, later: Survey, options: TerrainOptions) -> Grid
         if survey.raster:
             heights.append(survey.raster_on(layout))
         else:
-            model, distance = grid_points(survey.xyz, layout, options)
+            model, distance = survey.gridded(layout, options)
             heights.append(model)
             squares += distance**2
     if np.isnan(heights[1] - heights[0]).all():
@@ -70,7 +75,30 @@ def grid_epochs(earlier: Survey, later: Survey, options: TerrainOptions) -> Grid
         options,
         max(natural, raster_cell),
         frame,
+        notes,
     )
+
+
+def _settled(
+    samplings: list[Sampling], options: TerrainOptions, extent: Floats, most_cells: float
+) -> tuple[TerrainOptions, float, list[str]]:
+    """As `settle_options`, with coarser cells and a note if there is no room for the natural."""
+    settled, natural = settle_options(samplings, options)
+    assert settled.resolution is not None
+    sizes = [settled.resolution, *(s for s in CELL_SIZES.tolist() if s > settled.resolution)]
+    fitting = next((size for size in sizes if np.prod(extent / size + 1) <= most_cells), None)
+    if fitting == settled.resolution:
+        return settled, natural, []
+    if options.resolution or not fitting:
+        raise InputError(
+            f"a map of {settled.resolution:g} m cells does not fit in the memory limit; raise "
+            f"--max-memory, or choose a --resolution of {fitting or 2 * sizes[-1]:g} or more"
+        )
+    note = (
+        f"To fit in the memory limit, the maps have cells of {fitting:g} m. "
+        f"The ground would support {settled.resolution:g} m."
+    )
+    return *settle_options(samplings, replace(options, resolution=fitting)), [note]
 
 
 def _shared_part(lender: Survey, other: Survey) -> Layout:

@@ -1,7 +1,9 @@
 """An epoch made ready to compare: its ground, in metres, in the first epoch's CRS."""
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,15 +13,25 @@ from ..cloud import Cloud, bounds_of
 from ..crs import Link, Site, reconcile, require_lengths
 from ..errors import InputError
 from ..ground import classified, ground_of
+from ..options import TerrainOptions
 from ..provenance import Provenance
 from ..raster import Layout, Raster
-from ..terrain.extent import without_strays
-from ..terrain.face import transform
+from ..terrain.extent import Sampling, sampling_of, without_strays
+from ..terrain.face import into_frame, transform
+from ..terrain.model import grid_points
 
 Floats = NDArray[np.float64]
 Epoch = Cloud | Raster | ArrayLike
 FINEST_SPACING = 0.1
 MOST_COVER = 1_000_000
+
+
+class Scales(NamedTuple):
+    normal_radius: float | None
+    cylinder_radius: float | None
+    max_distance: float | None
+    spacing: float
+    registration_error: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +47,7 @@ class Survey:
     )  # a sample of what is not ground
     scanners: Floats = field(default_factory=lambda: np.empty((0, 3)))
     motion: Floats = field(default_factory=lambda: np.eye(4))
+    notes: tuple[str, ...] = ()
 
     @property
     def cell(self) -> float:
@@ -65,9 +78,7 @@ class Survey:
         """The distance at which typical ground, counted by area, has a few points."""
         if self.raster:
             return max(self.cell, FINEST_SPACING)
-        spread = self._finest[:: len(self._finest) // 5000 + 1]
-        typical = float(np.median(self.index.nearest(np.ascontiguousarray(spread), 3)[1]))
-        return max(float(f"{typical:.2g}"), FINEST_SPACING)
+        return round_spacing(float(np.median(spacings_at(self._finest, self.index))))
 
     @cached_property
     def thinned(self) -> Floats:
@@ -78,7 +89,31 @@ class Survey:
     def _finest(self) -> Floats:
         return thin(self.xyz, FINEST_SPACING)
 
-    def moved(self, matrix: Floats) -> "Survey":
+    @property
+    def most_cells(self) -> float:
+        """How large a grid there is room for."""
+        return math.inf
+
+    def sampling(self) -> Sampling:
+        return sampling_of(self.xyz)
+
+    def gridded(self, layout: Layout, options: TerrainOptions) -> tuple[Floats, Floats]:
+        return grid_points(self.xyz, layout, options)
+
+    def near(self, centre: Floats, radius: float) -> Floats:
+        return self.xyz.take(self.index.within(centre.tolist(), radius), axis=0)
+
+    def cylinders(
+        self, later: "Survey", cores: Floats, directions: NDArray[np.float32], scales: Scales
+    ) -> tuple[NDArray[np.float32], NDArray[np.uint32]]:
+        """M3C2 from this epoch to a later one."""
+        return _core.m3c2(self.index, later.index, cores, directions, scales)
+
+    def seen_from(self, frame: Floats) -> Self:
+        """The ground in a face's coordinates, to be gridded."""
+        return replace(self, xyz=into_frame(frame, self.xyz), raster=None)
+
+    def moved(self, matrix: Floats) -> Self:
         survey = replace(
             self,
             xyz=transform(matrix, self.xyz),
@@ -106,6 +141,14 @@ class Survey:
         return z
 
 
+def spacings_at(thinned: Floats, index: _core.Index) -> NDArray[np.float32]:
+    return index.nearest(np.ascontiguousarray(thinned[:: len(thinned) // 5000 + 1]), 3)[1]
+
+
+def round_spacing(spacing: float) -> float:
+    return max(float(f"{spacing:.2g}"), FINEST_SPACING)
+
+
 def thin(xyz: Floats, spacing: float) -> Floats:
     return xyz.take(_core.thin(xyz, spacing), axis=0)
 
@@ -126,18 +169,16 @@ def prepare(epoch: Epoch, first: Survey | None = None, name: str | None = None) 
         data, cover, scanners = epoch, np.empty((0, 3)), np.empty((0, 3))
     else:
         cloud = essentials(epoch)
-        data, cover, scanners = ground_of(cloud), cloud.xyz[~cloud.is_ground], cloud._viewpoints
-    name = name or data._provenance.name("the later epoch" if first else "the earlier epoch")
-    own = Site(data.crs, data._units)
-    if first is None:
-        require_lengths(own.crs, name)
-    link = reconcile(first.name, first.site, name, own) if first else Link(own.units, [])
+        data, cover, scanners = (
+            ground_of(cloud),
+            cloud.xyz.compress(~cloud.is_ground, 0),
+            cloud._viewpoints,
+        )
+    name, site, link = placed(data, first, name)
     xyz = link.to_site(_cell_centres(data) if isinstance(data, Raster) else data.xyz)
     if len(xyz) < 3:
         raise InputError(f"{name} has no heights: its cells are nodata")
-    site = first.site if first else own
-    if link.forward and not np.isfinite(xyz).all():
-        raise InputError(f"{name} ({own.name}) lies outside the area that {site.name} covers")
+    check_projected(xyz, link, name, Site(data.crs, data._units), site)
     # The model of a face is no map, so its cells are taken as points.
     raster = data if isinstance(data, Raster) and data.frame is None else None
     return Survey(
@@ -150,6 +191,21 @@ def prepare(epoch: Epoch, first: Survey | None = None, name: str | None = None) 
         link.to_site(cover),
         link.to_site(scanners),
     )
+
+
+def placed(data: Cloud | Raster, first: Survey | None, name: str | None) -> tuple[str, Site, Link]:
+    """What to call an epoch, the site of the first one, and how to bring it there."""
+    name = name or data._provenance.name("the later epoch" if first else "the earlier epoch")
+    own = Site(data.crs, data._units)
+    if first:
+        return name, first.site, reconcile(first.name, first.site, name, own)
+    require_lengths(own.crs, name)
+    return name, own, Link(own.units, [])
+
+
+def check_projected(xyz: Floats, link: Link, name: str, own: Site, site: Site) -> None:
+    if link.forward and not np.isfinite(xyz).all():
+        raise InputError(f"{name} ({own.name}) lies outside the area that {site.name} covers")
 
 
 def _cell_centres(raster: Raster) -> Floats:

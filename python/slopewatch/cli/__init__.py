@@ -1,71 +1,46 @@
 """The command line. Each command is a thin module that imports what it needs when it runs."""
 
 import io
+import os
 import sys
-from typing import Annotated
 
-import typer
+PURPOSE = "Find the ground in laser scans of steep slopes, and measure how it changes."
+COMMANDS = {
+    "demo": "Make two synthetic scans of a cliff, and run the whole chain on them.",
+    "info": "Describe a scan, and what its ground can support.",
+    "filter": "Find the bare ground in a scan, and put it in class 2.",
+    "dtm": "Make a terrain model of a scan's ground.",
+    "align": "Move one scan rigidly onto another, by the ground that did not change.",
+    "m3c2": "Measure the ground's change along its normals.",
+    "ddem": "Map what changed between surveys, and how sure that is.",
+    "relief": "Draw a terrain model in the ways that show a landslide.",
+    "assess": "Measure a result's accuracy against a reference or check points.",
+    "thin": "Thin a scan, to see what a cheaper survey would show.",
+    "init": "Set up a site to monitor, and print its crontab line.",
+    "monitor": "Take in a site's new scans, and raise alerts. Meant for cron.",
+    "status": "Print a site's state.",
+}
+OVERVIEW = f"""Usage: slopewatch [OPTIONS] COMMAND [ARGS]...
 
-from .. import __version__
-from . import (
-    align,
-    assess,
-    ddem,
-    demo,
-    dtm,
-    filter,
-    info,
-    init,
-    m3c2,
-    monitor,
-    relief,
-    status,
-    thin,
-)
-from .runner import as_command
+  {PURPOSE}
 
-app = typer.Typer(
-    no_args_is_help=True,
-    add_completion=False,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-)
-for _module in (
-    demo,
-    info,
-    filter,
-    dtm,
-    align,
-    m3c2,
-    ddem,
-    relief,
-    assess,
-    thin,
-    init,
-    monitor,
-    status,
-):
-    app.command(_module.__name__.rpartition(".")[2])(as_command(_module.run))
+Options:
+  --version  Show the version.
+  --help     Show this message and exit.
 
-
-def _show_version(asked: bool) -> None:
-    if asked:
-        print(f"slopewatch {__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _root(
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
-    """Find the ground in laser scans of steep slopes, and measure how it changes."""
+Commands:"""
 
 
 def main() -> None:
+    arguments = sys.argv[1:]
+    if arguments == ["--help"]:  # importing typer alone takes several times as long as this
+        print(OVERVIEW, *(f"  {name:8}{summary}" for name, summary in COMMANDS.items()), sep="\n")
+        return
     # A name that the terminal's code page lacks must not fail a command whose work is done.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    app(prog_name="slopewatch")
+    # Our matrices are tiny, and idle BLAS threads spin on the cores that the kernels need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from .app import app_of
+
+    app_of([name for name in arguments[:1] if name in COMMANDS] or COMMANDS)(prog_name="slopewatch")

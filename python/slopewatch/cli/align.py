@@ -15,7 +15,6 @@ def run(
     options: AlignOptions,
     reading: ReadOptions,
 ) -> Outcome:
-    """Move one scan rigidly onto another, by the ground that did not change."""
     from .. import align, read_cloud, write_cloud
     from ..io.clouds import check_cloud_target
 

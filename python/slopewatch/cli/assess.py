@@ -25,7 +25,6 @@ def run(
         Path | None, typer.Option("--output", "-o", help="A folder for the figures and profiles.")
     ] = None,
 ) -> Outcome:
-    """Measure a result's accuracy against a reference or check points."""
     from .. import assess, assess_points, read_check_points
     from ..change.profiles import profiles_csv
     from ..io.atomic import together, write_bytes, write_text

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import InputError
-from ..options import CompareOptions, ReadOptions
+from ..options import CompareOptions, ReadOptions, TilingOptions
 from .runner import Outcome
 
 LISTED_EVENTS = 10
@@ -20,14 +20,17 @@ def run(
     ],
     options: CompareOptions,
     reading: ReadOptions,
+    tiling: TilingOptions,
     output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write.")] = Path(
         "change"
     ),
 ) -> Outcome:
-    """Map what changed between surveys, and how sure that is."""
     from .. import compare_series, write_change
-    from ..io.atomic import check_target, together, write_text
+    from ..io.atomic import check_target, write_text
     from ..io.epochs import read_epoch
+    from ..tiles.change import compare_in_tiles
+    from ..tiles.job import job_for
+    from ..tiles.memory import COMPARING
 
     if len(epochs) < 2:
         raise InputError("ddem compares two epochs or more; name another")
@@ -37,20 +40,22 @@ def run(
         )
     check_target(output / "summary.json", epochs)
     lines, pairs = [], []
-    with together():
-        for earlier, later, change in compare_series(
-            (read_epoch(path, reading) for path in epochs), options
+    with job_for(tiling, COMPARING, epochs, reading, output / "summary.json") as job:
+        read = (read_epoch(path, reading) for path in epochs)
+        for earlier, later, change in (
+            compare_in_tiles(job, epochs, options) if job else compare_series(read, options)
         ):
             folder = output if len(epochs) == 2 else output / f"{earlier + 1}_to_{later + 1}"
             write_change(change, folder)
-            pairs.append({"folder": folder.name, **change.summary})
-            lines += [*describe(change.summary), f"Wrote {folder}"]
-        if len(epochs) == 2:
-            return Outcome(change.summary, lines)
-        # The series' own figures are those of the last epoch against the first.
-        series = change.summary | {"pairs": pairs}
-        write_text(output / "summary.json", json.dumps(series, indent=1), epochs)
-    return Outcome(series, lines)
+            summary = change.summary
+            del change  # to make room for the next
+            pairs.append({"folder": folder.name, **summary})
+            lines += [*describe(summary), f"Wrote {folder}"]
+        if len(epochs) > 2:
+            # The series' own figures are those of the last epoch against the first.
+            summary = summary | {"pairs": pairs}
+            write_text(output / "summary.json", json.dumps(summary, indent=1), epochs)
+    return Outcome(summary, lines).of(job)
 
 
 def describe(summary: dict[str, Any]) -> list[str]:

@@ -12,7 +12,6 @@ def run(
         "slopewatch-demo"
     ),
 ) -> Outcome:
-    """Make two synthetic scans of a cliff, and run the whole chain on them."""
     from .. import compare, filter_ground, make_terrain, write_change, write_cloud, write_raster
     from ..io.atomic import together, write_bytes
     from ..provenance import Provenance

@@ -3,11 +3,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..options import ReadOptions, TerrainOptions
+from ..options import ReadOptions, TerrainOptions, TilingOptions
 from .runner import Outcome
 
 if TYPE_CHECKING:
     from .. import Cloud
+    from ..tiles.ground import Ground
 
 
 def run(
@@ -17,29 +18,41 @@ def run(
     output: Annotated[Path, typer.Option("--output", "-o", help="The GeoTIFF to write.")],
     options: TerrainOptions,
     reading: ReadOptions,
+    tiling: TilingOptions,
 ) -> Outcome:
-    """Make a terrain model of a scan's ground."""
-    from .. import read_cloud
+    from ..io.clouds import read_whole
     from ..io.rasters import check_raster_target
+    from ..tiles.ground import Scan
+    from ..tiles.job import job_for
+    from ..tiles.memory import GRIDDING
 
     check_raster_target(output, (scan,))
-    return save_terrain(read_cloud(scan, reading), output, options)
+    with job_for(tiling, GRIDDING, [scan], reading, output) as job:
+        ground = (
+            Scan(job, job.stream(scan)).ground() if job else read_whole(scan, reading, bare=True)
+        )
+        outcome = save_terrain(ground, output, options)
+    return outcome.of(job)
 
 
-def save_terrain(cloud: "Cloud", output: Path, options: TerrainOptions) -> Outcome:
+def save_terrain(ground: "Cloud | Ground", output: Path, options: TerrainOptions) -> Outcome:
     import numpy as np
 
-    from .. import make_terrain, write_raster
-    from ..io.atomic import together
+    from .. import Cloud, make_terrain, write_raster
+    from ..tiles.terrain import write_terrain
 
-    terrain = make_terrain(cloud, options)
     companion = output.with_stem(f"{output.stem}_distance")
-    with together():
+    if isinstance(ground, Cloud):
+        terrain = make_terrain(ground, options)
         write_raster(terrain.heights, output)
         write_raster(terrain.distance, companion)
-    chosen = terrain.heights._provenance.steps["dtm"]
-    rows, columns = terrain.heights.values.shape
-    seen = int(np.isfinite(terrain.heights.values).sum())
+        chosen, (rows, columns) = (
+            terrain.heights._provenance.steps["dtm"],
+            terrain.heights.values.shape,
+        )
+        seen = int(np.isfinite(terrain.heights.values).sum())
+    else:
+        chosen, (rows, columns), seen = write_terrain(ground, options, (output, companion))
     data = {
         "output": str(output),
         "distance": str(companion),

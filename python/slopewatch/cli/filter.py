@@ -1,18 +1,24 @@
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..options import FilterOptions, ReadOptions, TerrainOptions
+from ..options import FilterOptions, ReadOptions, TerrainOptions, TilingOptions
 from .dtm import save_terrain
 from .runner import Outcome
+
+if TYPE_CHECKING:
+    from .. import Cloud
+    from ..tiles.ground import Ground
+    from ..tiles.job import Job
 
 
 def run(
     scan: Annotated[Path, typer.Argument(metavar="SCAN", help="The cloud to classify.")],
     options: FilterOptions,
     reading: ReadOptions,
+    tiling: TilingOptions,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", help="The cloud to write; SCAN_ground.laz, here."),
@@ -24,40 +30,57 @@ def run(
         bool, typer.Option("--ground-only", help="Write only the ground.")
     ] = False,
 ) -> Outcome:
-    """Find the bare ground in a scan, and put it in class 2."""
-    from .. import filter_ground, read_cloud, write_cloud
-    from ..cloud import LOW_OUTLIER
-    from ..io.atomic import together
     from ..io.clouds import check_cloud_target
     from ..io.rasters import check_raster_target
+    from ..tiles.job import job_for
+    from ..tiles.memory import FILTERING, GRIDDING
 
     output = output or Path(re.sub(r"[*?\[\]]", "", scan.stem) + "_ground.laz")
     check_cloud_target(output, (scan,))
     if dtm:
         check_raster_target(dtm, (scan,))
+    with job_for(tiling, GRIDDING if dtm else FILTERING, [scan], reading, output) as job:
+        if job:
+            ground, outcome = _in_tiles(job, scan, options, output, ground_only)
+        else:
+            ground, outcome = _in_one_piece(scan, reading, options, output, ground_only)
+        if dtm:
+            terrain = save_terrain(ground, dtm, TerrainOptions())
+            outcome = Outcome(outcome.data | {"dtm": terrain.data}, outcome.lines + terrain.lines)
+    return outcome.of(job)
+
+
+def _in_one_piece(
+    scan: Path, reading: ReadOptions, options: FilterOptions, output: Path, ground_only: bool
+) -> tuple["Cloud | Ground", Outcome]:
+    from .. import filter_ground, read_cloud, write_cloud
+    from ..cloud import GROUND, LOW_OUTLIER
+
     cloud = filter_ground(read_cloud(scan, reading), options)
-    assert cloud.classification is not None
-    chosen = cloud._provenance.steps["filter"]
-    ground, low = int(cloud.is_ground.sum()), int((cloud.classification == LOW_OUTLIER).sum())
-    data = {
-        "output": str(output),
-        "points": len(cloud),
-        "ground": ground,
-        "low_outliers": low,
-        **chosen,
-    }
+    write_cloud(cloud.select(cloud.is_ground) if ground_only else cloud, output)
+    ground, low = (cloud._count(number) for number in (GROUND, LOW_OUTLIER))
+    return cloud, _outcome(output, len(cloud), ground, low, cloud._provenance.steps["filter"])
+
+
+def _in_tiles(
+    job: "Job", path: Path, options: FilterOptions, output: Path, ground_only: bool
+) -> tuple["Cloud | Ground", Outcome]:
+    from ..tiles.ground import Scan
+
+    scan = Scan(job, job.stream(path, output))
+    found = scan.filter(options)
+    ground, low = scan.write(found, output, ground_only)
+    return scan.ground(found), _outcome(output, scan.stream.count, ground, low, found.how)
+
+
+def _outcome(output: Path, points: int, ground: int, low: int, how: dict[str, object]) -> Outcome:
+    data = {"output": str(output), "points": points, "ground": ground, "low_outliers": low, **how}
     lines = [
-        _method(chosen),
-        f"{ground:,} of {len(cloud):,} points are ground "
-        f"({ground / len(cloud):.1%}), {low:,} are low outliers",
+        _method(how),
+        f"{ground:,} of {points:,} points are ground ({ground / points:.1%}), "
+        f"{low:,} are low outliers",
         f"Wrote {output}",
     ]
-    with together():
-        write_cloud(cloud.select(cloud.is_ground) if ground_only else cloud, output)
-        if dtm:
-            terrain = save_terrain(cloud, dtm, TerrainOptions())
-            data["dtm"] = terrain.data
-            lines += terrain.lines
     return Outcome(data, lines)
 
 

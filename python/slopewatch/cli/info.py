@@ -16,7 +16,6 @@ def run(
         Path | None, typer.Option(help="Write the ground's points per m² to this GeoTIFF.")
     ] = None,
 ) -> Outcome:
-    """Describe a scan, and what its ground can support."""
     from .. import read_cloud, write_raster
     from ..inventory import describe, ground_density
 

@@ -13,7 +13,6 @@ from .runner import Outcome
 def run(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where the site will live.")],
 ) -> Outcome:
-    """Set up a site to monitor, and print its crontab line."""
     from ..io.atomic import write_text
 
     site = folder.absolute() / "site.toml"

@@ -17,7 +17,6 @@ def run(
         Path | None, typer.Option(help="Where to measure; EPOCH1's ground, thinned.")
     ] = None,
 ) -> Outcome:
-    """Measure the ground's change along its normals."""
     from .. import m3c2, read_cloud, write_cloud
     from ..io.clouds import check_cloud_target
 

@@ -17,7 +17,6 @@ def run(
         bool, typer.Option("--test-alert", help="Send a test alert, and do nothing else.")
     ] = False,
 ) -> Outcome:
-    """Take in a site's new scans, and raise alerts. Meant for cron."""
     from ..monitor.outbox import send_to_all
     from ..monitor.run import monitor
     from ..monitor.site import load_site

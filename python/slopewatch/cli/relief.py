@@ -20,7 +20,6 @@ def run(
         "relief"
     ),
 ) -> Outcome:
-    """Draw a terrain model in the ways that show a landslide."""
     from .. import make_terrain, read_cloud, write_relief
     from ..ground import classified
     from ..io.atomic import together, write_text

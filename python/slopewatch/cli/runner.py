@@ -7,14 +7,17 @@ import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import Field, dataclass, fields
-from typing import Annotated, Any, NoReturn, get_args, get_origin
+from dataclasses import Field, dataclass, fields, replace
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn, get_args, get_origin
 
 import typer
 
 from .. import progress
 from ..errors import InputError, SlopewatchError
 from ..options import Options, choices
+
+if TYPE_CHECKING:
+    from ..tiles.job import Job
 
 FAILED, UNUSABLE_INPUT, ALARM = 1, 2, 3
 
@@ -27,6 +30,14 @@ class Outcome:
     lines: list[str]
     is_answer: bool = False  # the lines are what was asked for, so they go to standard output
     exit_code: int = 0
+
+    def of(self, job: "Job | None") -> "Outcome":
+        """With a word on the tiles, if there were any."""
+        if job is None:
+            return self
+        resumed = f"; {job.resumed} were done by an earlier run" if job.resumed else ""
+        line = f"Worked within {job.budget.limit / 1e6:,.0f} MB, in {job.tiles} tile steps{resumed}"
+        return replace(self, data=self.data | {"tiling": job.as_json()}, lines=[line, *self.lines])
 
 
 def _keyword(name: str, annotation: Any, default: Any) -> inspect.Parameter:
@@ -77,7 +88,6 @@ def as_command(run: Callable[..., Outcome]) -> Callable[..., None]:
                 typer.echo(_printable(line), err=not outcome.is_answer)
         raise typer.Exit(outcome.exit_code)
 
-    command.__doc__ = run.__doc__
     command.__signature__ = inspect.Signature(parameters + COMMON)  # type: ignore[attr-defined]
     command.__annotations__ = {p.name: p.annotation for p in parameters + COMMON}
     return command
@@ -129,7 +139,10 @@ def _one_line_errors() -> Iterator[None]:
     except (SlopewatchError, OSError) as error:
         _fail(str(error), FAILED)
     except MemoryError:
-        _fail("out of memory; crop or thin the scan, or choose a coarser resolution", FAILED)
+        _fail(
+            "out of memory; lower --max-memory, crop the scan, or choose a coarser resolution",
+            FAILED,
+        )
     finally:
         signal.signal(signal.SIGTERM, previous)
 

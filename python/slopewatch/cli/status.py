@@ -7,7 +7,6 @@ from .runner import ALARM, Outcome
 
 
 def run(site_file: Annotated[Path, typer.Argument(metavar="SITE.toml")]) -> Outcome:
-    """Print a site's state."""
     from ..monitor.site import load_site
     from ..monitor.status import status_of
     from ..monitor.store import open_store

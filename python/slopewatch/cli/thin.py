@@ -13,7 +13,6 @@ def run(
     output: Annotated[Path, typer.Option("--output", "-o", help="The cloud to write.")],
     reading: ReadOptions,
 ) -> Outcome:
-    """Thin a scan, to see what a cheaper survey would show."""
     from .. import read_cloud, thin_cloud, write_cloud
     from ..io.clouds import check_cloud_target
 

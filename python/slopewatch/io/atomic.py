@@ -11,7 +11,8 @@ from ..errors import InputError, SlopewatchError
 
 
 class _Batch:
-    def __init__(self) -> None:
+    def __init__(self, token: str) -> None:
+        self.token = token
         self.drafts: dict[Path, Path] = {}
         self.new_folders: list[Path] = []
         self.outdated: list[Path] = []
@@ -37,16 +38,17 @@ _open_batch: ContextVar[_Batch | None] = ContextVar("batch", default=None)
 
 
 @contextmanager
-def together(outdated: Iterable[Path] = ()) -> Iterator[_Batch]:
+def together(outdated: Iterable[Path] = (), token: str | None = None) -> Iterator[_Batch]:
     """Hold back every file written inside until all have been written.
 
     Those of `outdated` that are not written again are then removed, so that a folder never
-    mixes the products of two runs.
+    mixes the products of two runs. A `token` that no other live process has gives the drafts the
+    same names in every run, so that those of a killed run are written over.
     """
     outer = _open_batch.get()
-    batch = outer or _Batch()
+    batch = outer or _Batch(token or secrets.token_hex(6))
     batch.outdated += [path.absolute() for path in outdated]
-    token = _open_batch.set(batch)
+    entered = _open_batch.set(batch)
     try:
         yield batch
         if outer is None:
@@ -56,7 +58,7 @@ def together(outdated: Iterable[Path] = ()) -> Iterator[_Batch]:
             batch.discard()
         raise
     finally:
-        _open_batch.reset(token)
+        _open_batch.reset(entered)
 
 
 @contextmanager
@@ -69,7 +71,7 @@ def draft_of(target: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
         for folder in reversed([p for p in target.absolute().parents if not p.exists()]):
             folder.mkdir(exist_ok=True)
             batch.new_folders.append(folder)
-        draft = target.with_name(f".{secrets.token_hex(6)}.partial")
+        draft = target.with_name(f".{batch.token}-{len(batch.drafts)}.partial")
         batch.drafts[target.absolute()] = draft
         yield draft
         with draft.open("rb+") as written:

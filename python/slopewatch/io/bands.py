@@ -16,7 +16,6 @@ from rasterio.windows import Window
 
 from ..crs import overridden
 from ..options import ReadOptions
-from ..provenance import Provenance
 from ..raster import Raster
 from .atomic import draft_of
 from .limits import as_damage, check_readable
@@ -64,9 +63,10 @@ def open_bands(source: Raster | str | PathLike[str], options: ReadOptions) -> It
 
 @contextmanager
 def banded_cog(
-    target: Path, source: Bands, history: Provenance
+    target: Path, like: Raster, shape: tuple[int, int], unit: str = ""
 ) -> Iterator[Callable[[int, NDArray[Any]], None]]:
     """Yields a function that takes a first row, and floats or four planes of RGBA bytes."""
+    (rows, columns), history = shape, like._provenance
     with draft_of(target, history.inputs) as draft, ExitStack() as stack:
         tiled = draft.with_name(f".tiles{draft.name}")
         images: list[Any] = []  # opened on the first write, which shows what kind it is
@@ -79,23 +79,23 @@ def banded_cog(
                     if values.ndim == 3
                     else {"count": 1, "nodata": np.nan}
                 )
-                place = georeferencing(source.like._measure(source.like.values))
                 image = rasterio.open(
                     tiled,
                     "w",
                     "GTiff",
-                    source.columns,
-                    source.rows,
+                    columns,
+                    rows,
                     dtype=values.dtype,
                     tiled=True,
                     bigtiff="if_safer",
                     **kind,
-                    **place,
+                    **georeferencing(like),
                 )
                 images.append(stack.enter_context(image))
-                label(image, source.like, history)
+                label(image, like, history)
+                image.units = (unit,) * image.count
             planes = values.reshape(-1, *values.shape[-2:])
-            images[0].write(planes, window=Window(0, start, source.columns, planes.shape[1]))
+            images[0].write(planes, window=Window(0, start, columns, planes.shape[1]))
 
         yield write
         images[0].close()
@@ -103,6 +103,6 @@ def banded_cog(
             rasterio.shutil.copy(tiled, draft, driver="COG", **COG_OPTIONS)
             # GDAL only logs some failed writes; the last tile is the first to be missing.
             with rasterio.open(draft) as written:
-                written.read(window=Window(source.columns - 1, source.rows - 1, 1, 1))
+                written.read(window=Window(columns - 1, rows - 1, 1, 1))
         except Exception as error:
             raise OSError(f"GDAL could not finish it; is the disk full? ({error})") from error

@@ -13,7 +13,8 @@ from ..options import ReadOptions
 from . import notes, table
 from .columns import meanings_of
 from .dialects import COMMENT, find_layout, is_row, split_fields
-from .limits import check_readable
+from .limits import WHOLE, check_readable
+from .point_table import PointTable, cloud_of
 from .text import decode
 
 CATEGORY_WORDS = (
@@ -39,9 +40,8 @@ def read_check_points(path: str | PathLike[str], options: ReadOptions | None = N
     layout = find_layout(source, data, options)
     names = [name.lower() for name in meanings_of(layout.header)] if layout.header else [*"xyz"]
     places = sorted(names.index(axis) for axis in "xyz")
-    rows, _ = table.parse(
-        source, data, layout.start, len(data), layout.dialect._replace(wanted=places, required=3)
-    )
+    dialect = layout.dialect._replace(wanted=places, required=3)
+    [(rows, _, _)] = table.parse(source, data, layout.start, dialect, None, WHOLE)
     lines = (decode(line).strip("\r\x1a") for line in data[layout.start :].tobytes().split(b"\n"))
     records = [
         f
@@ -64,7 +64,8 @@ def read_check_points(path: str | PathLike[str], options: ReadOptions | None = N
     ]
     spellings = {label.casefold(): label for label in reversed(labels)}
     xyz = rows[:, [places.index(names.index(axis)) for axis in "xyz"]]
-    cloud = notes.cloud_of(source, xyz, {}, notes.stated_by(source, layout.header, layout.preamble))
+    stated = notes.stated_by(source, layout.header, layout.preamble)
+    cloud = cloud_of(source, [PointTable(xyz, {}, stated)])
     return overridden(
         replace(
             cloud,

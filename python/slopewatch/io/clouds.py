@@ -1,42 +1,86 @@
 """Reads and writes clouds, whatever their format."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from functools import reduce
-from operator import or_
+from functools import partial
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 
-import numpy as np
-
 from ..cloud import Cloud
-from ..crs import describe, overridden
+from ..crs import overridden
 from ..errors import InputError
 from ..options import ReadOptions
 from ..progress import stage
-from . import e57, las, ply, ptx, xyz
+from . import e57, las, las_writer, ply, ptx, xyz
 from .atomic import check_target, draft_of
 from .formats import CLOUD_SUFFIXES, clouds_in
-from .limits import check_point_count, check_readable
+from .joining import chained, concatenated, joined
+from .limits import WHOLE, check_point_count, check_readable
+from .point_table import cloud_of, stream_of
 from .rasters import is_raster
+from .stream import Stream, telling_rows
+from .table import likely_lines
 from .text import decode
 
-WRITERS = {".las": las.write, ".laz": las.write, ".ply": ply.write} | dict.fromkeys(
+WRITERS = {".las": las_writer.write, ".laz": las_writer.write, ".ply": ply.write} | dict.fromkeys(
     (".xyz", ".txt", ".csv", ".asc"), xyz.write
 )
 PROMISED = {".las": "LAS or LAZ", ".laz": "LAS or LAZ", ".e57": "E57", ".ply": "PLY"}
+TABLES = {"e57": e57.tables, "ply": ply.tables, "ptx": ptx.tables, "text": xyz.tables}
+COUNTERS = {"las": las.most_points, "e57": e57.most_points, "ply": ply.most_points}
 
 
 def read_cloud(path: str | PathLike[str], options: ReadOptions | None = None) -> Cloud:
     """Read LAS, LAZ, COPC, E57, PLY, PTX, PTS or text: one file, a folder of them, or a glob."""
-    options, clouds = options or ReadOptions(), []
-    for file in files_of(Path(path)):
-        check_readable(file)
-        reader = _reader_of(file)
-        with stage(f"Reading {file.name}"):
-            clouds.append(overridden(reader(file, options), options))
-        check_point_count(Path(path), sum(map(len, clouds)))
-    return clouds[0] if len(clouds) == 1 else _joined(clouds)
+    return read_whole(Path(path), options or ReadOptions(), bare=False)
+
+
+def read_whole(path: Path, options: ReadOptions, bare: bool) -> Cloud:
+    """A `bare` cloud may lack all that finding and gridding the ground do not need."""
+    clouds = []
+    for file in files_of(path):
+        if (kind := _format_of(file)) == "las":
+            [cloud] = las.pieces(file, WHOLE, bare)
+        else:
+            with stage(f"Reading {file.name}"):
+                cloud = cloud_of(file, list(TABLES[kind](file, options, WHOLE)))
+        clouds.append(overridden(cloud, options))
+        check_point_count(path, sum(map(len, clouds)))
+    return joined(clouds)
+
+
+def open_stream(path: Path, options: ReadOptions, size: int, target: Path | None) -> Stream:
+    """Pieces of at most `size` points, fit to be written to `target`; with none, they are bare."""
+    files, streams = files_of(path), []
+    for file in files:
+        if (kind := _format_of(file)) == "las":
+            # Records that go back under their own header need no look at their values first.
+            stays = len(files) == 1 and (
+                not target or WRITERS[target.suffix.lower()] is las_writer.write
+            )
+            stream = _las_stream(file, size, not target, stays)
+        else:
+            with stage(f"Looking through {file.name}"):
+                stream = stream_of(file, partial(TABLES[kind], file, options, size))
+        streams.append(stream.mapped(partial(overridden, options=options)))
+        check_point_count(path, sum(stream.count for stream in streams))
+    return chained(streams)
+
+
+def _las_stream(path: Path, size: int, bare: bool, stays: bool) -> Stream:
+    def telling(piece: Cloud) -> Cloud:
+        return piece.select(telling_rows([piece.xyz, piece.is_ground, *piece._columns().values()]))
+
+    pieces = partial(las.pieces, path, size, bare)
+    if stays:
+        [like] = islice(las.pieces(path, 1, bare), 1)
+    else:
+        like = concatenated([telling(piece) for piece in pieces()])
+    return Stream(like, las.most_points(path), pieces)
+
+
+def likely_points(path: Path) -> int:
+    """Without reading them. For text it is an estimate."""
+    return sum(COUNTERS.get(_format_of(file), likely_lines)(file) for file in files_of(path))
 
 
 def files_of(path: Path) -> list[Path]:
@@ -58,67 +102,36 @@ def files_of(path: Path) -> list[Path]:
     return found
 
 
-def _reader_of(path: Path) -> Callable[[Path, ReadOptions], Cloud]:
+def _format_of(path: Path) -> str:
+    check_readable(path)
     with path.open("rb") as file:
         head = file.read(64)
     if head.startswith(b"LASF"):
-        return las.read
+        return "las"
     if head.startswith(b"ASTM-E57"):
-        return e57.read
+        return "e57"
     if decode(head).split()[:1] == ["ply"]:
-        return ply.read
+        return "ply"
     if kind := PROMISED.get(path.suffix.lower()):
         raise InputError(f"{path} is not a {kind} file: it does not begin as one does")
     if is_raster(path):
         raise InputError(f"{path} is a raster, but a cloud of points is needed here")
-    return ptx.read if path.suffix.lower() == ".ptx" else xyz.read
-
-
-def _joined(clouds: list[Cloud]) -> Cloud:
-    first = clouds[0]
-    for other in clouds[1:]:
-        if other.crs != first.crs or other._units != first._units:
-            raise InputError(
-                f"{first._name} ({describe(first.crs)}) and {other._name} "
-                f"({describe(other.crs)}) are one epoch, "
-                "but differ in CRS or units; pass --crs if a header is wrong"
-            )
-    records = las.joined_records([cloud._records for cloud in clouds])
-    tables = [cloud.attributes if records else cloud._columns() for cloud in clouds]
-    samples = {name: values for columns in tables for name, values in columns.items()}
-    attributes = {
-        name: np.concatenate(
-            [
-                t.get(name, np.zeros((len(c), *like.shape[1:]), like.dtype))
-                for c, t in zip(clouds, tables, strict=True)
-            ]
-        )
-        for name, like in samples.items()
-    }
-    classes = [
-        np.zeros(len(c), np.uint8) if c.classification is None else c.classification for c in clouds
-    ]
-    # Ground that only some of the files mark would leave the others out of the epoch.
-    if not all(cloud.is_ground.any() for cloud in clouds):
-        classes = [np.where(values == 2, 1, values) for values in classes]
-    scanners = [cloud.scanners for cloud in clouds if cloud.scanners is not None]
-    return replace(
-        first,
-        xyz=np.concatenate([cloud.xyz for cloud in clouds]),
-        classification=np.concatenate(classes),
-        attributes=attributes,
-        scanners=np.concatenate(scanners) if len(scanners) == len(clouds) else None,
-        _records=records,
-        _provenance=reduce(or_, (cloud._provenance for cloud in clouds)),
-    )
+    return "ptx" if path.suffix.lower() == ".ptx" else "text"
 
 
 def write_cloud(cloud: Cloud, path: str | PathLike[str]) -> None:
     """Write a cloud, whole or not at all, in the format that the name's ending asks for."""
-    target = Path(path)
-    check_cloud_target(target, cloud._provenance.inputs)
-    with draft_of(target) as draft:
-        WRITERS[target.suffix.lower()](cloud, draft, target)
+    write_stream(Stream.of(cloud), Path(path))
+
+
+def write_stream(stream: Stream, target: Path) -> None:
+    check_cloud_target(target, stream.like._provenance.inputs)
+    with (
+        draft_of(target) as draft,
+        draft.open("wb") as file,
+        stage(f"Writing {target.name}") as advance,
+    ):
+        WRITERS[target.suffix.lower()](stream, file, target, advance)
 
 
 def check_cloud_target(target: Path, inputs: tuple[Path, ...]) -> None:

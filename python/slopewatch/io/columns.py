@@ -1,11 +1,14 @@
 """What the columns of a table of points mean."""
 
+import math
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..cloud import Cloud
 from ..crs import METRES_IN
 
 Columns = dict[str, NDArray[Any]]
@@ -60,20 +63,17 @@ def is_whole(values: NDArray[Any], low: float, high: float) -> bool:
         return bool(((values >= low) & (values <= high) & (values == np.floor(values))).all())
 
 
-def name_by_content(extras: NDArray[np.float64]) -> list[str]:
-    """Name the columns after x, y and z of a table with no header, as scanners' exports order
-    them.
-    """
-    count = extras.shape[1]
-    is_channel = [is_whole(column[:: len(column) // 10_000 + 1], 0, 255) for column in extras.T]
-    names = [f"column{at + 4}" for at in range(count)]
+def named_by_content(extras: Columns) -> Columns:
+    """Name the columns after x, y and z of a table with no header, in scanners' usual order."""
+    count, names = len(extras), list(extras)
+    is_channel = [is_whole(column, 0, 255) for column in list(extras.values())[:4]]
     if count >= 4 and all(is_channel[1:4]):
         names[:4] = "intensity", *RGB
     elif count >= 3 and all(is_channel[:3]):
         names[:4] = [*RGB, "intensity"][:count]
     elif count == 1:
         names = ["intensity"]
-    return names
+    return dict(zip(names, extras.values(), strict=True))
 
 
 def tidy(columns: Columns) -> tuple[NDArray[np.uint8] | None, Columns]:
@@ -97,19 +97,34 @@ def tidy(columns: Columns) -> tuple[NDArray[np.uint8] | None, Columns]:
     return classes, columns
 
 
-def flattened(columns: Columns, classes: NDArray[np.uint8] | None) -> Columns:
+def like_columns(cloud: Cloud, like: Columns) -> Columns:
+    """A cloud's columns with the names and types of `like`. Those that it lacks are zero."""
+    own = cloud._columns()
+    return {
+        name: own[name].astype(model.dtype, copy=False)
+        if name in own
+        else np.zeros((len(cloud), *model.shape[1:]), model.dtype)
+        for name, model in like.items()
+    }
+
+
+def flattener(like: Cloud) -> Callable[[Cloud], Columns]:
     """For formats with one number to a named column, and eight bits to a channel of colour."""
-    flat = {} if classes is None else {"classification": classes}
-    is_deep = any(name in columns and columns[name].max(initial=0) > 255 for name in RGB)
-    for name, values in columns.items():
-        word = re.sub(r"[\s,;\"]+", "_", name)
-        if name in RGB:
-            flat[name] = (values.astype(np.uint16) >> (8 if is_deep else 0)).astype(np.uint8)
-        elif values.ndim == 1:
-            flat[word if word[:1].isalpha() else f"_{word}"] = values
-        else:
-            flat |= {
-                f"{word}_{at}": column
-                for at, column in enumerate(values.reshape(len(values), -1).T)
-            }
-    return flat
+    whole = like._columns()
+    is_deep = any(name in whole and whole[name].max(initial=0) > 255 for name in RGB)
+    models = {name: values[:0].copy() for name, values in whole.items()}
+
+    def flatten(piece: Cloud) -> Columns:
+        flat = {} if piece.classification is None else {"classification": piece.classification}
+        for name, values in like_columns(piece, models).items():
+            word = re.sub(r"[\s,;\"]+", "_", name)
+            if name in RGB:
+                flat[name] = (values.astype(np.uint16) >> (8 if is_deep else 0)).astype(np.uint8)
+            elif values.ndim == 1:
+                flat[word if word[:1].isalpha() else f"_{word}"] = values
+            else:
+                parts = values.reshape(len(values), math.prod(values.shape[1:])).T
+                flat |= {f"{word}_{at}": column for at, column in enumerate(parts)}
+        return flat
+
+    return flatten

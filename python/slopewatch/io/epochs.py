@@ -5,9 +5,9 @@ from pathlib import Path
 from ..cloud import Cloud
 from ..options import ReadOptions
 from ..raster import Raster
-from .clouds import read_cloud
+from .clouds import read_whole
 from .rasters import is_raster, read_raster
 
 
 def read_epoch(path: Path, options: ReadOptions) -> Cloud | Raster:
-    return read_raster(path, options) if is_raster(path) else read_cloud(path, options)
+    return read_raster(path, options) if is_raster(path) else read_whole(path, options, bare=True)

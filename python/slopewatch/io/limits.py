@@ -9,6 +9,7 @@ from pathlib import Path
 from ..errors import InputError, SlopewatchError
 
 MOST_POINTS = 2_000_000_000
+WHOLE = 1 << 48  # a size of piece that holds any file
 
 
 class CutOffError(InputError):

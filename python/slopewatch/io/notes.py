@@ -12,9 +12,7 @@ from pyproj.exceptions import CRSError
 
 from ..cloud import Cloud
 from ..crs import Units, parse
-from ..provenance import Provenance
-from .columns import Columns, meanings_of, tidy, unit_in
-from .limits import check_point_count
+from .columns import meanings_of, unit_in
 from .text import decode as decode_text
 
 # Bytes; a LAS record holds no more, and nor does a line of text.
@@ -72,21 +70,3 @@ def stated_by(path: Path, header: list[str] | None, preamble: list[str]) -> Note
         if plan or height:
             stated = stated._replace(units=Units(plan or height or 1.0, height or plan or 1.0))
     return stated
-
-
-def cloud_of(path: Path, xyz: NDArray[np.float64], columns: Columns, notes: Notes) -> Cloud:
-    """Rows with no coordinates are pulses that never came back, and are left out."""
-    if not np.isfinite(xyz).all():
-        returned = np.isfinite(xyz).all(axis=1)
-        xyz, columns = xyz[returned], {name: values[returned] for name, values in columns.items()}
-    check_point_count(path, len(xyz))
-    classes, attributes = tidy(columns)
-    return Cloud(
-        xyz,
-        notes.crs,
-        classes,
-        attributes,
-        notes.scanners,
-        _stated_units=notes.units,
-        _provenance=Provenance((path,)),
-    )

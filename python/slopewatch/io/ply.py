@@ -1,16 +1,21 @@
 """The vertices of PLY files, as text or binary."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, BinaryIO
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _core
-from ..cloud import Cloud
 from ..errors import InputError
 from ..options import ReadOptions
+from ..progress import Advance
 from . import columns, notes, table
-from .limits import check_point_count, cut_off
+from .limits import WHOLE, check_point_count, cut_off
+from .point_table import PointTable
+from .stream import Stream
 from .text import decode
 
 TYPES = {
@@ -35,10 +40,58 @@ class Element:
         return np.dtype([(f"f{at}", order + code) for at, (_, code) in enumerate(self.properties)])
 
 
-def read(path: Path, options: ReadOptions) -> Cloud:
+@dataclass
+class Vertices:
+    data: table.Bytes
+    start: int
+    order: str | None  # of the bytes; none for text
+    element: Element
+    stated: notes.Notes
+
+
+def tables(path: Path, options: ReadOptions, size: int) -> Iterator[PointTable]:
+    vertices, held = _vertices(path, size), 0
+    names = columns.meanings_of([name for name, _ in vertices.element.properties])
+    if missing := [axis for axis in "xyz" if axis not in names]:
+        raise InputError(f"the vertices of {path} have no {missing[0]} coordinate")
+    check_point_count(path, vertices.element.count)
+    for values in _properties(path, vertices, size):
+        found, held = dict(zip(names, values, strict=True)), held + len(values[0])
+        with np.errstate(invalid="ignore"):
+            xyz = np.column_stack([found.pop(axis).astype(np.float64) for axis in "xyz"])
+        yield PointTable(xyz, found, vertices.stated)
+    if held < vertices.element.count:
+        raise cut_off(
+            path,
+            f"it does not hold the {vertices.element.count:,} vertices that its header promises",
+        )
+
+
+def most_points(path: Path) -> int:
+    return min(_vertices(path, WHOLE).element.count, path.stat().st_size)
+
+
+def _properties(path: Path, vertices: Vertices, size: int) -> Iterator[list[NDArray[Any]]]:
+    data, start, element = vertices.data, vertices.start, vertices.element
+    codes = [code for _, code in element.properties]
+    if not vertices.order:
+        dialect = table.Dialect(None, ".", list(range(len(codes))), len(codes), table.LONGEST_LINE)
+        for piece in table.parse(path, data, start, dialect, element.count, size):
+            yield list(piece.rows.T)
+        return
+    kind = element.dtype(vertices.order)
+    end = start + element.count * kind.itemsize
+    for first in range(0, element.count if end <= len(data) else 0, size):
+        records = data[start:end].view(kind)[first : first + size]
+        values = [np.array(records[f"f{at}"], code) for at, code in enumerate(codes)]
+        table.release(data)
+        yield values
+
+
+def _vertices(path: Path, size: int) -> Vertices:
     data: table.Bytes = np.memmap(path, np.uint8, "r")
     if b"format binary" not in data[:LONGEST_HEADER].tobytes().partition(b"end_header")[0]:
-        data = table.load(path)
+        data = table.load(path, size)
     head, end, _ = data[:LONGEST_HEADER].tobytes().partition(b"\nend_header")
     if not end:
         raise cut_off(path, "its header does not end")
@@ -50,36 +103,15 @@ def read(path: Path, options: ReadOptions) -> Cloud:
                 f"{path} has lists in or before its vertices; save it again as text, or as "
                 "points alone"
             )
-        start = at
-        at = (
-            at + element.count * element.dtype(order).itemsize
-            if order
-            else _core.after_lines(data, at, min(element.count, len(data)))
-        )
         if element.name == "vertex":
-            break
-    else:
-        raise InputError(f"{path} holds no points: it has no vertex element")
-    names = columns.meanings_of([name for name, _ in element.properties])
-    if missing := [axis for axis in "xyz" if axis not in names]:
-        raise InputError(f"the vertices of {path} have no {missing[0]} coordinate")
-    check_point_count(path, element.count)
-    if order and at <= len(data):
-        records = data[start:at].view(element.dtype(order))
-        values = [
-            np.array(records[f"f{i}"], code) for i, (_, code) in enumerate(element.properties)
-        ]
-    elif not order:
-        dialect = table.Dialect(None, ".", list(range(len(names))), len(names), table.LONGEST_LINE)
-        values = list(table.parse(path, data, start, at, dialect)[0].T)
-    if at > len(data) or len(values[0]) < element.count:
-        raise cut_off(
-            path, f"it does not hold the {element.count:,} vertices that its header promises"
-        )
-    found = dict(zip(names, values, strict=True))
-    with np.errstate(invalid="ignore"):
-        xyz = np.column_stack([found.pop(axis).astype(np.float64) for axis in "xyz"])
-    return notes.cloud_of(path, xyz, found, stated or notes.Notes(notes.sidecar_crs(path)))
+            return Vertices(
+                data, at, order, element, stated or notes.Notes(notes.sidecar_crs(path))
+            )
+        if order:
+            at += element.count * element.dtype(order).itemsize
+        else:
+            at = _core.after_lines(data, at, min(element.count, len(data)))
+    raise InputError(f"{path} holds no points: it has no vertex element")
 
 
 def _header(path: Path, lines: list[str]) -> tuple[str | None, list[Element], notes.Notes | None]:
@@ -107,28 +139,28 @@ def _header(path: Path, lines: list[str]) -> tuple[str | None, list[Element], no
     return order, elements, notes.decode(own) if own else None
 
 
-def write(cloud: Cloud, draft: Path, target: Path) -> None:
+def write(stream: Stream, file: BinaryIO, target: Path, advance: Advance) -> None:
     """Binary, with coordinates in double precision."""
-    fields = dict(zip("xyz", cloud.xyz.T, strict=True))
-    for name, values in columns.flattened(cloud._columns(), cloud.classification).items():
+    flatten = columns.flattener(stream.like)
+    codes = dict.fromkeys("xyz", "f8")
+    for name, values in flatten(stream.like._rows(slice(0))).items():
+        code = values.dtype.str[1:]
         # CloudCompare loads properties with this prefix without asking.
-        fields[name if name in (*columns.RGB, "nx", "ny", "nz") else f"scalar_{name}"] = values
-    codes = {
-        name: code if (code := v.dtype.str[1:]) in NAMES else "f8" for name, v in fields.items()
-    }
-    records = np.empty(len(cloud), [(name, "<" + code) for name, code in codes.items()])
-    for name, values in fields.items():
-        records[name] = values
+        label = name if name in (*columns.RGB, "nx", "ny", "nz") else f"scalar_{name}"
+        codes[label] = code if code in NAMES else "f8"
     # Some readers take header lines of a thousand bytes at most, so the notes are wrapped.
-    text = notes.encode(cloud, with_crs=True)
+    text = notes.encode(stream.like, with_crs=True)
     lines = [
         "ply",
         "format binary_little_endian 1.0",
         *(OWN_LINE + text[at : at + 900] for at in range(0, len(text), 900)),
-        f"element vertex {len(cloud)}",
+        f"element vertex {stream.count}",
         *(f"property {NAMES[code]} {name}" for name, code in codes.items()),
         "end_header\n",
     ]
-    with draft.open("wb") as file:
-        file.write("\n".join(lines).encode())
+    file.write("\n".join(lines).encode())
+    for piece in stream.counted(advance):
+        records = np.empty(len(piece), [(name, "<" + code) for name, code in codes.items()])
+        for name, values in zip(codes, [*piece.xyz.T, *flatten(piece).values()], strict=True):
+            records[name] = values
         file.write(records.data)

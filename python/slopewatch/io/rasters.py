@@ -147,9 +147,13 @@ def write_raster(raster: Raster, path: str | PathLike[str]) -> None:
             **COG_OPTIONS,
         ) as image:
             image.write(raster.values.astype(np.float32), 1)
-            image.units = (UNIT_NAMES.get(round(raster._grid_units.vertical, 9), ""),)
+            image.units = (unit_name(raster),)
             label(image, raster, raster._provenance)
         write_bytes(target, memory.getbuffer())
+
+
+def unit_name(raster: Raster) -> str:
+    return UNIT_NAMES.get(round(raster._grid_units.vertical, 9), "")
 
 
 def georeferencing(raster: Raster) -> dict[str, Any]:

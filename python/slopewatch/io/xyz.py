@@ -1,54 +1,51 @@
 """Points as text: XYZ, CSV, TXT, ASC and PTS."""
 
+from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
 from .. import _core
-from ..cloud import Cloud
 from ..options import ReadOptions
-from ..progress import stage
+from ..progress import Advance
 from . import columns, notes, table
 from .dialects import find_layout
 from .limits import CutOffError
+from .point_table import PointTable
+from .stream import Stream
 
-CHUNK = 200_000
 
-
-def read(path: Path, options: ReadOptions) -> Cloud:
-    data = table.load(path)
+def tables(path: Path, options: ReadOptions, size: int) -> Iterator[PointTable]:
+    data = table.load(path, size)
     layout = find_layout(path, data, options)
-    rows, later_counts = table.parse(path, data, layout.start, len(data), layout.dialect)
-    if layout.promised is not None and len(rows) < layout.promised + later_counts:
+    stated = notes.stated_by(path, layout.header, layout.preamble)
+    unnamed = [f"column{at + 1}" for at in range(3, len(layout.dialect.wanted))]
+    names = columns.meanings_of(layout.names) if layout.names else [*"xyz", *unnamed]
+    places, held, later_counts = [names.index(axis) for axis in "xyz"], 0, 0
+    for rows, counts, _ in table.parse(path, data, layout.start, layout.dialect, None, size):
+        held, later_counts = held + len(rows), later_counts + counts
+        xyz = rows if places == [0, 1, 2] and len(names) == 3 else rows[:, places]
+        values = {name: rows[:, at].copy() for at, name in enumerate(names) if at not in places}
+        yield PointTable(xyz, values, stated, dict if layout.names else columns.named_by_content)
+    if layout.promised is not None and held < layout.promised + later_counts:
         raise CutOffError(
-            f"{path} promises {layout.promised + later_counts:,} points, but holds {len(rows):,}; "
+            f"{path} promises {layout.promised + later_counts:,} points, but holds {held:,}; "
             "copy it again, or remove the count if points were deleted"
         )
-    names = (
-        columns.meanings_of(layout.names)
-        if layout.names
-        else [*"xyz", *columns.name_by_content(rows[:, 3:])]
-    )
-    places = [names.index(axis) for axis in "xyz"]
-    xyz = rows if places == [0, 1, 2] and len(names) == 3 else rows[:, places]
-    values = {name: rows[:, at].copy() for at, name in enumerate(names) if at not in places}
-
-    stated = notes.stated_by(path, layout.header, layout.preamble)
-    return notes.cloud_of(path, xyz, values, stated)
 
 
-def write(cloud: Cloud, draft: Path, target: Path) -> None:
-    is_csv = target.suffix.lower() == ".csv"
-    extras = columns.flattened(cloud._columns(), cloud.classification)
-    plan_decimals = 9 if cloud.crs and cloud.crs.is_geographic else 4
-    decimals: list[int | None] = [plan_decimals, plan_decimals, 4, *[None] * len(extras)]
+def write(stream: Stream, file: BinaryIO, target: Path, advance: Advance) -> None:
+    is_csv, like = target.suffix.lower() == ".csv", stream.like
+    flatten = columns.flattener(like)
+    names = list(flatten(like._rows(slice(0))))
+    plan_decimals = 9 if like.crs and like.crs.is_geographic else 4
+    decimals: list[int | None] = [plan_decimals, plan_decimals, 4, *[None] * len(names)]
     separator = "," if is_csv else " "
     # A spreadsheet would show a comment as a row, so a CSV has its header alone.
-    preamble = "" if is_csv else f"{notes.OWN_LINE}{notes.encode(cloud, with_crs=True)}\n# "
-    with draft.open("wb") as file, stage(f"Writing {target.name}") as advance:
-        file.write(f"{preamble}{separator.join(['x', 'y', 'z', *extras])}\n".encode())
-        for start in range(0, len(cloud), CHUNK):
-            part = slice(start, start + CHUNK)
-            rows = np.column_stack([cloud.xyz[part], *(values[part] for values in extras.values())])
+    preamble = "" if is_csv else f"{notes.OWN_LINE}{notes.encode(like, with_crs=True)}\n# "
+    file.write(f"{preamble}{separator.join(['x', 'y', 'z', *names])}\n".encode())
+    for piece in stream.counted(advance):
+        for part in Stream.of(piece).pieces():  # text takes many times the room of its numbers
+            rows = np.column_stack([part.xyz, *flatten(part).values()])
             file.write(_core.format_table(rows, decimals, separator))
-            advance(min(part.stop / len(cloud), 1))

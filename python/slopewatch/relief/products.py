@@ -5,6 +5,7 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -49,9 +50,12 @@ def write_relief(
         history = source.like._provenance.after(
             "relief", options._as_json() | {"contour_interval": stretch.interval}
         )
+        like = replace(source.like._measure(source.like.values), _provenance=history)
         with ExitStack() as writers, stage("Drawing the relief") as advance:
             sinks = {
-                name: writers.enter_context(banded_cog(folder / f"{name}.tif", source, history))
+                name: writers.enter_context(
+                    banded_cog(folder / f"{name}.tif", like, (source.rows, source.columns))
+                )
                 for name in names
             }
             stride = max(source.rows, source.columns) // PREVIEW_PIXELS + 1

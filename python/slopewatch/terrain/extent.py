@@ -1,5 +1,7 @@
 """Chooses a grid for a set of points."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +9,8 @@ from numpy.typing import NDArray
 
 from .. import _core
 from ..cloud import bounds_of
+
+Floats = NDArray[np.float64]
 
 CELL_SIZES = np.array([0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0])
 
@@ -16,20 +20,42 @@ class Sampling(NamedTuple):
     mean_spacing: float  # over the whole scanned area; wider, where ground is seen in clumps
 
 
-def sampling_of(xyz: NDArray[np.float64]) -> Sampling:
-    plan = xyz * (1, 1, 0)
-    plan = plan[_core.thin(plan, CELL_SIZES[0])]  # or the ground at the scanner's feet would decide
-    sample = np.ascontiguousarray(plan[:: len(plan) // 5000 + 1])
-    third_neighbour = np.median(_core.Index(plan).nearest(sample, 4)[1])
+def sampling_of(xyz: Floats) -> Sampling:
+    plan = evenly_in_plan(xyz)
+    return sampling_from(
+        len(plan), float(np.median(third_neighbours(plan))), partial(covered_area, plan)
+    )
+
+
+def sampling_from(count: int, third_neighbour: float, area: Callable[[float], float]) -> Sampling:
+    """From what the three functions below give, of the whole ground or summed over its parts."""
     cell = float(CELL_SIZES[np.argmin(np.abs(np.log(CELL_SIZES / max(third_neighbour, 1e-3))))])
-    area = len(_core.thin(plan, 8 * cell)) * (8 * cell) ** 2
-    return Sampling(cell, min(float(np.sqrt(area / len(plan))), 3 * cell))
+    return Sampling(cell, min(float(np.sqrt(area(cell) / count)), 3 * cell))
 
 
-def without_strays(xyz: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Leave out a few points so far off that the grid would be nearly all empty."""
+def evenly_in_plan(xyz: Floats) -> Floats:
+    """Thinned, or the ground at the scanner's feet would decide."""
+    plan = xyz * (1, 1, 0)
+    return plan.take(_core.thin(plan, CELL_SIZES[0]), axis=0)
+
+
+def third_neighbours(plan: Floats) -> NDArray[np.float32]:
+    sample = np.ascontiguousarray(plan[:: len(plan) // 5000 + 1])
+    return _core.Index(plan).nearest(sample, 4)[1]
+
+
+def covered_area(plan: Floats, cell: float) -> float:
+    return len(_core.thin(plan, 8 * cell)) * (8 * cell) ** 2
+
+
+def without_strays(xyz: Floats, like: Floats | None = None) -> Floats:
+    """Leave out a few points so far off that the grid would be nearly all empty.
+
+    If they are part of a cloud, `like` is a sample of the whole.
+    """
+    like = xyz if like is None else like
     low, high = (corner[:2] for corner in bounds_of(xyz))
-    sample = xyz[:: len(xyz) // 20_000 + 1, :2]
+    sample = like[:: len(like) // 20_000 + 1, :2]
     inner_low = np.quantile(sample, 0.001, axis=0, method="higher")
     inner_high = np.quantile(sample, 0.999, axis=0, method="lower")
     margin = max(5 * (inner_high - inner_low).max(), 100.0)

@@ -15,7 +15,7 @@ from ..ground import ground_of
 from ..options import TerrainOptions
 from ..progress import stage
 from ..raster import Layout, Raster, raster_from_metres
-from .extent import sampling_of, without_strays
+from .extent import Sampling, sampling_of, without_strays
 from .face import into_frame, principal_frame
 
 Floats = NDArray[np.float64]
@@ -40,25 +40,28 @@ def make_terrain(points: Cloud | ArrayLike, options: TerrainOptions | None = Non
         frame = principal_frame(xyz[_core.thin(xyz, 0.2)], ground._viewpoints * ground._units.xyz)
         xyz = into_frame(frame, xyz)
     if not (options.resolution and options.max_gap):
-        options, _ = settle_options([xyz], options)
+        options, _ = settle_options([sampling_of(xyz)], options)
     assert options.resolution is not None
     layout = Layout.covering(*bounds_of(xyz), options.resolution)
     heights, distance = grid_points(xyz, layout, options)
     if np.isnan(heights).all():
-        raise InputError(
-            f"the ground of {ground._name} covers no cell of {layout.cell:g} m: "
-            "its points lie on a line or within one cell"
-        )
+        raise covers_no_cell(ground._name, layout)
     provenance = ground._provenance.after("dtm", options._as_json())
     model = raster_from_metres(heights, layout, Site(ground.crs, ground._units), frame, provenance)
     return Terrain(model, model._measure(distance))
 
 
+def covers_no_cell(name: str, layout: Layout) -> InputError:
+    return InputError(
+        f"the ground of {name} covers no cell of {layout.cell:g} m: "
+        "its points lie on a line or within one cell"
+    )
+
+
 def settle_options(
-    clouds: list[Floats], options: AnyTerrainOptions
+    samplings: list[Sampling], options: AnyTerrainOptions
 ) -> tuple[AnyTerrainOptions, float]:
     """Fill in what was left open from the sparsest cloud, and give its natural cell too."""
-    samplings = [sampling_of(xyz) for xyz in clouds]
     natural = max((sampling.cell for sampling in samplings), default=0.0)
     cell = options.resolution or natural
     widest = max(cell, natural, *(sampling.mean_spacing for sampling in samplings))
@@ -72,13 +75,26 @@ def grid_points(xyz: Floats, layout: Layout, options: TerrainOptions) -> tuple[F
     with stage("Gridding the ground") as advance:
         distance = _core.distance_to_points(xyz, layout, options.max_gap).astype(np.float64)
         advance(0.4)
-        # A margin lets points just outside the grid support the cells at its edge.
-        margin = min(math.ceil(options.max_gap / layout.cell), 16) + 1
-        wider = layout.widened(margin)
-        heights = _core.interpolate(_core.block_median(xyz, wider), wider, options.interpolation)
-        if options.interpolation == "spline" and options.anti_alias:
-            heights = _core.anti_alias(heights)
-    heights = heights[margin:-margin, margin:-margin].copy()
+        margin = margin_of(options.max_gap, layout.cell)
+        heights = interpolated(
+            _core.block_median(xyz, layout.widened(margin)), layout, margin, options
+        )
+    return only_seen(heights, distance)
+
+
+def margin_of(max_gap: float, cell: float) -> int:
+    """Cells around a grid whose points support the cells at its edge."""
+    return min(math.ceil(max_gap / cell), 16) + 1
+
+
+def interpolated(medians: Floats, layout: Layout, margin: int, options: TerrainOptions) -> Floats:
+    heights = _core.interpolate(medians, layout.widened(margin), options.interpolation)
+    if options.interpolation == "spline" and options.anti_alias:
+        heights = _core.anti_alias(heights)
+    return heights[margin:-margin, margin:-margin].copy()
+
+
+def only_seen(heights: Floats, distance: Floats) -> tuple[Floats, Floats]:
     unseen = np.isinf(distance) | np.isnan(heights)
     heights[unseen] = distance[unseen] = np.nan
     return heights, distance

@@ -2,26 +2,34 @@
 
 use std::path::Path;
 
-use e57::{CartesianCoordinate, E57Reader};
+use e57::{CartesianCoordinate, E57Reader, PointCloud};
 
-#[derive(Default)]
-pub struct Scans {
-    pub points: Vec<[f64; 3]>,
-    /// From 0 to 1, and NaN where a point has none. Empty if no scan has any.
-    pub intensities: Vec<f32>,
-    /// Sixteen bits a channel. Empty if no scan has colour.
-    pub colours: Vec<[u16; 3]>,
-    /// How many of the points each scan gave.
-    pub counts: Vec<usize>,
+pub struct Outline {
+    /// Invalid points count too.
+    pub promised: u64,
     /// Where each scanner stood. A scan of Cartesian points with no pose does not say.
     pub positions: Vec<Option<[f64; 3]>>,
     pub crs: Option<String>,
 }
 
-pub fn read(path: &Path, most_points: u64) -> Result<Scans, String> {
-    let describe = |error: e57::Error| error.to_string();
-    let size = path.metadata().map_err(|error| error.to_string())?.len();
-    let mut file = E57Reader::from_file(path).map_err(describe)?;
+#[derive(Default)]
+pub struct Piece {
+    pub points: Vec<[f64; 3]>,
+    /// The scan that each point is from, counted from one.
+    pub scans: Vec<u16>,
+    /// From 0 to 1, and NaN where a point has none. Empty if no scan has any.
+    pub intensities: Vec<f32>,
+    /// Sixteen bits a channel. Empty if no scan has colour.
+    pub colours: Vec<[u16; 3]>,
+}
+
+fn in_words(error: impl ToString) -> String {
+    error.to_string()
+}
+
+pub fn outline(path: &Path, most_points: u64) -> Result<Outline, String> {
+    let size = path.metadata().map_err(in_words)?.len();
+    let file = E57Reader::from_file(path).map_err(in_words)?;
     let clouds = file.pointclouds();
     let promised = clouds.iter().fold(0u64, |sum, cloud| sum.saturating_add(cloud.records));
     // A point takes at least a bit.
@@ -30,36 +38,45 @@ pub fn read(path: &Path, most_points: u64) -> Result<Scans, String> {
             "it promises {promised} points, more than it can hold or than the limit of {most_points}"
         ));
     }
-    let (has_intensity, has_colour) =
-        (clouds.iter().any(|c| c.has_intensity()), clouds.iter().any(|c| c.has_color()));
-    let mut scans = Scans { crs: file.coordinate_metadata().map(String::from), ..Scans::default() };
-    for cloud in &clouds {
-        let first = scans.points.len();
-        if cloud.records > 0 {
-            let mut points = file.pointcloud_simple(cloud).map_err(describe)?;
-            points.intensity_to_color(false);
-            for point in points {
-                let point = point.map_err(describe)?;
-                let CartesianCoordinate::Valid { x, y, z } = point.cartesian else { continue };
-                if (x + y + z).is_finite() {
-                    let colour = point.color.map_or([0.0; 3], |c| [c.red, c.green, c.blue]);
-                    scans.points.push([x, y, z]);
-                    scans
-                        .intensities
-                        .extend(has_intensity.then(|| point.intensity.unwrap_or(f32::NAN)));
-                    scans.colours.extend(
-                        has_colour
-                            .then(|| colour.map(|channel| (channel * 65535.0).round() as u16)),
-                    );
-                }
-            }
-        }
+    let position = |cloud: &PointCloud| {
         let place = cloud
             .transform
             .as_ref()
             .map_or([0.0; 3], |t| [t.translation.x, t.translation.y, t.translation.z]);
-        scans.counts.push(scans.points.len() - first);
-        scans.positions.push((cloud.has_spherical() || place != [0.0; 3]).then_some(place));
+        (cloud.has_spherical() || place != [0.0; 3]).then_some(place)
+    };
+    let crs = file.coordinate_metadata().map(String::from);
+    Ok(Outline { promised, positions: clouds.iter().map(position).collect(), crs })
+}
+
+/// Hands over pieces of at most `size` points, at least one, until `take` returns false.
+pub fn read(path: &Path, size: usize, mut take: impl FnMut(Piece) -> bool) -> Result<(), String> {
+    let mut file = E57Reader::from_file(path).map_err(in_words)?;
+    let clouds = file.pointclouds();
+    let (has_intensity, has_colour) =
+        (clouds.iter().any(|c| c.has_intensity()), clouds.iter().any(|c| c.has_color()));
+    let mut piece = Piece::default();
+    for (scan, cloud) in clouds.iter().enumerate().filter(|(_, cloud)| cloud.records > 0) {
+        let mut points = file.pointcloud_simple(cloud).map_err(in_words)?;
+        points.intensity_to_color(false);
+        for point in points {
+            let point = point.map_err(in_words)?;
+            let CartesianCoordinate::Valid { x, y, z } = point.cartesian else { continue };
+            if !(x + y + z).is_finite() {
+                continue;
+            }
+            if piece.points.len() >= size && !take(std::mem::take(&mut piece)) {
+                return Ok(());
+            }
+            let colour = point.color.map_or([0.0; 3], |c| [c.red, c.green, c.blue]);
+            piece.points.push([x, y, z]);
+            piece.scans.push((scan + 1) as u16);
+            piece.intensities.extend(has_intensity.then(|| point.intensity.unwrap_or(f32::NAN)));
+            piece.colours.extend(
+                has_colour.then(|| colour.map(|channel| (channel * 65535.0).round() as u16)),
+            );
+        }
     }
-    Ok(scans)
+    take(piece);
+    Ok(())
 }

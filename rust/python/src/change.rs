@@ -1,18 +1,18 @@
-use numpy::{IntoPyArray, PyArray1};
+use numpy::{IntoPyArray, PyReadonlyArray2};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use slopewatch_core::change::m3c2::{self as kernel, Measurement, Scales};
-use slopewatch_core::change::normals::Facing;
+use slopewatch_core::change::normals::{Direction, Facing};
 use slopewatch_core::spatial::index;
 
-use crate::bridge::{Points, Table, rows, table, threaded};
-
-type Column<'py, T> = Bound<'py, PyArray1<T>>;
+use crate::bridge::{Column, Points, Table, rows, table, threaded};
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Index>()?;
     module.add_function(wrap_pyfunction!(bounds, module)?)?;
     module.add_function(wrap_pyfunction!(thin, module)?)?;
     module.add_function(wrap_pyfunction!(outward_sum, module)?)?;
+    module.add_function(wrap_pyfunction!(directions, module)?)?;
     module.add_function(wrap_pyfunction!(m3c2, module)?)
 }
 
@@ -38,7 +38,8 @@ impl Index {
         count: usize,
     ) -> PyResult<(Column<'py, u32>, Column<'py, f32>)> {
         let queries = rows(&queries)?;
-        let (indices, distances) = threaded(py, || self.0.nearest(queries, count))?;
+        let (indices, distances): (Vec<_>, Vec<_>) =
+            threaded(py, || self.0.nearest(queries, count))?.into_iter().unzip();
         Ok((indices.into_pyarray(py), distances.into_pyarray(py)))
     }
 
@@ -75,23 +76,41 @@ fn outward_sum(py: Python<'_>, thinned: Points<'_>, scanners: Points<'_>) -> PyR
     threaded(py, || Facing::new(thinned, scanners).overall().to_array())
 }
 
+/// Each row holds a normal and the radius that it was fitted in.
+#[pyfunction]
+fn directions<'py>(
+    py: Python<'py>,
+    thinned: Points<'py>,
+    scanners: Points<'py>,
+    places: Points<'py>,
+    fitted: bool,
+) -> PyResult<Table<'py, f32>> {
+    let (thinned, scanners, places) = (rows(&thinned)?, rows(&scanners)?, rows(&places)?);
+    let found = threaded(py, || Facing::new(thinned, scanners).directions(places, fitted))?;
+    table(py, found.iter().flat_map(|d| d.normal.extend(d.radius).to_array()).collect(), 4)
+}
+
 /// The columns are those of `slopewatch.change.distances.Distances`.
 #[pyfunction]
 fn m3c2<'py>(
     py: Python<'py>,
     earlier: &Index,
     later: &Index,
-    facing: (Points<'py>, Points<'py>),
     cores: Points<'py>,
+    directions: PyReadonlyArray2<'py, f32>,
     scales: (Option<f32>, Option<f32>, Option<f32>, f32, f32),
 ) -> PyResult<(Table<'py, f32>, Table<'py, u32>)> {
-    let (thinned, scanners, cores) = (rows(&facing.0)?, rows(&facing.1)?, rows(&cores)?);
+    let cores = rows(&cores)?;
+    let direction = |&[x, y, z, radius]: &[f32; 4]| Direction { normal: [x, y, z].into(), radius };
+    let directions: Vec<_> = directions.as_slice()?.as_chunks().0.iter().map(direction).collect();
+    if directions.len() != cores.len() {
+        return Err(PyValueError::new_err("each core point needs a direction"));
+    }
     let (normal_radius, cylinder_radius, max_distance, spacing, registration_error) = scales;
     let scales =
         Scales { normal_radius, cylinder_radius, max_distance, spacing, registration_error };
-    let found = threaded(py, || {
-        kernel::compare([&earlier.0, &later.0], &Facing::new(thinned, scanners), cores, &scales)
-    })?;
+    let found =
+        threaded(py, || kernel::compare([&earlier.0, &later.0], cores, &directions, &scales))?;
     let values = |m: &Measurement| {
         let ([x, y, z], [spread1, spread2]) = (m.normal.to_array(), m.spreads);
         [x, y, z, m.distance, m.level, spread1, spread2, m.normal_radius, m.cylinder_radius]

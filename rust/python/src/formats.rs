@@ -1,18 +1,20 @@
 use std::path::PathBuf;
+use std::sync::Mutex;
+use std::sync::mpsc::{Receiver, sync_channel};
 
 use numpy::{IntoPyArray, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pyo3::types::{PyBytes, PyDict};
+use pyo3::types::PyBytes;
 use slopewatch_formats::{scans, table as text};
 
-use crate::bridge::{Table, table, threaded};
+use crate::bridge::{Column, Table, table, threaded};
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(parse_table, module)?)?;
     module.add_function(wrap_pyfunction!(after_lines, module)?)?;
     module.add_function(wrap_pyfunction!(format_table, module)?)?;
-    module.add_function(wrap_pyfunction!(read_e57, module)?)
+    module.add_class::<E57>()
 }
 
 /// Any object with the attributes of `slopewatch.io.table.Dialect`.
@@ -60,15 +62,54 @@ fn format_table<'py>(
     Ok(PyBytes::new(py, &threaded(py, || text::format(values, &decimals, separator as u8))?))
 }
 
-#[pyfunction]
-fn read_e57(py: Python<'_>, path: PathBuf, most_points: u64) -> PyResult<Bound<'_, PyDict>> {
-    let scans = py.detach(|| scans::read(&path, most_points)).map_err(PyValueError::new_err)?;
-    let found = PyDict::new(py);
-    found.set_item("points", table(py, scans.points.into_flattened(), 3)?)?;
-    found.set_item("colours", table(py, scans.colours.into_flattened(), 3)?)?;
-    found.set_item("intensities", scans.intensities.into_pyarray(py))?;
-    found.set_item("counts", scans.counts)?;
-    found.set_item("positions", scans.positions)?;
-    found.set_item("crs", scans.crs)?;
-    Ok(found)
+type Piece<'py> = (Table<'py, f64>, Column<'py, u16>, Column<'py, f32>, Table<'py, u16>);
+
+#[pyclass(frozen)]
+struct E57 {
+    #[pyo3(get)]
+    promised: u64,
+    #[pyo3(get)]
+    positions: Vec<Option<[f64; 3]>>,
+    #[pyo3(get)]
+    crs: Option<String>,
+    path: PathBuf,
+}
+
+#[pymethods]
+impl E57 {
+    #[new]
+    fn new(path: PathBuf, most_points: u64) -> PyResult<Self> {
+        let scans::Outline { promised, positions, crs } =
+            scans::outline(&path, most_points).map_err(PyValueError::new_err)?;
+        Ok(Self { promised, positions, crs, path })
+    }
+
+    fn pieces(&self, size: usize) -> PyResult<Pieces> {
+        let ((sender, receiver), path) = (sync_channel(0), self.path.clone());
+        std::thread::Builder::new().spawn(move || {
+            let end = scans::read(&path, size, |piece| sender.send(Ok(Some(piece))).is_ok());
+            drop(sender.send(end.map(|()| None)));
+        })?;
+        Ok(Pieces(Mutex::new(receiver)))
+    }
+}
+
+/// The decoder borrows from the open file, so both are kept on a thread of their own.
+#[pyclass(frozen)]
+struct Pieces(Mutex<Receiver<Result<Option<scans::Piece>, String>>>);
+
+#[pymethods]
+impl Pieces {
+    /// Points, scan numbers, intensities and colours; `None` after the last.
+    fn take<'py>(&self, py: Python<'py>) -> PyResult<Option<Piece<'py>>> {
+        let received = py.detach(|| self.0.lock().ok()?.recv().ok());
+        let piece = received.unwrap_or(Err("its points cannot be decoded".into()));
+        let Some(piece) = piece.map_err(PyValueError::new_err)? else { return Ok(None) };
+        Ok(Some((
+            table(py, piece.points.into_flattened(), 3)?,
+            piece.scans.into_pyarray(py),
+            piece.intensities.into_pyarray(py),
+            table(py, piece.colours.into_flattened(), 3)?,
+        )))
+    }
 }

@@ -1,10 +1,11 @@
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
 use slopewatch_core::ground::{Label, adaptive, airborne, hri, kim, ptd};
 
-use crate::bridge::{Points, reporter, rows, threaded};
+use crate::bridge::{Column, Points, reporter, rows, threaded};
+use crate::tiles::{Known, whole};
 
-type Classes<'py> = Bound<'py, PyArray1<u8>>;
+type Classes<'py> = Column<'py, u8>;
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(filter_adaptive, module)?)?;
@@ -23,11 +24,14 @@ fn classes(py: Python<'_>, labels: Vec<Label>) -> Classes<'_> {
 fn filter_adaptive<'py>(
     py: Python<'py>,
     points: Points<'py>,
+    known: Option<Known<'py>>,
     scanners: Points<'py>,
     progress: Py<PyAny>,
 ) -> PyResult<(Classes<'py>, f32)> {
     let (points, scanners) = (rows(&points)?, rows(&scanners)?);
-    let outcome = threaded(py, || adaptive::filter(points, scanners, &reporter(&progress)))?;
+    let whole = whole(points, known)?;
+    let outcome =
+        threaded(py, || adaptive::filter(points, scanners, &whole, &reporter(&progress)))?;
     Ok((classes(py, outcome.labels), outcome.noise))
 }
 
@@ -35,10 +39,12 @@ fn filter_adaptive<'py>(
 fn filter_kim<'py>(
     py: Python<'py>,
     points: Points<'py>,
+    known: Option<Known<'py>>,
     progress: Py<PyAny>,
 ) -> PyResult<Classes<'py>> {
     let points = rows(&points)?;
-    Ok(classes(py, threaded(py, || kim::filter(points, &reporter(&progress)))?))
+    let whole = whole(points, known)?;
+    Ok(classes(py, threaded(py, || kim::filter(points, &whole, &reporter(&progress)))?))
 }
 
 /// `is_last` tells which points are their pulse's last return.
@@ -46,28 +52,33 @@ fn filter_kim<'py>(
 fn filter_airborne<'py>(
     py: Python<'py>,
     points: Points<'py>,
+    known: Option<Known<'py>>,
     is_last: PyReadonlyArray1<'py, bool>,
 ) -> PyResult<Classes<'py>> {
     let (points, is_last) = (rows(&points)?, is_last.as_slice()?);
-    Ok(classes(py, threaded(py, || airborne::filter(points, is_last))?))
+    let whole = whole(points, known)?;
+    Ok(classes(py, threaded(py, || airborne::filter(points, is_last, &whole))?))
 }
 
 #[pyfunction]
 fn filter_ptd<'py>(
     py: Python<'py>,
     points: Points<'py>,
+    known: Option<Known<'py>>,
     preset: Option<&str>,
 ) -> PyResult<Classes<'py>> {
     let points = rows(&points)?;
     let settings =
         if preset == Some("paper") { ptd::Settings::PAPER } else { ptd::Settings::DEFAULT };
-    Ok(classes(py, threaded(py, || ptd::filter(points, &settings))?))
+    let whole = whole(points, known)?;
+    Ok(classes(py, threaded(py, || ptd::filter(points, &whole, &settings))?))
 }
 
 #[pyfunction]
 fn filter_hri<'py>(
     py: Python<'py>,
     points: Points<'py>,
+    known: Option<Known<'py>>,
     preset: Option<&str>,
 ) -> PyResult<Classes<'py>> {
     let points = rows(&points)?;
@@ -76,5 +87,6 @@ fn filter_hri<'py>(
         Some("forest") => &hri::FOREST,
         _ => &hri::DEFAULT,
     };
-    Ok(classes(py, threaded(py, || hri::filter(points, schemes))?))
+    let whole = whole(points, known)?;
+    Ok(classes(py, threaded(py, || hri::filter(points, &whole, schemes))?))
 }

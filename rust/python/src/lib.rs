@@ -6,6 +6,7 @@ mod formats;
 mod ground;
 mod relief;
 mod terrain;
+mod tiles;
 
 use pyo3::prelude::*;
 
@@ -16,5 +17,6 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     formats::register(module)?;
     ground::register(module)?;
     relief::register(module)?;
-    terrain::register(module)
+    terrain::register(module)?;
+    tiles::register(module)
 }

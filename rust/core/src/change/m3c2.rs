@@ -9,10 +9,9 @@
 use glam::Vec3;
 use rayon::prelude::*;
 
-use super::normals::Facing;
+use super::normals::Direction;
 use crate::spatial::index::Index;
 use crate::spatial::lanes::Lanes;
-use crate::spatial::tree::Neighbour;
 
 /// Points of the earlier epoch that a cylinder should hold.
 const CYLINDER_POINTS: usize = 8;
@@ -42,48 +41,41 @@ pub struct Measurement {
     pub cylinder_radius: f32,
 }
 
-#[derive(Default)]
-struct Scratch {
-    found: Vec<Neighbour>,
-    depths: [Vec<f32>; 2],
-}
-
+/// With a `normal_radius`, the `directions` need only show the side that faces the air.
 pub fn compare(
     epochs: [&Index; 2],
-    facing: &Facing,
     cores: &[[f64; 3]],
+    directions: &[Direction],
     scales: &Scales,
 ) -> Vec<Measurement> {
-    let lanes = rayon::join(|| Lanes::new(&epochs[0].tree), || Lanes::new(&epochs[1].tree));
-    let lanes = [lanes.0, lanes.1];
-    let each = |scratch: &mut Scratch, &core: &[f64; 3]| {
-        measure(epochs, &lanes, facing, core, scales, scratch)
+    let lanes: [Lanes; 2] =
+        rayon::join(|| Lanes::new(&epochs[0].tree), || Lanes::new(&epochs[1].tree)).into();
+    let reaches = match scales.cylinder_radius {
+        Some(_) => Vec::new(),
+        None => epochs[0].nearest(cores, CYLINDER_POINTS),
     };
-    cores.par_iter().with_min_len(256).map_init(Scratch::default, each).collect()
+    let each = |depths: &mut [Vec<f32>; 2], at: usize| {
+        let direction = scales.normal_radius.map_or(directions[at], |radius| {
+            let normal = normal_within(&lanes[0], epochs[0].local(cores[at]), radius);
+            Direction::towards(directions[at].normal, normal.map(|normal| (normal, radius)))
+        });
+        let radius =
+            scales.cylinder_radius.unwrap_or_else(|| (reaches[at].1 * 1.001).max(scales.spacing));
+        measure(epochs, &lanes, cores[at], direction, radius, scales, depths)
+    };
+    (0..cores.len()).into_par_iter().with_min_len(256).map_init(Default::default, each).collect()
 }
 
 fn measure(
     epochs: [&Index; 2],
     lanes: &[Lanes; 2],
-    facing: &Facing,
     core: [f64; 3],
+    Direction { normal, radius: normal_radius }: Direction,
+    radius: f32,
     scales: &Scales,
-    scratch: &mut Scratch,
+    depths: &mut [Vec<f32>; 2],
 ) -> Measurement {
-    let Scratch { found, depths } = scratch;
-    let (outward, neighbourhood) = facing.at(core, found);
-    let fitted = match scales.normal_radius {
-        Some(radius) => {
-            normal_within(&lanes[0], epochs[0].local(core), radius).map(|normal| (normal, radius))
-        }
-        None => facing.flattest(core, neighbourhood),
-    };
-    let (normal, normal_radius) = fitted.unwrap_or((Vec3::NAN, f32::NAN));
-    let normal = if normal.dot(outward) < 0.0 { -normal } else { normal };
-    let radius = scales.cylinder_radius.unwrap_or_else(|| {
-        epochs[0].tree.nearest(epochs[0].local(core), CYLINDER_POINTS, f32::INFINITY, found);
-        found.last().map_or(0.0, |n| n.distance_squared.sqrt() * 1.001).max(scales.spacing)
-    });
+    // Gives the distance to the nearest point in the cylinder.
     let mut gather = |epoch: usize, reach: f32| {
         depths[epoch].clear();
         if normal.is_finite() {
@@ -95,7 +87,7 @@ fn measure(
                 &mut depths[epoch],
             );
         }
-        depths[epoch].len()
+        depths[epoch].iter().fold(f32::INFINITY, |nearest, depth| nearest.min(depth.abs()))
     };
     let layers = if let Some(reach) = scales.max_distance {
         (0..2).for_each(|epoch| _ = gather(epoch, reach));
@@ -103,9 +95,11 @@ fn measure(
     } else {
         let (thickness, far) = (1.5 * radius, SEARCH.0.max(SEARCH.1 * radius));
         // Most ground has not moved, and a short cylinder is much cheaper than a long one.
-        let is_near = gather(1, thickness) > 0;
-        let reach = if is_near { 3.0 * thickness } else { far };
-        (0..2).for_each(|epoch| _ = gather(epoch, reach));
+        if gather(1, 3.0 * thickness) <= thickness {
+            gather(0, 3.0 * thickness);
+        } else {
+            (0..2).for_each(|epoch| _ = gather(epoch, far));
+        }
         nearest_layers(depths, thickness)
     };
     let [before, after] = layers;

@@ -3,17 +3,30 @@
 use glam::Vec3;
 use rayon::prelude::*;
 
-use crate::spatial::frame::{Fit, Moments};
+use crate::spatial::frame::{Fit, Moments, map_fits};
 use crate::spatial::graph::neighbour_graph;
 use crate::spatial::index::Index;
 use crate::spatial::sets::{Components, Link};
-use crate::spatial::sheets::outward_normals;
-use crate::spatial::tree::Neighbour;
+use crate::spatial::sheets::{outward_normals, seen_from};
 
 const NEIGHBOURS: usize = 12;
 /// The radii to choose from, as multiples of the one that holds `NEIGHBOURS` points.
 const SCALES: [f32; 3] = [1.0, 1.6, 2.5];
 const LEAST_SHEET: u32 = 12;
+
+/// A normal out of the ground, and the radius that it was fitted in. NaN where there is none.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Direction {
+    pub normal: Vec3,
+    pub radius: f32,
+}
+
+impl Direction {
+    pub fn towards(outward: Vec3, fitted: Option<(Vec3, f32)>) -> Self {
+        let (normal, radius) = fitted.unwrap_or((Vec3::NAN, f32::NAN));
+        Self { normal: if normal.dot(outward) < 0.0 { -normal } else { normal }, radius }
+    }
+}
 
 /// Evenly thinned ground that knows which way each of its points faces.
 pub struct Facing {
@@ -27,10 +40,10 @@ impl Facing {
         let index = Index::new(thinned);
         let points = index.tree.points();
         let graph = neighbour_graph::<NEIGHBOURS>(&index.tree);
-        let fit = |(&point, others): (&Vec3, &[u32; NEIGHBOURS])| {
-            Moments::of([point].into_iter().chain(others.map(|other| points[other as usize]))).fit()
+        let moments = |at: usize| {
+            Some(Moments::around(points[at], graph[at].iter().map(|&other| points[other as usize])))
         };
-        let fits: Vec<Fit> = points.par_iter().zip(&graph).map(fit).collect();
+        let fits: Vec<Fit> = map_fits(points.len(), moments, |_, fit| fit.unwrap_or_default());
         let sheets = Components::new(
             points,
             &graph,
@@ -39,8 +52,13 @@ impl Facing {
         );
         let chosen: Vec<bool> = sheets.sizes.iter().map(|&size| size >= LEAST_SHEET).collect();
         let scanners: Vec<Vec3> = scanners.iter().map(|&scanner| index.local(scanner)).collect();
-        let mut outward =
-            outward_normals(&index.tree, &sheets, |point| fits[point].normal, &chosen, &scanners);
+        let mut outward = outward_normals(
+            &index.tree,
+            &sheets,
+            |point| fits[point].normal,
+            &chosen,
+            |place, normal| seen_from(&scanners, place, normal),
+        );
         spread_sides(&mut outward, &graph, &fits);
         let radii = points
             .iter()
@@ -55,17 +73,23 @@ impl Facing {
         self.outward.iter().sum()
     }
 
-    /// Roughly which way the ground faces at a place, and the radius of a neighbourhood there.
-    pub fn at(&self, place: [f64; 3], found: &mut Vec<Neighbour>) -> (Vec3, f32) {
-        self.index.tree.nearest(self.index.local(place), 1, f32::INFINITY, found);
-        found.first().map_or((Vec3::Z, 0.0), |n| {
-            (self.outward[n.index as usize], self.radii[n.index as usize])
+    /// Which way the ground faces at each place: only roughly and with no radius, unless `fitted`.
+    pub fn directions(&self, places: &[[f64; 3]], fitted: bool) -> Vec<Direction> {
+        let places = self.index.locals(places);
+        self.index.tree.map_nearest(&places, 1, |at, near| {
+            let (outward, neighbourhood) = near.first().map_or((Vec3::Z, 0.0), |&nearest| {
+                (self.outward[nearest as usize], self.radii[nearest as usize])
+            });
+            if fitted {
+                Direction::towards(outward, self.flattest(places[at], neighbourhood))
+            } else {
+                Direction { normal: outward, radius: f32::NAN }
+            }
         })
     }
 
     /// The normal, either way up, of the flattest of a few neighbourhoods, and that one's radius.
-    pub fn flattest(&self, place: [f64; 3], least_radius: f32) -> Option<(Vec3, f32)> {
-        let centre = self.index.local(place);
+    fn flattest(&self, centre: Vec3, least_radius: f32) -> Option<(Vec3, f32)> {
         let radii = SCALES.map(|scale| scale * least_radius * 1.001);
         let mut rings = [Moments::about(centre); SCALES.len()];
         self.index.tree.within(centre, radii[2], |_, point| {

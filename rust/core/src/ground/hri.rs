@@ -10,9 +10,9 @@
 use glam::Vec3;
 use rayon::prelude::*;
 
-use super::Label;
 use super::plan::{Plan, Slope, lowest_per_cell};
 use super::ptd::{Terrain, height_over};
+use super::{Label, Whole};
 use crate::spatial::graph::neighbour_graph;
 use crate::spatial::tree::Tree;
 
@@ -89,8 +89,8 @@ impl Level {
 }
 
 /// Each scheme takes what the one before left as ground.
-pub fn filter(points: &[[f64; 3]], schemes: &[Scheme]) -> Vec<Label> {
-    let plan = Plan::new(points);
+pub fn filter(points: &[[f64; 3]], whole: &Whole, schemes: &[Scheme]) -> Vec<Label> {
+    let plan = Plan::new(points, whole.origin);
     let points = &plan.points;
     let mut kept: Vec<usize> = (0..points.len()).collect();
     for scheme in schemes {

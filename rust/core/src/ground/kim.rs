@@ -9,13 +9,12 @@ use glam::{DVec2, Vec3};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::Label;
 use super::plan::{Cell, cell_of, lowest_in_frame, lowest_per_cell};
+use super::{Label, Whole};
 use crate::Progress;
 use crate::spatial::frame::{Frame, Moments};
 use crate::spatial::grid::Grid;
 use crate::spatial::height_tin::HeightTin;
-use crate::spatial::origin::Origin;
 use crate::spatial::quantile;
 use crate::spatial::tin::Face;
 
@@ -26,8 +25,8 @@ const CEILING: f32 = 0.1;
 const LEAST_GROWTH: f32 = 0.01;
 const MOST_ROUNDS: usize = 20;
 
-pub fn filter(points: &[[f64; 3]], progress: Progress) -> Vec<Label> {
-    let grid = Grid::new(points, Origin::of(points));
+pub fn filter(points: &[[f64; 3]], whole: &Whole, progress: Progress) -> Vec<Label> {
+    let grid = Grid::new(points, whole.origin);
     let points = &grid.points;
 
     let mut seeds = lowest_per_cell(points, 0..points.len(), CELL);

@@ -4,10 +4,13 @@ use glam::{Vec2, Vec3};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
+use crate::spatial::floor;
 use crate::spatial::frame::Frame;
 use crate::spatial::morton::key2;
 use crate::spatial::origin::Origin;
 use crate::spatial::tree::{Neighbour, Tree};
+
+const FINEST_SPACING: f32 = 0.01;
 
 /// A cloud in local coordinates, sorted along a Z curve in plan, and searchable in plan.
 pub struct Plan {
@@ -17,14 +20,13 @@ pub struct Plan {
 }
 
 impl Plan {
-    pub fn new(points: &[[f64; 3]]) -> Self {
-        let origin = Origin::of(points);
+    pub fn new(points: &[[f64; 3]], origin: Origin) -> Self {
         let key = |point: [f64; 3]| {
             let ticks = origin.ticks(point).as_uvec3();
             key2(ticks.x ^ 1 << 31, ticks.y ^ 1 << 31)
         };
         let (keys, order) =
-            crate::spatial::sort_keys(points.par_iter().map(|&point| key(point)).collect());
+            crate::spatial::sort::sort_keys(points.par_iter().map(|&point| key(point)).collect());
         let points: Vec<Vec3> =
             order.par_iter().map(|&index| origin.local(points[index as usize])).collect();
         let tree = Tree::from_sorted(points.iter().map(|p| p.with_z(0.0)).collect(), &keys);
@@ -40,18 +42,21 @@ impl Plan {
         self.order.iter().map(|&index| values[index as usize]).collect()
     }
 
-    /// The side of the square that one point has to itself.
-    pub fn spacing(&self) -> f32 {
+    /// For a sample of the points, the side of the square that each has to itself.
+    pub fn spacings(&self) -> Vec<f32> {
         const COUNT: usize = 20;
         let mut near = Vec::new();
         let sample = self.tree.points().iter().step_by(self.points.len() / 2000 + 1);
-        let reach = |&point: &Vec3| {
+        let spacing = |&point: &Vec3| {
             self.tree.nearest(point, COUNT + 1, f32::INFINITY, &mut near);
-            near.last().map_or(0.0, |n: &Neighbour| n.distance_squared.sqrt())
+            let radius = near.last().map_or(0.0, |n: &Neighbour| n.distance_squared.sqrt());
+            (radius * (std::f32::consts::PI / COUNT as f32).sqrt()).max(FINEST_SPACING)
         };
-        let radius = crate::spatial::quantile(&mut sample.map(reach).collect::<Vec<_>>(), 0.5)
-            .unwrap_or(0.0);
-        (radius * (std::f32::consts::PI / COUNT as f32).sqrt()).max(0.01)
+        sample.map(spacing).collect()
+    }
+
+    pub fn spacing(&self) -> f32 {
+        crate::spatial::quantile(&mut self.spacings(), 0.5).unwrap_or(FINEST_SPACING)
     }
 
     /// Whether at most `company` other points within `radius` are less than `depth` above a point.
@@ -78,7 +83,7 @@ impl Plan {
 pub type Cell = (i32, i32);
 
 pub fn cell_of(place: Vec2, size: f32) -> Cell {
-    ((place.x / size).floor() as i32, (place.y / size).floor() as i32)
+    (floor(place.x / size), floor(place.y / size))
 }
 
 /// The lowest member of each square cell, ascending.
@@ -171,9 +176,8 @@ impl Subset {
         Self { tree, members: order.iter().map(|&at| members[at as usize]).collect(), flattening }
     }
 
-    pub fn has_within(&self, query: Vec3, radius: f32, near: &mut Vec<Neighbour>) -> bool {
-        self.tree.nearest(query * self.flattening, 1, radius, near);
-        !near.is_empty()
+    pub fn has_within(&self, query: Vec3, radius: f32) -> bool {
+        self.tree.has_within(query * self.flattening, radius)
     }
 
     /// The nearest members, and their distances.

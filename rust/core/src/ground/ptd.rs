@@ -7,8 +7,8 @@
 use glam::Vec3;
 use rayon::prelude::*;
 
-use super::Label;
 use super::plan::{Plan, Slope, Subset, lowest_per_cell};
+use super::{Label, Whole};
 use crate::spatial::tin::{Corners, Face, Position, Tin, insertion_order, millimetres};
 use crate::spatial::tree::Bounds;
 
@@ -44,8 +44,8 @@ impl Settings {
     pub const DEFAULT: Self = Self { cell: 25.0, angle: 20.0, edge: 0.0, band: 0.3, ..Self::PAPER };
 }
 
-pub fn filter(points: &[[f64; 3]], settings: &Settings) -> Vec<Label> {
-    let plan = Plan::new(points);
+pub fn filter(points: &[[f64; 3]], whole: &Whole, settings: &Settings) -> Vec<Label> {
+    let plan = Plan::new(points, whole.origin);
     let (points, (depth, radius)) = (&plan.points, settings.blunder);
     let label = |index: usize| {
         if plan.is_sunken(index, radius, depth, 0) { Label::LowOutlier } else { Label::Other }

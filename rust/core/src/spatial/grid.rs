@@ -3,18 +3,22 @@
 //! Only occupied cubes are stored, so memory follows the number of points and not the extent:
 //! 16 bytes a point and 12 a cube.
 
+use std::iter::repeat_n;
 use std::ops::Range;
 
-use glam::{IVec3, Vec3};
+use glam::{DVec3, Vec3};
 use rayon::prelude::*;
 
+use super::defaults;
 use super::morton::key3;
-use super::origin::{MAX_TICKS, Origin};
+use super::origin::{MAX_TICKS, Origin, ROUNDING, TICK};
+use super::sort::sort_keys;
 
 /// Cube edge in ticks: 10 cm, which 21 bits an axis carry over the whole local range.
 const EDGE_TICKS: u32 = 1000;
 /// Cube edge in metres.
 pub const EDGE: f32 = 0.1;
+const CHUNK: usize = 1 << 14;
 
 pub struct Grid {
     /// Local coordinates, cube by cube; within a cube, in input order.
@@ -26,39 +30,53 @@ pub struct Grid {
     starts: Vec<u32>,
 }
 
-/// Consecutive input points in one cube. Scanners write many, which shortens the sort.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Run {
-    key: u64,
-    first: u32,
-    len: u32,
+#[multiversion::multiversion(targets("x86_64+avx2"))]
+fn fill_keys(points: &[[f64; 3]], origin: Origin, keys: &mut [u64]) {
+    for (key, &point) in keys.iter_mut().zip(points) {
+        *key = key3((origin.ticks(point) + MAX_TICKS).as_uvec3() / EDGE_TICKS);
+    }
 }
 
-#[inline]
-pub fn cube_key(ticks: IVec3) -> u64 {
-    key3((ticks + MAX_TICKS).as_uvec3() / EDGE_TICKS)
+/// A loop that only copies keeps many cache misses in flight.
+#[multiversion::multiversion(targets("x86_64+avx2"))]
+fn gather(points: &[[f64; 3]], order: &[u32], origin: Origin, sorted: &mut [Vec3]) {
+    let mut fetched = [[0.0; 3]; 256];
+    for (order, sorted) in order.chunks(256).zip(sorted.chunks_mut(256)) {
+        for (slot, &index) in fetched.iter_mut().zip(order) {
+            *slot = points[index as usize];
+        }
+        for (local, &point) in sorted.iter_mut().zip(&fetched) {
+            *local = origin.local(point);
+        }
+    }
 }
 
 impl Grid {
     pub fn new(points: &[[f64; 3]], origin: Origin) -> Self {
-        let runs = sorted_runs(points, origin);
-        let (mut keys, mut starts) = (Vec::new(), Vec::new());
-        let mut order = Vec::with_capacity(points.len());
-        for run in &runs {
-            if keys.last() != Some(&run.key) {
-                keys.push(run.key);
-                starts.push(order.len() as u32);
-            }
-            order.extend(run.first..run.first + run.len);
-        }
-        starts.push(order.len() as u32);
-        drop(runs);
-        let points = order
-            .par_iter()
-            .with_min_len(4096)
-            .map(|&index| origin.local(points[index as usize]))
-            .collect();
-        Self { points, order, keys, starts }
+        let mut keys = vec![0; points.len()];
+        keys.par_chunks_mut(CHUNK)
+            .zip(points.par_chunks(CHUNK))
+            .for_each(|(keys, points)| fill_keys(points, origin, keys));
+        let (mut keys, order) = sort_keys(keys);
+        let starts = merge_equal(&mut keys);
+        let mut sorted = defaults(order.len());
+        sorted
+            .par_chunks_mut(CHUNK)
+            .zip(order.par_chunks(CHUNK))
+            .for_each(|(sorted, order)| gather(points, order, origin, sorted));
+        Self { points: sorted, order, keys, starts }
+    }
+
+    /// A corner of the cubes that are any power of two wide.
+    pub fn corner(origin: Origin) -> DVec3 {
+        origin.0 - (f64::from(MAX_TICKS) + ROUNDING) * TICK
+    }
+
+    /// For each of `points`, how many share its cube.
+    pub fn crowds(&self) -> impl Iterator<Item = u32> {
+        self.starts
+            .windows(2)
+            .flat_map(|ends| repeat_n(ends[1] - ends[0], (ends[1] - ends[0]) as usize))
     }
 
     /// The part of `points` that a range of cubes holds.
@@ -72,6 +90,15 @@ impl Grid {
         super::unsorted(sorted, &self.order)
     }
 
+    /// Cuts the cubes into pieces of work that split no cell `2^level` cubes wide.
+    pub fn stretches(&self, level: u32) -> Vec<Range<usize>> {
+        let start = |at: usize| match self.keys.get(at) {
+            Some(own) => self.keys.partition_point(|key| key >> (3 * level) < own >> (3 * level)),
+            None => self.keys.len(),
+        };
+        (0..self.keys.len()).step_by(CHUNK).map(|at| start(at)..start(at + CHUNK)).collect()
+    }
+
     /// Splits a range of cubes into the cells that are `2^level` cubes wide.
     pub fn cells(&self, cubes: Range<usize>, level: u32) -> impl Iterator<Item = Range<usize>> {
         let mut start = cubes.start;
@@ -82,23 +109,20 @@ impl Grid {
     }
 }
 
-fn sorted_runs(points: &[[f64; 3]], origin: Origin) -> Vec<Run> {
-    const CHUNK: usize = 1 << 16;
-    let mut runs: Vec<Run> = points
-        .par_chunks(CHUNK)
-        .enumerate()
-        .flat_map_iter(|(chunk, points)| {
-            let mut runs: Vec<Run> = Vec::with_capacity(points.len());
-            for (offset, &point) in points.iter().enumerate() {
-                let key = cube_key(origin.ticks(point));
-                match runs.last_mut() {
-                    Some(run) if run.key == key => run.len += 1,
-                    _ => runs.push(Run { key, first: (chunk * CHUNK + offset) as u32, len: 1 }),
-                }
-            }
-            runs
-        })
-        .collect();
-    super::sort_distinct(&mut runs);
-    runs
+/// Leaves one of each key. Returns where each began, and then where the last ended.
+fn merge_equal(keys: &mut Vec<u64>) -> Vec<u32> {
+    let (mut starts, mut count, mut last) = (vec![0; keys.len() + 1], 0, None);
+    // No branch: whether a key is new cannot be predicted.
+    for at in 0..keys.len() {
+        let key = keys[at];
+        (keys[count], starts[count]) = (key, at as u32);
+        count += usize::from(last != Some(key));
+        last = Some(key);
+    }
+    starts[count] = keys.len() as u32;
+    keys.truncate(count);
+    keys.shrink_to_fit();
+    starts.truncate(count + 1);
+    starts.shrink_to_fit();
+    starts
 }

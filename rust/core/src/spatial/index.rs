@@ -37,24 +37,27 @@ impl Index {
         found
     }
 
+    pub fn locals(&self, points: &[[f64; 3]]) -> Vec<Vec3> {
+        points.par_iter().with_min_len(4096).map(|&point| self.local(point)).collect()
+    }
+
     /// For each query, the input index of the nearest point and the distance to the `count`th.
-    pub fn nearest(&self, queries: &[[f64; 3]], count: usize) -> (Vec<u32>, Vec<f32>) {
-        let search = |found: &mut Vec<_>, &query: &[f64; 3]| {
-            self.tree.nearest(self.local(query), count, f32::INFINITY, found);
-            let first = found.first().map_or(0, |n| self.order[n.index as usize]);
-            (first, found.last().map_or(f32::INFINITY, |n| n.distance_squared.sqrt()))
-        };
-        queries.par_iter().map_init(Vec::new, search).unzip()
+    pub fn nearest(&self, queries: &[[f64; 3]], count: usize) -> Vec<(u32, f32)> {
+        let queries = self.locals(queries);
+        self.tree.map_nearest(&queries, count, |at, near| {
+            let distance = |&index: &u32| self.tree.points()[index as usize].distance(queries[at]);
+            let first = near.first().map_or(0, |&index| self.order[index as usize]);
+            (first, near.last().map_or(f32::INFINITY, distance))
+        })
     }
 
     /// The plane through each query's `count` nearest points, its centre given from the query.
     pub fn planes(&self, queries: &[[f64; 3]], count: usize) -> Vec<Fit> {
-        let fit = |found: &mut Vec<_>, &query: &[f64; 3]| {
-            let query = self.local(query);
-            self.tree.nearest(query, count, f32::INFINITY, found);
-            Moments::of(found.iter().map(|n| self.tree.points()[n.index as usize] - query)).fit()
-        };
-        queries.par_iter().map_init(Vec::new, fit).collect()
+        let queries = self.locals(queries);
+        self.tree.map_nearest(&queries, count, |at, near| {
+            Moments::of(near.iter().map(|&index| self.tree.points()[index as usize] - queries[at]))
+                .fit()
+        })
     }
 }
 
@@ -71,7 +74,7 @@ pub fn thin(points: &[[f64; 3]], spacing: f64) -> Vec<u32> {
     };
     let first = points.par_iter().map(cube).reduce(|| UVec3::MAX, UVec3::min);
     let (keys, order) =
-        super::sort_keys(points.par_iter().map(|point| key3(cube(point) - first)).collect());
+        super::sort::sort_keys(points.par_iter().map(|point| key3(cube(point) - first)).collect());
     let representative = |cube: &[u64]| {
         let start = (cube.as_ptr().addr() - keys.as_ptr().addr()) / size_of::<u64>();
         let members = order[start..start + cube.len()].iter().copied();
@@ -88,4 +91,15 @@ pub fn bounds(points: &[[f64; 3]]) -> [[f64; 3]; 2] {
     };
     let (low, high) = points.iter().fold((DVec3::INFINITY, DVec3::NEG_INFINITY), widen);
     [low.to_array(), high.to_array()]
+}
+
+/// How far each point is outside a box, along the axis on which it is furthest. It is negative
+/// inside, which takes in the low faces and not the high ones, so boxes side by side share none.
+pub fn gaps_to_box(points: &[[f64; 3]], [low, high]: [[f64; 3]; 2]) -> Vec<f32> {
+    let (low, high) = (DVec3::from(low), DVec3::from(high));
+    let gap = |point: DVec3| {
+        let is_inside = (point.cmpge(low) & point.cmplt(high)).all();
+        if is_inside { -1.0 } else { (low - point).max(point - high).max_element() as f32 }
+    };
+    points.iter().map(|&point| gap(point.into())).collect()
 }

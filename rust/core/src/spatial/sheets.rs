@@ -33,12 +33,14 @@ fn averaged(facet: Facet) -> Facet {
 }
 
 /// The outward normal of each point on a `chosen` sheet, and zero for all others.
+///
+/// `known_side` votes that a normal points into the air at a place.
 pub fn outward_normals(
     tree: &Tree,
     sheets: &Components,
     normal: impl Fn(usize) -> Vec3 + Sync,
     chosen: &[bool],
-    scanners: &[Vec3],
+    known_side: impl Fn(Vec3, Vec3) -> f32,
 ) -> Vec<Vec3> {
     let on_chosen = |point: usize| {
         let sheet = sheets.of(point).filter(|&sheet| chosen[sheet])?;
@@ -72,8 +74,7 @@ pub fn outward_normals(
             facet.sheet,
             sky,
             facet.weight
-                * (facet.normal.z * facet.normal.z.abs()
-                    + SCANNER_TRUST * side_seen_from(facet, scanners)),
+                * (facet.normal.z * facet.normal.z.abs() + known_side(facet.centre, facet.normal)),
         );
     }
     ballot.poll_neighbours(&facets, 1.0);
@@ -88,13 +89,10 @@ pub fn outward_normals(
     (0..tree.points().len()).into_par_iter().map(outward).collect()
 }
 
-/// 1 or -1 if every scanner stood on one side of a facet, and otherwise 0.
-fn side_seen_from(facet: &Facet, scanners: &[Vec3]) -> f32 {
-    let in_front = scanners
-        .iter()
-        .filter(|&&scanner| (scanner - facet.centre).dot(facet.normal) > 0.0)
-        .count();
-    f32::from(in_front > 0) - f32::from(in_front < scanners.len())
+/// A vote for or against a normal if every scanner stood on one side of its plane, else zero.
+pub fn seen_from(scanners: &[Vec3], place: Vec3, normal: Vec3) -> f32 {
+    let in_front = scanners.iter().filter(|&&scanner| (scanner - place).dot(normal) > 0.0).count();
+    SCANNER_TRUST * (f32::from(in_front > 0) - f32::from(in_front < scanners.len()))
 }
 
 fn whole_sheets(facets: &[Facet]) -> Vec<Facet> {

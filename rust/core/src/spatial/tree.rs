@@ -3,6 +3,7 @@
 //! Each node is a cell of the grid, halved where its keys first differ, so the tree costs one
 //! pass to build and adapts to any density. Repeated points and flat or collinear sets are fine.
 
+use std::cell::Cell;
 use std::ops::Range;
 
 use glam::{Vec3, Vec3A, Vec3Swizzles};
@@ -10,7 +11,9 @@ use rayon::prelude::*;
 
 use super::morton::key3;
 
-const LEAF_SIZE: usize = 32;
+pub(super) const LEAF_SIZE: usize = 32;
+/// A key has 63 bits to split on, and halving 2^32 equal keys takes 32 more levels.
+pub(super) const DEEPEST: usize = 97;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Bounds {
@@ -53,8 +56,8 @@ impl Bounds {
     }
 }
 
-struct Node {
-    bounds: Bounds,
+pub(super) struct Node {
+    pub bounds: Bounds,
     start: u32,
     end: u32,
     /// The first child is the next node. Zero marks a leaf.
@@ -62,7 +65,8 @@ struct Node {
 }
 
 impl Node {
-    fn span(&self) -> Range<usize> {
+    #[inline]
+    pub fn span(&self) -> Range<usize> {
         self.start as usize..self.end as usize
     }
 }
@@ -96,7 +100,7 @@ impl Tree {
         // Cells of a centimetre part the points well enough, and short keys sort faster.
         let scale = (100.0 * extent).clamp(8191.0, 2e6) / extent;
         let key = |&p: &Vec3| key3(((Vec3A::from(p) - bounds.low) * scale).as_uvec3());
-        let (keys, order) = super::sort_keys(points.par_iter().map(key).collect());
+        let (keys, order) = super::sort::sort_keys(points.par_iter().map(key).collect());
         let sorted =
             order.par_iter().with_min_len(4096).map(|&index| points[index as usize]).collect();
         (Self::from_sorted(sorted, &keys), order)
@@ -122,8 +126,24 @@ impl Tree {
         self.nodes[slot].bounds
     }
 
+    #[inline]
     pub fn points(&self) -> &[Vec3] {
         &self.points
+    }
+
+    pub fn bounds(&self) -> Bounds {
+        self.nodes.first().map_or(Bounds::of([]), |root| root.bounds)
+    }
+
+    #[inline]
+    pub(super) fn node(&self, slot: u32) -> &Node {
+        &self.nodes[slot as usize]
+    }
+
+    #[inline]
+    pub(super) fn children(&self, slot: u32) -> Option<[u32; 2]> {
+        let second = self.node(slot).second_child;
+        (second != 0).then_some([slot + 1, second])
     }
 
     /// The largest cells that hold at most `size` points, in order. `size` is at least 32.
@@ -150,8 +170,7 @@ impl Tree {
         may_hold: impl Fn(&Bounds) -> bool,
         mut visit: impl FnMut(Range<usize>),
     ) {
-        // A key has 63 bits to split on, and halving 2^32 equal keys takes 32 more levels.
-        let mut stack = [0u32; 96];
+        let mut stack = [0u32; DEEPEST];
         let mut depth = usize::from(!self.nodes.is_empty());
         while depth > 0 {
             depth -= 1;
@@ -178,6 +197,16 @@ impl Tree {
                 }
             }
         });
+    }
+
+    pub fn has_within(&self, centre: Vec3, radius: f32) -> bool {
+        let is_found = Cell::new(false);
+        let is_near = |point: &Vec3| point.distance_squared(centre) <= radius * radius;
+        self.leaves_where(
+            |node| !is_found.get() && node.gap_squared(&Bounds::at(centre)) <= radius * radius,
+            |leaf| is_found.set(self.points[leaf].iter().any(is_near)),
+        );
+        is_found.get()
     }
 
     /// As `leaves_near`, with leaves that follow one another joined.

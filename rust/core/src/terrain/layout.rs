@@ -24,10 +24,11 @@ impl Layout {
         DVec2::new(point[0] - self.left, self.top - point[1]) / self.cell - 0.5
     }
 
-    /// The column and row that hold a point.
+    /// The column and row that hold a point. Rounded coordinates often lie on an edge, and then
+    /// belong to the later cell, wherever the grid begins.
     #[inline]
     pub fn cell_of(&self, point: [f64; 3]) -> Option<(usize, usize)> {
-        let at = self.place(point) + 0.5;
+        let at = self.place(point) + (0.5 + 1e-6);
         let (column, row) = (at.x as usize, at.y as usize);
         (at.x >= 0.0 && at.y >= 0.0 && column < self.columns && row < self.rows)
             .then_some((column, row))

@@ -3,9 +3,10 @@
 use glam::Vec3;
 
 use super::patches::Patch;
-use super::seeds::{Kind, Seeds};
+use super::seeds::Kind;
 use super::sites::Sites;
 use super::surface::{Surface, Vertex};
+use crate::spatial::frame::Frame;
 use crate::spatial::tin::{Corners, Face, Position, Tin, insertion_order, millimetres};
 
 const MOST_PASSES: usize = 30;
@@ -29,12 +30,21 @@ const ON_SHEET: Allowance = Allowance { slope: 0.7, height: 0.5, gap: f32::INFIN
 const ON_BARE_GROUND: Allowance = Allowance { slope: 0.5, height: 0.2, gap: 2.0, rank: 1.0 };
 const AMONG_PLANTS: Allowance = Allowance { slope: 0.15, height: 0.06, gap: 0.7, rank: 2.0 };
 
-struct Candidate {
-    site: u32,
-    vertex: Vertex,
-    place: Vec3,
-    allowance: Allowance,
+/// A site that may join a patch's TIN.
+#[derive(Clone, Copy)]
+pub struct Candidate {
+    pub site: u32,
+    foot: Vec3,
+    /// Of the ground near it.
+    scale: f32,
+    allowance: &'static Allowance,
     is_isolated: bool,
+}
+
+/// How a candidate stands with the TIN.
+struct Trial<'a> {
+    candidate: &'a Candidate,
+    place: Vec3,
     face: Face,
     /// The corners that `merit` was worked out for.
     corners: Option<Corners>,
@@ -44,12 +54,7 @@ struct Candidate {
 }
 
 /// Returns the candidates that joined the TIN.
-pub fn densify(
-    sites: &Sites,
-    seeds: &Seeds,
-    surface: &Surface,
-    patch: &Patch,
-) -> Vec<(u32, Vertex)> {
+pub fn densify(surface: &Surface, patch: &Patch, noise: f32) -> Vec<(u32, Vertex)> {
     let ground: Vec<Vec3> =
         patch.ground.iter().map(|&site| patch.frame.project(surface[site as usize].foot)).collect();
     let positions: Vec<Position> = ground.iter().map(|&place| millimetres(place)).collect();
@@ -60,95 +65,91 @@ pub fn densify(
     let mut places: Vec<Vec3> = inserted.map(|index| ground[index as usize]).collect();
 
     let mut face = Face::default();
-    let located = |&(site, scale): &(u32, f32)| {
-        let mut candidate = candidate(sites, seeds, patch, site, scale)?;
-        face = tin.locate(millimetres(candidate.place), face)?;
-        candidate.face = face;
-        Some(candidate)
+    let located = |candidate| {
+        let &Candidate { foot, .. } = candidate;
+        let place = patch.frame.project(foot);
+        face = tin.locate(millimetres(place), face)?;
+        let mut trial =
+            Trial { candidate, place, face, corners: None, merit: None, is_taken: false };
+        trial.weigh(&tin, &places, noise);
+        Some(trial)
     };
-    let mut candidates: Vec<Candidate> = patch.candidates.iter().filter_map(located).collect();
+    let mut trials: Vec<Trial> = patch.candidates.iter().filter_map(located).collect();
 
-    let mut accepted = Vec::new();
+    let (mut accepted, mut offers) = (Vec::new(), Vec::new());
     for _ in 0..MOST_PASSES {
-        candidates.iter_mut().for_each(|candidate| candidate.judge(&tin, &places, sites.noise));
-        let mut offers: Vec<(f32, usize)> = candidates
-            .iter()
-            .enumerate()
-            .filter_map(|(index, c)| Some((c.merit?, index)))
-            .collect();
+        offers.clear();
+        for (index, trial) in trials.iter_mut().enumerate().filter(|(_, trial)| !trial.is_taken) {
+            if trial.corners != Some(tin.corners(trial.face)) {
+                trial.face = tin.locate(millimetres(trial.place), trial.face).unwrap_or(trial.face);
+                trial.weigh(&tin, &places, noise);
+            }
+            offers.extend(trial.merit.map(|merit| u64::from(merit.to_bits()) << 32 | index as u64));
+        }
         if offers.is_empty() {
             break;
         }
-        offers.sort_unstable_by_key(|&(merit, index)| (merit.to_bits(), index));
-        for (_, index) in offers {
+        offers.sort_unstable();
+        for &offer in &offers {
             // Only the best offer for a triangle stands; the others are judged again next pass.
-            let candidate = &mut candidates[index];
-            if candidate.corners == Some(tin.corners(candidate.face)) {
-                if tin.insert_near(millimetres(candidate.place), candidate.face) {
-                    places.push(candidate.place);
+            let trial = &mut trials[offer as u32 as usize];
+            if trial.corners == Some(tin.corners(trial.face)) {
+                if tin.insert_near(millimetres(trial.place), trial.face) {
+                    places.push(trial.place);
                 }
-                candidate.is_taken = true;
-                accepted.push((candidate.site, candidate.vertex));
+                trial.is_taken = true;
+                let &Candidate { site, foot, scale, .. } = trial.candidate;
+                accepted.push((site, Vertex { foot, outward: patch.frame.normal, scale }));
             }
         }
-        candidates.retain(|candidate| !candidate.is_taken);
     }
     accepted
 }
 
-fn candidate(
-    sites: &Sites,
-    seeds: &Seeds,
-    patch: &Patch,
-    site: u32,
-    scale: f32,
-) -> Option<Candidate> {
-    let (index, outward) = (site as usize, patch.frame.normal);
-    let foot = sites.foot(index, outward);
-    let allowance = match seeds.kinds[index] {
-        Kind::SmallSheet => ON_SHEET,
-        // Ground is opaque: nothing is seen beneath it.
-        _ if sites.any_in_cone(index, foot, -outward, CONE) => return None,
-        Kind::Unknown
-            if sites.clutter[index] < 0.33 && !sites.any_in_cone(index, foot, outward, CONE) =>
-        {
-            ON_BARE_GROUND
-        }
-        _ => AMONG_PLANTS,
-    };
-    Some(Candidate {
-        site,
-        vertex: Vertex { foot, outward, scale },
-        place: patch.frame.project(foot),
-        allowance,
-        is_isolated: sites.centre(sites.neighbours[index][1] as usize).distance(foot) >= scale,
-        face: Face::default(),
-        corners: None,
-        merit: None,
-        is_taken: false,
-    })
+#[inline]
+pub fn is_among_plants(sites: &Sites, kind: Kind, site: usize) -> bool {
+    kind != Kind::SmallSheet && sites.clutter[site] >= 0.33
 }
 
 impl Candidate {
-    fn judge(&mut self, tin: &Tin, places: &[Vec3], noise: f32) {
-        if self.corners == Some(tin.corners(self.face)) {
-            return;
-        }
-        let at = millimetres(self.place);
-        self.face = tin.nearest_hull_face(at, tin.locate(at, self.face).unwrap_or(self.face));
+    /// `None` if the site cannot be ground as seen in this frame.
+    pub fn new(sites: &Sites, kind: Kind, frame: &Frame, site: usize, scale: f32) -> Option<Self> {
+        let outward = frame.normal;
+        let foot = sites.foot(site, outward);
+        let allowance = match kind {
+            Kind::SmallSheet => &ON_SHEET,
+            // Ground is opaque: nothing is seen beneath it.
+            _ if sites.any_in_cone(site, foot, -outward, CONE) => return None,
+            Kind::Unknown
+                if !is_among_plants(sites, kind, site)
+                    && !sites.any_in_cone(site, foot, outward, CONE) =>
+            {
+                &ON_BARE_GROUND
+            }
+            _ => &AMONG_PLANTS,
+        };
+        let is_isolated = sites.centre(sites.neighbours[site][1] as usize).distance(foot) >= scale;
+        Some(Self { site: site as u32, foot, scale, allowance, is_isolated })
+    }
+}
+
+impl Trial<'_> {
+    /// `face` must hold the place.
+    fn weigh(&mut self, tin: &Tin, places: &[Vec3], noise: f32) {
+        self.face = tin.nearest_hull_face(millimetres(self.place), self.face);
         let corners = tin.corners(self.face);
         let (height, gap) = height_and_gap(corners, places, self.place);
-        let (Allowance { slope, rank, .. }, widening) =
-            (self.allowance, (self.vertex.scale / DENSE_SCALE).max(1.0));
+        let &Candidate { allowance, scale, is_isolated, .. } = self.candidate;
+        let widening = (scale / DENSE_SCALE).max(1.0);
         let fits = if height > 0.0 {
-            height < (3.0 * noise + slope * gap).min(self.allowance.height * widening)
+            height < (3.0 * noise + allowance.slope * gap).min(allowance.height * widening)
         } else {
             // A hollow has several points in it; multipath leaves one.
-            -height < 3.0 * noise + 0.6 * gap && (-height < 0.1 * widening || !self.is_isolated)
+            -height < 3.0 * noise + 0.6 * gap && (-height < 0.1 * widening || !is_isolated)
         };
         self.corners = Some(corners);
-        self.merit = (fits && gap < self.allowance.gap * widening)
-            .then(|| rank + height.abs() / (gap + 0.05));
+        self.merit = (fits && gap < allowance.gap * widening)
+            .then(|| allowance.rank + height.abs() / (gap + 0.05));
     }
 }
 
@@ -162,7 +163,9 @@ fn height_and_gap(corners: Corners, places: &[Vec3], place: Vec3) -> (f32, f32) 
                 .distance_squared(place)
                 .min(b.distance_squared(place))
                 .min(c.distance_squared(place));
-            ((place - a).dot((b - a).cross(c - a).normalize_or(Vec3::Z)), gap.sqrt())
+            let normal = (b - a).cross(c - a);
+            let height = (place - a).dot(normal) / normal.length();
+            (if height.is_finite() { height } else { place.z - a.z }, gap.sqrt())
         }
         Corners::Beyond(corners) => {
             let [a, b] = corners.map(|corner| places[corner as usize]);

@@ -8,8 +8,10 @@ use glam::{DVec3, Vec3};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
+use super::grain::Grain;
 use super::seeds::smooth_sheets;
 use super::sites::Sites;
+use crate::spatial::floor;
 use crate::spatial::grid::Grid;
 use crate::spatial::origin::Origin;
 
@@ -21,13 +23,17 @@ struct Column {
     has_seed: bool,
 }
 
-/// Sites, with their upward normals.
-pub fn floor_seeds(sites: &Sites, is_seed: impl Fn(usize) -> bool) -> Vec<(usize, Vec3)> {
-    let lowest = lowest_sites(sites, is_seed);
+/// Sites, with their upward normals. `landmarks` are seeds that a tile does not hold.
+pub fn floor_seeds(
+    sites: &Sites,
+    is_seed: impl Fn(usize) -> bool,
+    landmarks: &[Vec3],
+) -> Vec<(usize, Vec3)> {
+    let lowest = lowest_sites(sites, is_seed, landmarks);
     let points: Vec<[f64; 3]> =
         lowest.iter().map(|&(site, _)| sites.centre(site).as_dvec3().to_array()).collect();
     let grid = Grid::new(&points, Origin(DVec3::ZERO));
-    let floor = Sites::new(&grid);
+    let floor = Sites::new(&grid, Grain::of(&grid));
     let sheets = smooth_sheets(&floor, |at| floor.shapes[at].normal.z > 0.5);
     let source = |at: usize| lowest[grid.order[floor.span(at..at + 1).start] as usize];
 
@@ -54,15 +60,24 @@ pub fn floor_seeds(sites: &Sites, is_seed: impl Fn(usize) -> bool) -> Vec<(usize
 }
 
 /// The lowest site of each column, and whether it is amid scanned columns that have no seed.
-fn lowest_sites(sites: &Sites, is_seed: impl Fn(usize) -> bool) -> Vec<(usize, bool)> {
+fn lowest_sites(
+    sites: &Sites,
+    is_seed: impl Fn(usize) -> bool,
+    landmarks: &[Vec3],
+) -> Vec<(usize, bool)> {
     let mut columns: FxHashMap<(i32, i32), Column> = FxHashMap::default();
     for (site, centre) in sites.tree.points().iter().enumerate() {
-        let place = (centre.x.floor() as i32, centre.y.floor() as i32);
+        let place = (floor(centre.x), floor(centre.y));
         let column = columns.entry(place).or_insert(Column { lowest: site, has_seed: false });
         column.has_seed |= is_seed(site);
         if centre.z < sites.centre(column.lowest).z {
             column.lowest = site;
         }
+    }
+    let heights = sites.tree.bounds();
+    for mark in landmarks.iter().filter(|mark| !(heights.low.z..=heights.high.z).contains(&mark.z))
+    {
+        columns.entry((floor(mark.x), floor(mark.y))).and_modify(|column| column.has_seed = true);
     }
     let wants_seed = |(x, y): (i32, i32)| {
         let around = (-2..=2)

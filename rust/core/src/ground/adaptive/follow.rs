@@ -1,9 +1,11 @@
 //! Follows the ground round boulders and edges that turn away from their patch's frame.
 
+use std::ops::Range;
+
 use glam::Vec3;
 use rayon::prelude::*;
 
-use super::seeds::{Kind, Seeds};
+use super::seeds::Kind;
 use super::sites::Sites;
 use super::surface::{Surface, Vertex};
 use crate::spatial::frame::Moments;
@@ -12,10 +14,10 @@ const MOST_STEPS: usize = 8;
 /// Ground neighbours that a site needs, and the most that are used.
 const SUPPORT: (usize, usize) = (3, 5);
 
-pub fn follow(sites: &Sites, seeds: &Seeds, surface: &mut Surface) {
-    let mut open: Vec<u32> = (0..sites.len() as u32).collect();
+pub fn follow(sites: &Sites, kinds: &[Kind], surface: &mut Surface, growing: &[Range<usize>]) {
+    let mut open: Vec<u32> = growing.iter().cloned().flatten().map(|site| site as u32).collect();
     for _ in 0..MOST_STEPS {
-        let step = |&site: &u32| Some((site, continuation(sites, seeds, surface, site as usize)?));
+        let step = |&site: &u32| Some((site, continuation(sites, kinds, surface, site as usize)?));
         let added: Vec<(u32, Vertex)> = open.par_iter().filter_map(step).collect();
         surface.extend(&added);
         open = added.iter().flat_map(|&(site, _)| sites.neighbours[site as usize]).collect();
@@ -24,14 +26,14 @@ pub fn follow(sites: &Sites, seeds: &Seeds, surface: &mut Surface) {
     }
 }
 
-fn continuation(sites: &Sites, seeds: &Seeds, surface: &Surface, site: usize) -> Option<Vertex> {
-    let near = surface.around(sites, site).take(SUPPORT.1);
-    if surface.holds(site) || near.clone().count() < SUPPORT.0 {
+fn continuation(sites: &Sites, kinds: &[Kind], surface: &Surface, site: usize) -> Option<Vertex> {
+    if surface.holds(site) || surface.company(sites, site) < SUPPORT.0 {
         return None;
     }
+    let near = surface.around(sites, site, SUPPORT.1);
     let scale = near.clone().next()?.scale;
     let side: Vec3 = near.clone().map(|vertex| vertex.outward).sum();
-    if seeds.kinds[site] != Kind::Stem
+    if kinds[site] != Kind::Stem
         && let Some(vertex) = broken_rock(sites, site, side, scale)
     {
         return Some(vertex);

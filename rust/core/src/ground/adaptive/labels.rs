@@ -1,16 +1,21 @@
 //! From ground sites to a label for every point.
 
-use glam::Vec3;
+use std::array::from_fn;
+use std::ops::Range;
+
+use glam::{Vec3, Vec4};
 use rayon::prelude::*;
 
 use super::prune::Standing;
-use super::seeds::{Kind, Seeds};
-use super::sites::{BARE, Sites};
-use super::surface::{Selection, Surface, Vertex};
+use super::seeds::Kind;
+use super::sites::{BARE, NEIGHBOURS, Sites};
+use super::surface::{Surface, Vertex};
 use crate::ground::Label;
-use crate::spatial::frame::Moments;
-use crate::spatial::split_by_spans;
-use crate::spatial::tree::Neighbour;
+use crate::spatial::frame::{Fit, Moments, map_fits};
+use crate::spatial::split_by_lengths;
+
+/// The most vertices whose discs a site's points are held against.
+const LENDERS: usize = 4;
 
 /// The disc around a vertex within which points are ground.
 #[derive(Clone, Copy, Default)]
@@ -21,111 +26,140 @@ struct Disc {
     radius: f32,
 }
 
-impl Disc {
+/// Up to four discs, one in each lane.
+struct Discs {
+    centres: [Vec4; 3],
+    normals: [Vec4; 3],
+    half_thicknesses: Vec4,
+    radii: Vec4,
+}
+
+impl Discs {
     #[inline]
-    fn holds(&self, point: Vec3) -> bool {
-        let step = point - self.centre;
-        step.dot(self.normal).abs() < self.half_thickness
-            && step.length_squared() < self.radius * self.radius
+    fn new(discs: [&Disc; LENDERS]) -> Self {
+        let lanes = |part: fn(&Disc) -> f32| Vec4::from(discs.map(part));
+        Self {
+            centres: [lanes(|d| d.centre.x), lanes(|d| d.centre.y), lanes(|d| d.centre.z)],
+            normals: [lanes(|d| d.normal.x), lanes(|d| d.normal.y), lanes(|d| d.normal.z)],
+            half_thicknesses: lanes(|d| d.half_thickness),
+            radii: lanes(|d| d.radius),
+        }
+    }
+
+    #[inline]
+    fn hold(&self, point: Vec3) -> bool {
+        let ([x, y, z], [nx, ny, nz]) = (self.centres, self.normals);
+        let (x, y, z) = (point.x - x, point.y - y, point.z - z);
+        let is_level = (x * nx + y * ny + z * nz).abs().cmplt(self.half_thicknesses);
+        (is_level & (x * x + y * y + z * z).cmplt(self.radii * self.radii)).any()
     }
 }
 
 /// In the grid's order.
 pub fn labels(
     sites: &Sites,
-    seeds: &Seeds,
+    kinds: &[Kind],
     surface: &Surface,
     standings: &[Standing],
 ) -> Vec<Label> {
-    let disc_of = |site: usize| {
-        if surface.holds(site) {
-            disc(sites, surface, &standings[site], site)
-        } else {
-            Disc::default()
-        }
-    };
-    let discs: Vec<Disc> = (0..sites.len()).into_par_iter().map(disc_of).collect();
-    let ground = surface.selection(sites, |_| true);
-
+    let discs = discs(sites, surface, standings);
     let blocks = sites.tree.blocks(4096);
-    let spans: Vec<_> = blocks.iter().map(|block| sites.span(block.clone())).collect();
     let mut labels = vec![Label::Other; sites.grid.points.len()];
-    split_by_spans(&mut labels, &spans).into_par_iter().zip(blocks).for_each(
-        |(mut labels, block)| {
-            let (mut lenders, mut near) = (Vec::new(), Vec::new());
-            for site in block {
-                let points = sites.points(site);
-                let own;
-                (own, labels) = std::mem::take(&mut labels).split_at_mut(points.len());
-                lenders.clear();
-                lenders.extend(surface.holds(site).then_some(site));
-                lenders.extend(
-                    sites
-                        .around(site)
-                        .filter(|&other| standings[other].is_firm)
-                        .take(4 - lenders.len()),
-                );
-                let is_risky = seeds.kinds[site] == Kind::Stem
-                    || lenders.iter().any(|&other| standings[other].overhangs);
-                if surface.holds(site) || !is_risky {
-                    for (label, &point) in own.iter_mut().zip(points) {
-                        if lenders.iter().any(|&lender| discs[lender].holds(point)) {
-                            *label = Label::Ground;
-                        }
-                    }
-                }
-                if !own.contains(&Label::Ground)
-                    && is_low_outlier(sites, surface, &ground, site, &mut near)
-                {
-                    own.fill(Label::LowOutlier);
+    let lengths = blocks.iter().map(|block| sites.span(block.clone()).len());
+    let label_block = |(mut labels, block): (&mut [Label], &Range<usize>)| {
+        let (mut lone, none) = (Vec::new(), Disc::default());
+        for site in block.clone() {
+            let (points, is_held) = (sites.points(site), surface.holds(site));
+            let own = labels.split_off_mut(..points.len()).unwrap_or_default();
+            let (mut lenders, mut count) = ([site; NEIGHBOURS + 1], usize::from(is_held));
+            for other in sites.around(site) {
+                lenders[count] = other;
+                count += usize::from(standings[other].is_firm);
+            }
+            let lenders = &lenders[..count.min(LENDERS)];
+            let is_risky = || {
+                kinds[site] == Kind::Stem || lenders.iter().any(|&other| standings[other].overhangs)
+            };
+            let mut has_ground = false;
+            if is_held || (count > 0 && !is_risky()) {
+                let discs = Discs::new(from_fn(|at| lenders.get(at).map_or(&none, |&l| &discs[l])));
+                for (label, &point) in own.iter_mut().zip(points) {
+                    let is_ground = discs.hold(point);
+                    *label = if is_ground { Label::Ground } else { Label::Other };
+                    has_ground |= is_ground;
                 }
             }
-        },
-    );
+            if !has_ground && is_lone(sites, surface, site) {
+                lone.push(site);
+            }
+        }
+        lone
+    };
+    let lone: Vec<usize> = split_by_lengths(&mut labels, lengths)
+        .into_par_iter()
+        .zip(&blocks)
+        .flat_map_iter(label_block)
+        .collect();
+    drop(discs);
+    for site in low_outliers(sites, surface, &lone) {
+        labels[sites.span(site..site + 1)].fill(Label::LowOutlier);
+    }
     labels
 }
 
-fn disc(sites: &Sites, surface: &Surface, standing: &Standing, site: usize) -> Disc {
-    let vertex = &surface[site];
-    let moments = Moments::of(
-        [vertex].into_iter().chain(surface.around(sites, site).take(7)).map(|v| v.foot),
-    );
-    let fit = moments.fit();
-    let normal =
-        if moments.count() < 4 || fit.roughness() > 0.5 { vertex.outward } else { fit.normal };
-    // Where there are no plants, whatever stands off the plane is the ground's own relief.
-    let relief = match standing {
-        _ if sites.clutter[site] < BARE => 1.5,
-        Standing { is_firm: true, overhangs: false, .. } => 0.7,
-        _ => 0.0,
+fn discs(sites: &Sites, surface: &Surface, standings: &[Standing]) -> Vec<Disc> {
+    let moments = |site: usize| {
+        surface.holds(site).then(|| {
+            Moments::around(
+                surface[site].foot,
+                surface.around(sites, site, 7).map(|vertex| vertex.foot),
+            )
+        })
     };
-    let half_thickness = 0.01 + 3.0 * sites.noise + relief * fit.thickness;
-    Disc { centre: vertex.foot, normal, half_thickness, radius: 0.8 * sites.shapes[site].radius }
+    let disc = |site: usize, fit: Option<Fit>| {
+        let Some(fit) = fit else { return Disc::default() };
+        let vertex = &surface[site];
+        let is_unsure = fit.roughness() > 0.5 || surface.company(sites, site) < 3;
+        // Where there are no plants, whatever stands off the plane is the ground's own relief.
+        let relief = match standings[site] {
+            _ if sites.clutter[site] < BARE => 1.5,
+            Standing { is_firm: true, overhangs: false, .. } => 0.7,
+            _ => 0.0,
+        };
+        Disc {
+            centre: vertex.foot,
+            normal: if is_unsure { vertex.outward } else { fit.normal },
+            half_thickness: 0.01 + 3.0 * sites.noise + relief * fit.thickness,
+            radius: 0.8 * sites.shapes[site].radius,
+        }
+    };
+    map_fits(sites.len(), moments, disc)
 }
 
-/// A lone site behind the ground. Whole clumps are left alone: they may be the floor of a cave.
-fn is_low_outlier(
-    sites: &Sites,
-    surface: &Surface,
-    ground: &Selection,
-    site: usize,
-    near: &mut Vec<Neighbour>,
-) -> bool {
-    const WITNESSES: usize = 8;
+/// Whole clumps are never outliers: they may be the floor of a cave.
+fn is_lone(sites: &Sites, surface: &Surface, site: usize) -> bool {
     let centre = sites.centre(site);
     let is_near = |&other: &usize| sites.centre(other).distance_squared(centre) < 0.25 * 0.25;
-    if sites.around(site).take_while(is_near).filter(|&other| !surface.holds(other)).count() > 1 {
-        return false;
-    }
-    ground.tree.nearest(centre, WITNESSES, f32::INFINITY, near);
-    let witnesses = near.iter().map(|n| &surface[ground.members[n.index as usize] as usize]);
-    let is_in_front = |vertex: &&Vertex| {
-        (vertex.foot - centre).dot(vertex.outward)
-            > (0.1 + 6.0 * sites.noise).max(0.3 * vertex.scale)
-    };
-    // A plant on the bench above a face is behind the face too, but not squarely.
-    let towards: Vec3 = witnesses.clone().map(|vertex| vertex.foot - centre).sum();
-    let outward: Vec3 = witnesses.clone().map(|vertex| vertex.outward).sum();
-    witnesses.filter(is_in_front).count() > WITNESSES * 3 / 4
-        && towards.normalize_or_zero().dot(outward.normalize_or_zero()) > 0.85
+    sites.around(site).take_while(is_near).filter(|&other| !surface.holds(other)).nth(1).is_none()
+}
+
+/// Those of the lone sites that are behind the ground.
+fn low_outliers(sites: &Sites, surface: &Surface, lone: &[usize]) -> Vec<usize> {
+    const WITNESSES: usize = 8;
+    let ground = surface.selection(sites, |_| true);
+    let centres: Vec<Vec3> = lone.iter().map(|&site| sites.centre(site)).collect();
+    let is_behind = ground.tree.map_nearest(&centres, WITNESSES, |at, near| {
+        let centre = centres[at];
+        let witnesses = near.iter().map(|&other| &surface[ground.site(other)]);
+        let is_in_front = |vertex: &&Vertex| {
+            (vertex.foot - centre).dot(vertex.outward)
+                > (0.1 + 6.0 * sites.noise).max(0.3 * vertex.scale)
+        };
+        // A plant on the bench above a face is behind the face too, but not squarely.
+        let towards: Vec3 = witnesses.clone().map(|vertex| vertex.foot - centre).sum();
+        let outward: Vec3 = witnesses.clone().map(|vertex| vertex.outward).sum();
+        witnesses.filter(is_in_front).count() > WITNESSES * 3 / 4
+            && towards.normalize_or_zero().dot(outward.normalize_or_zero()) > 0.85
+    });
+    lone.iter().zip(is_behind).filter_map(|(&site, is_behind)| is_behind.then_some(site)).collect()
 }

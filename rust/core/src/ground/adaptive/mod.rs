@@ -11,6 +11,8 @@
 mod densify;
 mod floor;
 mod follow;
+pub mod grain;
+pub mod guide;
 mod labels;
 mod patches;
 mod prune;
@@ -19,19 +21,25 @@ mod sites;
 mod stems;
 mod surface;
 
+use std::ops::Range;
+
+use glam::Vec3;
 use rayon::prelude::*;
 
-use super::Label;
+use super::{Label, Whole};
 use crate::Progress;
 use crate::spatial::grid::Grid;
-use crate::spatial::origin::Origin;
-use seeds::Seeds;
+use grain::Grain;
+use guide::Guide;
+use seeds::{Kind, Seeds};
 use sites::Sites;
 use surface::Surface;
 
 const MOST_ROUNDS: usize = 10;
-/// A round that adds less than this share to the ground is the last.
-const LEAST_GROWTH: f32 = 0.02;
+/// Sites of the largest region that decides for itself whether to go another round.
+const REGION_SITES: usize = 2048;
+/// A round that adds no more than this share to a region's ground, and a few sites, is its last.
+const LEAST_GROWTH: (f32, f32) = (0.02, 3.0);
 
 pub struct Outcome {
     pub labels: Vec<Label>,
@@ -40,34 +48,47 @@ pub struct Outcome {
 }
 
 /// `scanners` holds where the scanner stood, and may be empty.
-pub fn filter(points: &[[f64; 3]], scanners: &[[f64; 3]], progress: Progress) -> Outcome {
-    let origin = Origin::of(points);
-    let grid = Grid::new(points, origin);
+pub fn filter(
+    points: &[[f64; 3]],
+    scanners: &[[f64; 3]],
+    whole: &Whole,
+    progress: Progress,
+) -> Outcome {
+    let grid = Grid::new(points, whole.origin);
     progress(0.15);
-    let sites = Sites::new(&grid);
-    progress(0.45);
-    let seeds = Seeds::new(
-        &sites,
-        &scanners.iter().map(|&scanner| origin.local(scanner)).collect::<Vec<_>>(),
-    );
-    let mut surface = Surface::from_seeds(&sites, &seeds);
-    progress(0.55);
+    let sites = Sites::new(&grid, whole.grain.unwrap_or_else(|| Grain::of(&grid)));
+    progress(0.5);
+    let scanners: Vec<Vec3> = scanners.iter().map(|&scanner| whole.origin.local(scanner)).collect();
+    let guide = whole.landmarks.as_deref().map(Guide::new);
+    let Seeds { kinds, outward } = Seeds::new(&sites, &scanners, guide.as_ref());
+    let mut surface = Surface::from_seeds(&sites, outward);
+    progress(0.6);
+    grow(&sites, &kinds, &mut surface);
+    progress(0.85);
+    let standings = prune::prune(&sites, &kinds, &mut surface);
+    let labels = labels::labels(&sites, &kinds, &surface, &standings);
+    let noise = sites.noise;
+    drop((sites, surface));
+    Outcome { labels: grid.in_input_order(labels), noise }
+}
+
+fn grow(sites: &Sites, kinds: &[Kind], surface: &mut Surface) {
+    let mut growing = sites.tree.blocks(REGION_SITES);
     for _ in 0..MOST_ROUNDS {
-        let before = surface.size();
-        let patches = patches::patches(&sites, &surface);
-        let added: Vec<_> = patches
-            .par_iter()
-            .flat_map_iter(|patch| densify::densify(&sites, &seeds, &surface, patch))
+        let before: Vec<usize> = growing.iter().map(|region| surface.count_in(region)).collect();
+        let added: Vec<_> = patches::patches(sites, kinds, surface, &growing)
+            .into_par_iter()
+            .map(|patch| densify::densify(surface, &patch, sites.noise))
             .collect();
-        surface.extend(&added);
-        follow::follow(&sites, &seeds, &mut surface);
-        progress(0.8);
-        if surface.size() as f32 <= (1.0 + LEAST_GROWTH) * before as f32 {
+        added.into_iter().for_each(|added| surface.extend(&added));
+        follow::follow(sites, kinds, surface, &growing);
+        let grew = |(region, before): &(Range<usize>, usize)| {
+            (surface.count_in(region) - before) as f32
+                > LEAST_GROWTH.0 * *before as f32 + LEAST_GROWTH.1
+        };
+        growing = growing.into_iter().zip(before).filter(grew).map(|(region, _)| region).collect();
+        if growing.is_empty() {
             break;
         }
     }
-    let standing = prune::prune(&sites, &seeds, &mut surface);
-    progress(0.9);
-    let labels = labels::labels(&sites, &seeds, &surface, &standing);
-    Outcome { labels: grid.in_input_order(labels), noise: sites.noise }
 }

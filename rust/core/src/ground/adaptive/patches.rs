@@ -8,11 +8,13 @@ use std::ops::Range;
 use glam::Vec3;
 use rayon::prelude::*;
 
+use super::densify::{Candidate, is_among_plants};
+use super::seeds::Kind;
 use super::sites::Sites;
 use super::surface::Surface;
 use crate::spatial::frame::{Frame, Moments};
 use crate::spatial::graph::neighbour_graph;
-use crate::spatial::tree::{Neighbour, Tree};
+use crate::spatial::tree::Tree;
 
 const BLOCK_SITES: usize = 48;
 const PATCH_ANCHORS: usize = 150;
@@ -22,13 +24,18 @@ const ALIKE: f32 = 0.9;
 const HALO_ANCHORS: usize = 10;
 /// The widest shadow that one round crosses, in metres or in neighbourhood radii, whichever is more.
 const REACH: (f32, f32) = (4.0, 10.0);
+/// A TIN holds a candidate's nearest neighbours, and only one in so many of the other vertices.
+const DENSE_AROUND: usize = 8;
+const SPARSE_STEP: usize = 3;
+/// Sites in the largest cell that a patch may not grow out of. Patches then depend only on the
+/// ground near them, and are the same whether the cloud is whole or in tiles.
+const DOMAIN_SITES: usize = 16384;
 
 pub struct Patch {
     pub frame: Frame,
     /// Sites that span the first TIN.
     pub ground: Vec<u32>,
-    /// Sites that may join it, each with the scale of the ground near it.
-    pub candidates: Vec<(u32, f32)>,
+    pub candidates: Vec<Candidate>,
 }
 
 #[derive(Clone)]
@@ -37,6 +44,7 @@ struct Anchor {
     centre: Vec3,
     normal: Vec3,
     scale: f32,
+    domain: usize,
     patch: Option<usize>,
 }
 
@@ -44,13 +52,21 @@ struct Anchor {
 struct Share {
     patch: usize,
     anchors: Vec<u32>,
-    candidates: Vec<(u32, f32)>,
+    candidates: Vec<Candidate>,
 }
 
-pub fn patches(sites: &Sites, surface: &Surface) -> Vec<Patch> {
-    let blocks = sites.tree.blocks(BLOCK_SITES);
-    let unsorted: Vec<Anchor> =
-        blocks.par_iter().filter_map(|block| anchor(surface, block)).collect();
+/// The patches that hold the candidates among the `growing` ranges of sites.
+pub fn patches(
+    sites: &Sites,
+    kinds: &[Kind],
+    surface: &Surface,
+    growing: &[Range<usize>],
+) -> Vec<Patch> {
+    let (blocks, domains) = (sites.tree.blocks(BLOCK_SITES), sites.tree.blocks(DOMAIN_SITES));
+    let anchor_of = |block: &Range<usize>| {
+        anchor(surface, block, domains.partition_point(|domain| domain.end <= block.start))
+    };
+    let unsorted: Vec<Anchor> = blocks.par_iter().filter_map(anchor_of).collect();
     let (tree, order) = Tree::new(&unsorted.iter().map(|anchor| anchor.centre).collect::<Vec<_>>());
     let mut anchors: Vec<Anchor> =
         order.iter().map(|&index| unsorted[index as usize].clone()).collect();
@@ -58,37 +74,50 @@ pub fn patches(sites: &Sites, surface: &Surface) -> Vec<Patch> {
     smooth_normals(&mut anchors, &graph);
     let frames = grow_patches(&mut anchors, &graph);
 
-    let share = |near: &mut Vec<Neighbour>, block: &Range<usize>| {
-        let open = block
-            .clone()
-            .filter(|&site| !surface.holds(site))
-            .map(|site| (site, sites.centre(site)));
-        share_out(open, &tree, &anchors, &frames, near)
+    let open = |block: &Range<usize>| block.clone().filter(|&site| !surface.holds(site));
+    let middle = |block: &Range<usize>| {
+        let at = growing.partition_point(|range| range.end <= block.start);
+        growing.get(at).filter(|range| range.start <= block.start)?;
+        let (sum, count) = open(block).fold((Vec3::ZERO, 0.0), |(sum, count), site| {
+            (sum + (sites.centre(site) - sites.centre(block.start)), count + 1.0)
+        });
+        (count > 0.0).then(|| (block.clone(), sites.centre(block.start) + sum / count))
     };
-    let shares: Vec<Share> = blocks.par_iter().map_init(Vec::new, share).flatten_iter().collect();
+    let (blocks, middles): (Vec<_>, Vec<_>) = blocks.par_iter().filter_map(middle).unzip();
+    let dealer = Dealer { sites, kinds, anchors: &anchors, frames: &frames };
+    let shares =
+        tree.map_nearest(&middles, HALO_ANCHORS, |at, near| dealer.deal(open(&blocks[at]), near));
     let mut patches: Vec<Patch> = frames
         .into_iter()
         .map(|frame| Patch { frame, ground: Vec::new(), candidates: Vec::new() })
         .collect();
-    for share in shares {
+    for share in shares.into_iter().flatten() {
         patches[share.patch].ground.extend(share.anchors);
         patches[share.patch].candidates.extend(share.candidates);
     }
     patches.retain(|patch| !patch.candidates.is_empty());
+    // The TIN need be dense only where it is asked about.
+    let mut is_beside = vec![false; sites.len()];
+    for candidate in patches.iter().flat_map(|patch| &patch.candidates) {
+        sites
+            .around(candidate.site as usize)
+            .take(DENSE_AROUND)
+            .for_each(|other| is_beside[other] = true);
+    }
     patches.par_iter_mut().for_each(|patch| {
         let mut halo = std::mem::take(&mut patch.ground);
         halo.sort_unstable();
         halo.dedup();
-        let held = halo
-            .iter()
-            .flat_map(|&index| anchors[index as usize].block.clone())
-            .filter(|&site| surface.holds(site));
-        patch.ground = held.map(|site| site as u32).collect();
+        for anchor in halo.iter().map(|&index| &anchors[index as usize]) {
+            let held = anchor.block.clone().filter(|&site| surface.holds(site)).enumerate();
+            let wanted = held.filter(|&(rank, site)| is_beside[site] || rank % SPARSE_STEP == 0);
+            patch.ground.extend(wanted.map(|(_, site)| site as u32));
+        }
     });
     patches
 }
 
-fn anchor(surface: &Surface, block: &Range<usize>) -> Option<Anchor> {
+fn anchor(surface: &Surface, block: &Range<usize>, domain: usize) -> Option<Anchor> {
     let vertices = block.clone().filter(|&site| surface.holds(site)).map(|site| surface[site]);
     let pivot = vertices.clone().next()?.foot;
     let (mut offset, mut normal, mut scale, mut count) = (Vec3::ZERO, Vec3::ZERO, 0.0, 0.0);
@@ -103,6 +132,7 @@ fn anchor(surface: &Surface, block: &Range<usize>) -> Option<Anchor> {
         centre: pivot + offset / count,
         normal,
         scale: scale / count,
+        domain,
         patch: None,
     })
 }
@@ -130,6 +160,7 @@ fn grow_patches(anchors: &mut [Anchor], graph: &[[u32; 8]]) -> Vec<Frame> {
         while next < members.len() && members.len() < PATCH_ANCHORS {
             for other in graph[members[next]].map(|other| other as usize) {
                 if anchors[other].patch.is_none()
+                    && anchors[other].domain == anchors[first].domain
                     && anchors[other].normal.dot(sum.normalize()) > ALIKE
                 {
                     anchors[other].patch = Some(frames.len());
@@ -153,48 +184,67 @@ fn grow_patches(anchors: &mut [Anchor], graph: &[[u32; 8]]) -> Vec<Frame> {
     frames
 }
 
-fn share_out(
-    open: impl Iterator<Item = (usize, Vec3)> + Clone,
-    tree: &Tree,
-    anchors: &[Anchor],
-    frames: &[Frame],
-    near: &mut Vec<Neighbour>,
-) -> Vec<Share> {
-    let mut shares: Vec<Share> = Vec::new();
-    let middle = Moments::of(open.clone().map(|(_, centre)| centre));
-    tree.nearest(
-        middle.centre(),
-        if middle.count() > 0 { HALO_ANCHORS } else { 0 },
-        f32::INFINITY,
-        near,
-    );
-    for (site, centre) in open {
-        let distance =
-            |index: &u32| anchors[*index as usize].centre.distance_squared(centre).to_bits();
-        let Some(closest) = near.iter().map(|n| n.index).min_by_key(distance) else { break };
-        let anchor = &anchors[closest as usize];
-        let step = centre - anchor.centre;
-        let is_near_ground = step.length() <= REACH.0.max(REACH.1 * anchor.scale)
-            && step.dot(anchor.normal).abs() <= 0.3 + 1.5 * anchor.scale + 0.5 * step.length();
-        let Some(patch) = anchor.patch.filter(|_| is_near_ground) else { continue };
-        let at = shares.iter().position(|share| share.patch == patch).unwrap_or_else(|| {
-            // Ground that faces away, or lies above or below, would fold the TIN.
-            let normal = frames[patch].normal;
-            let continues = |&index: &u32| {
-                let (other, step) =
-                    (&anchors[index as usize], anchors[index as usize].centre - anchor.centre);
-                index == closest
-                    || (other.normal.dot(normal) > 0.1
-                        && step.dot(normal).abs() < 0.3 + 0.8 * step.length())
-            };
-            shares.push(Share {
-                patch,
-                anchors: near.iter().map(|n| n.index).filter(continues).collect(),
-                candidates: Vec::new(),
-            });
-            shares.len() - 1
+struct Dealer<'a> {
+    sites: &'a Sites<'a>,
+    kinds: &'a [Kind],
+    anchors: &'a [Anchor],
+    frames: &'a [Frame],
+}
+
+impl Dealer<'_> {
+    /// Gives each of a block's `open` sites that may be ground to the nearest of the `near` anchors.
+    fn deal(&self, open: impl Iterator<Item = usize>, near: &[u32]) -> Vec<Share> {
+        let mut shares: Vec<Share> = Vec::new();
+        let centres: [Vec3; HALO_ANCHORS] = std::array::from_fn(|at| {
+            near.get(at).map_or(Vec3::INFINITY, |&index| self.anchors[index as usize].centre)
         });
-        shares[at].candidates.push((site as u32, anchor.scale));
+        for site in open {
+            let centre = self.sites.centre(site);
+            // The rank rides in the low bits, so that the least is found without a branch.
+            let ranked = (0..)
+                .zip(&centres)
+                .map(|(rank, at)| at.distance_squared(centre).to_bits() & !15 | rank);
+            let Some(&closest) = ranked.min().and_then(|least| near.get(least as usize & 15))
+            else {
+                break;
+            };
+            let anchor = &self.anchors[closest as usize];
+            let step = centre - anchor.centre;
+            let (distance, height) = (step.length(), step.dot(anchor.normal));
+            let leeway = 0.3 + 1.5 * anchor.scale + 0.5 * distance;
+            let highest = if is_among_plants(self.sites, self.kinds[site], site) {
+                (anchor.scale - 0.3).max(0.04) + 0.35 * distance
+            } else {
+                leeway
+            };
+            let is_near_ground = distance <= REACH.0.max(REACH.1 * anchor.scale)
+                && (-leeway..=highest).contains(&height);
+            let Some(patch) = anchor.patch.filter(|_| is_near_ground) else { continue };
+            let frame = &self.frames[patch];
+            let Some(candidate) =
+                Candidate::new(self.sites, self.kinds[site], frame, site, anchor.scale)
+            else {
+                continue;
+            };
+            let at = shares.iter().position(|share| share.patch == patch).unwrap_or_else(|| {
+                let anchors = self.continuing(closest, frame.normal, near);
+                shares.push(Share { patch, anchors, candidates: Vec::new() });
+                shares.len() - 1
+            });
+            shares[at].candidates.push(candidate);
+        }
+        shares
     }
-    shares
+
+    /// Ground that faces away from an anchor's patch, or lies above or below, would fold the TIN.
+    fn continuing(&self, own: u32, normal: Vec3, near: &[u32]) -> Vec<u32> {
+        let continues = |&index: &u32| {
+            let other = &self.anchors[index as usize];
+            let step = other.centre - self.anchors[own as usize].centre;
+            index == own
+                || (other.normal.dot(normal) > 0.1
+                    && step.dot(normal).abs() < 0.3 + 0.8 * step.length())
+        };
+        near.iter().copied().filter(continues).collect()
+    }
 }

@@ -8,11 +8,12 @@ use glam::Vec3;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::seeds::{Kind, Seeds};
+use super::seeds::Kind;
 use super::sites::{BARE, Sites};
 use super::surface::{Selection, Surface, lopsidedness};
-use crate::spatial::frame::Moments;
-use crate::spatial::tree::{Neighbour, Tree};
+use crate::spatial::floor;
+use crate::spatial::frame::{Fit, Moments, map_fits};
+use crate::spatial::tree::Tree;
 
 const WITNESSES: usize = 8;
 /// Distances to firm ground, in neighbourhood radii: beside it, and the furthest it vouches for.
@@ -42,21 +43,16 @@ struct Jury<'a> {
     floor: Tree,
 }
 
-pub fn prune(sites: &Sites, seeds: &Seeds, surface: &mut Surface) -> Vec<Standing> {
-    let ground = surface.selection(sites, |_| true).tree;
-    let stand = |near: &mut Vec<Neighbour>, site: usize| {
-        standing(sites, seeds, surface, &ground, site, near)
-    };
-    let mut standings: Vec<Standing> =
-        (0..sites.len()).into_par_iter().map_init(Vec::new, stand).collect();
+pub fn prune(sites: &Sites, kinds: &[Kind], surface: &mut Surface) -> Vec<Standing> {
+    let mut standings = standings(sites, kinds, surface);
     let firm = surface.selection(sites, |site| standings[site].is_firm);
     mark_overhangs(surface, firm.tree.points(), &mut standings);
 
-    let of_kind = |kind: Kind| surface.selection(sites, |site| seeds.kinds[site] == kind).tree;
+    let of_kind = |kind: Kind| surface.selection(sites, |site| kinds[site] == kind).tree;
     let (seed_tree, floor) = rayon::join(|| of_kind(Kind::Seed), || of_kind(Kind::FloorSeed));
     let jury = Jury { sites, surface, standings: &standings, firm, seeds: seed_tree, floor };
     let is_sure = |site: usize| {
-        let is_seed = |site: usize| seeds.kinds[site] == Kind::Seed;
+        let is_seed = |site: usize| kinds[site] == Kind::Seed;
         let Standing { is_firm, overhangs, .. } = standings[site];
         let is_clear = !overhangs || sites.clutter[site] <= 0.45;
         is_seed(site)
@@ -64,54 +60,65 @@ pub fn prune(sites: &Sites, seeds: &Seeds, surface: &mut Surface) -> Vec<Standin
                 && is_clear
                 && sites.around(site).filter(|&other| is_seed(other)).count() >= 4)
     };
-    let doubtful =
-        (0..sites.len()).into_par_iter().filter(|&site| surface.holds(site) && !is_sure(site));
-    let dropped: Vec<usize> = doubtful
-        .map_init(Vec::new, |near, site| (!jury.bears_out(site, near)).then_some(site))
-        .flatten_iter()
-        .collect();
-    for site in dropped {
+    let doubtful = surface.sites_where(|site| surface.holds(site) && !is_sure(site));
+    let is_borne_out =
+        jury.firm.tree.map_nearest(&surface.feet(&doubtful), WITNESSES, |at, near| {
+            jury.bears_out(doubtful[at] as usize, near)
+        });
+    let dropped = doubtful.iter().zip(is_borne_out).filter(|(_, stays)| !stays);
+    for site in dropped.map(|(&site, _)| site as usize) {
         surface.remove(site);
         standings[site].is_firm = false;
     }
     standings
 }
 
+fn standings(sites: &Sites, kinds: &[Kind], surface: &Surface) -> Vec<Standing> {
+    let is_amid = |site: usize| surface.company(sites, site) >= WITNESSES;
+    let is_grown = |site: usize| surface.holds(site) && kinds[site] != Kind::Seed;
+    let feet_around =
+        |site: usize| surface.around(sites, site, WITNESSES).map(|vertex| vertex.foot);
+    let moments = |site| {
+        (is_grown(site) && is_amid(site))
+            .then(|| Moments::around(surface[site].foot, feet_around(site)))
+    };
+    let mut standings = map_fits(sites.len(), moments, |site, fit| match fit {
+        Some(fit) => standing(sites, kinds, surface, site, fit, feet_around(site).last()),
+        None if kinds[site] == Kind::Seed && surface.holds(site) => {
+            let shape = sites.shapes[site];
+            let thickness = shape.roughness.min(0.12) * 0.4 * shape.radius;
+            Standing { is_firm: true, is_bare: true, thickness, ..Standing::default() }
+        }
+        None => Standing::default(),
+    });
+    // Vertices with few others among their neighbours must look further.
+    let apart = surface.sites_where(|site| is_grown(site) && !is_amid(site));
+    let ground = surface.selection(sites, |_| true).tree;
+    let found = ground.map_nearest(&surface.feet(&apart), WITNESSES + 1, |at, near| {
+        let mut feet = near.iter().map(|&other| ground.points()[other as usize]);
+        let fit = Moments::of(feet.clone()).fit();
+        standing(sites, kinds, surface, apart[at] as usize, fit, feet.next_back())
+    });
+    apart.iter().zip(found).for_each(|(&site, standing)| standings[site as usize] = standing);
+    standings
+}
+
+/// `fit` is the plane through the nearest vertices.
 fn standing(
     sites: &Sites,
-    seeds: &Seeds,
+    kinds: &[Kind],
     surface: &Surface,
-    ground: &Tree,
     site: usize,
-    near: &mut Vec<Neighbour>,
+    fit: Fit,
+    furthest: Option<Vec3>,
 ) -> Standing {
-    if !surface.holds(site) {
-        return Standing::default();
-    }
-    let (vertex, shape, clutter) = (surface[site], sites.shapes[site], sites.clutter[site]);
-    if seeds.kinds[site] == Kind::Seed {
-        let thickness = shape.roughness.min(0.12) * 0.4 * shape.radius;
-        return Standing { is_firm: true, is_bare: true, thickness, ..Standing::default() };
-    }
-    let company = surface.around(sites, site).count();
-    let mut feet = [vertex.foot; WITNESSES + 1];
-    if company >= WITNESSES {
-        feet[1..]
-            .iter_mut()
-            .zip(surface.around(sites, site))
-            .for_each(|(slot, other)| *slot = other.foot);
-    } else {
-        ground.nearest(vertex.foot, WITNESSES + 1, f32::INFINITY, near);
-        feet.iter_mut()
-            .zip(near.iter())
-            .for_each(|(slot, n)| *slot = ground.points()[n.index as usize]);
-    }
-    let fit = Moments::of(feet).fit();
-    let is_stem = |site: usize| seeds.kinds[site] == Kind::Stem;
+    let (vertex, clutter) = (surface[site], sites.clutter[site]);
+    let company = surface.company(sites, site);
+    let is_stem = |site: usize| kinds[site] == Kind::Stem;
     let is_on_stem =
         is_stem(site) || sites.around(site).filter(|&other| is_stem(other)).count() >= 5;
     let is_bare = !is_on_stem && clutter < BARE;
-    let is_compact = feet[WITNESSES].distance(vertex.foot) < 1.3 * vertex.scale;
+    let is_compact = furthest.is_some_and(|foot| foot.distance(vertex.foot) < 1.3 * vertex.scale);
     // A few leaves out of many may lie in a plane by chance.
     let is_flat = fit.roughness() < 0.13 && (company >= 5 || clutter < 0.55);
     let is_firm = is_compact && !is_on_stem && (is_flat || (is_bare && fit.roughness() < 0.4));
@@ -123,12 +130,17 @@ fn mark_overhangs(surface: &Surface, firm: &[Vec3], standings: &mut [Standing]) 
     const COLUMN: f32 = 0.2;
     const DROP: f32 = 2.0;
     let column = |point: Vec3, shift: f32| {
-        ((point.x / COLUMN - shift).floor() as i32, (point.y / COLUMN - shift).floor() as i32)
+        (floor(point.x / COLUMN - shift), floor(point.y / COLUMN - shift))
     };
-    let mut lowest: FxHashMap<(i32, i32), f32> = FxHashMap::default();
-    for &point in firm {
-        lowest.entry(column(point, 0.0)).and_modify(|z| *z = z.min(point.z)).or_insert(point.z);
-    }
+    let lower = |mut lowest: FxHashMap<(i32, i32), f32>, (place, z): ((i32, i32), f32)| {
+        lowest.entry(place).and_modify(|least| *least = least.min(z)).or_insert(z);
+        lowest
+    };
+    let lowest_of = |points: &[Vec3]| {
+        points.iter().map(|&point| (column(point, 0.0), point.z)).fold(FxHashMap::default(), lower)
+    };
+    let parts: Vec<_> = firm.par_chunks(4096).map(lowest_of).collect();
+    let lowest = parts.into_iter().flatten().fold(FxHashMap::default(), lower);
     standings.par_iter_mut().enumerate().filter(|&(site, _)| surface.holds(site)).for_each(
         |(site, standing)| {
             let (foot, (x, y)) = (surface[site].foot, column(surface[site].foot, 0.5));
@@ -140,13 +152,11 @@ fn mark_overhangs(surface: &Surface, firm: &[Vec3], standings: &mut [Standing]) 
 }
 
 impl Jury<'_> {
-    fn bears_out(&self, site: usize, near: &mut Vec<Neighbour>) -> bool {
+    /// `near` holds the nearest firm vertices.
+    fn bears_out(&self, site: usize, near: &[u32]) -> bool {
         let (vertex, standing, clutter) =
             (self.surface[site], self.standings[site], self.sites.clutter[site]);
-        let mut has_within = |tree: &Tree, radius: f32| {
-            tree.nearest(vertex.foot, 1, radius, near);
-            !near.is_empty()
-        };
+        let has_within = |tree: &Tree, radius: f32| tree.has_within(vertex.foot, radius);
         if standing.overhangs {
             if standing.is_on_stem || (clutter > 0.45 && !has_within(&self.seeds, vertex.scale)) {
                 return false;
@@ -157,11 +167,10 @@ impl Jury<'_> {
                 && standing.rise.abs() <= (0.05 + 1.5 * standing.thickness).min(0.3);
         }
 
-        self.firm.tree.nearest(vertex.foot, WITNESSES, f32::INFINITY, near);
         if near.len() < WITNESSES {
             return false;
         }
-        let witnesses = near.iter().map(|n| self.firm.members[n.index as usize] as usize);
+        let witnesses = near.iter().map(|&other| self.firm.site(other));
         let feet = witnesses.clone().map(|other| self.surface[other].foot);
         let outward = witnesses
             .clone()
@@ -175,7 +184,8 @@ impl Jury<'_> {
             standing.rise / unit,
             Moments::of(feet.clone()).fit().height_of(vertex.foot, outward) / unit,
         );
-        let distance = near[WITNESSES / 2].distance_squared.sqrt() / vertex.scale.max(0.3);
+        let distance = self.firm.tree.points()[near[WITNESSES / 2] as usize].distance(vertex.foot)
+            / vertex.scale.max(0.3);
         let lopsided = lopsidedness(vertex.foot, feet);
 
         if standing.overhangs && lopsided > 0.5 && !(standing.is_bare && clutter < 0.28) {

@@ -4,10 +4,11 @@ use glam::Vec3;
 use rayon::prelude::*;
 
 use super::floor::floor_seeds;
+use super::guide::Guide;
 use super::sites::Sites;
 use super::stems::stems;
 use crate::spatial::sets::{Components, Link};
-use crate::spatial::sheets::outward_normals;
+use crate::spatial::sheets::{outward_normals, seen_from};
 use crate::spatial::tree::Bounds;
 
 /// Sites and plan diagonal of the least sheet that no plant can make.
@@ -33,15 +34,16 @@ pub struct Seeds {
 }
 
 impl Seeds {
-    pub fn new(sites: &Sites, scanners: &[Vec3]) -> Self {
+    pub fn new(sites: &Sites, scanners: &[Vec3], guide: Option<&Guide>) -> Self {
         let stems = stems(sites);
         let sheets = smooth_sheets(sites, |site| !stems[site]);
         let is_wide = |(&size, bounds): (&u32, &Bounds)| {
             size >= LEAST_SEED_SHEET.0 && bounds.breadth() > LEAST_SEED_SHEET.1
         };
         let mut chosen: Vec<bool> = sheets.sizes.iter().zip(&sheets.bounds).map(is_wide).collect();
-        let floor = floor_seeds(sites, |site| sheets.of(site).is_some_and(|sheet| chosen[sheet]));
-        if floor.is_empty() && !chosen.contains(&true) {
+        let is_seed = |site: usize| sheets.of(site).is_some_and(|sheet| chosen[sheet]);
+        let floor = floor_seeds(sites, is_seed, guide.map_or(&[], Guide::places));
+        if guide.is_none() && floor.is_empty() && !chosen.contains(&true) {
             // The scan may be of one small sample: take its largest sheet.
             let largest = (0..chosen.len()).max_by_key(|&sheet| sheets.sizes[sheet]);
             largest
@@ -67,7 +69,10 @@ impl Seeds {
                 &sheets,
                 |site| sites.shapes[site].normal,
                 &chosen,
-                scanners,
+                |place, normal| {
+                    seen_from(scanners, place, normal)
+                        + guide.map_or(0.0, |g| g.side(place, normal))
+                },
             ),
         };
         for (site, normal) in floor {

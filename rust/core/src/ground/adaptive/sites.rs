@@ -9,10 +9,10 @@ use std::ops::Range;
 use glam::Vec3;
 use rayon::prelude::*;
 
-use crate::spatial::frame::{Fit, Moments};
+use super::grain::Grain;
+use crate::spatial::frame::{Fit, Moments, fit_each, map_fits};
 use crate::spatial::graph::neighbour_graph;
-use crate::spatial::grid::{EDGE, Grid};
-use crate::spatial::quantile;
+use crate::spatial::grid::Grid;
 use crate::spatial::tree::Tree;
 
 pub const NEIGHBOURS: usize = 12;
@@ -20,11 +20,11 @@ pub const NEIGHBOURS: usize = 12;
 const SMOOTH: f32 = 0.2;
 /// Clutter below which a place is bare ground, however broken; foliage is above 0.55.
 pub const BARE: f32 = 0.36;
-/// Even a perfect scanner sees the grain of soil and rock.
-const LEAST_NOISE: f32 = 0.005;
+/// The thickest that a hard surface is, in multiples of the noise.
+const THIN: f32 = 1.5;
 
 /// The surface around a site.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Shape {
     /// Either way up.
     pub normal: Vec3,
@@ -49,16 +49,11 @@ pub struct Sites<'a> {
 }
 
 impl<'a> Sites<'a> {
-    pub fn new(grid: &'a Grid) -> Self {
-        let (level, noise) = level_and_noise(grid);
-        let cells: Vec<_> = grid.cells(0..grid.keys.len(), level + 1).collect();
-        let thin_all = |cells: &[Range<usize>]| {
-            let mut sites = Vec::with_capacity(4 * cells.len());
-            cells.iter().for_each(|cell| thin(grid, cell.clone(), level, noise, &mut sites));
-            sites
-        };
+    pub fn new(grid: &'a Grid, grain: Grain) -> Self {
+        let Grain { level, noise } = grain;
+        let thin_all = |cubes: Range<usize>| thin(grid, cubes, grain);
         let (mut first_cubes, centres): (Vec<u32>, Vec<Vec3>) =
-            cells.par_chunks(1024).flat_map_iter(thin_all).unzip();
+            grid.stretches(level + 1).into_par_iter().flat_map_iter(thin_all).unzip();
         let keys: Vec<u64> = first_cubes.iter().map(|&cube| grid.keys[cube as usize]).collect();
         first_cubes.push(grid.keys.len() as u32);
         let tree = Tree::from_sorted(centres, &keys);
@@ -72,7 +67,11 @@ impl<'a> Sites<'a> {
             noise,
             first_cubes,
         };
-        sites.shapes = (0..sites.len()).into_par_iter().map(|site| sites.shape(site)).collect();
+        let moments = |site: usize| {
+            Some(Moments::around(sites.centre(site), sites.around(site).map(|at| sites.centre(at))))
+        };
+        sites.shapes =
+            map_fits(sites.len(), moments, |site, fit| sites.shape(site, fit.unwrap_or_default()));
         let roughness: Vec<f32> = sites.shapes.iter().map(|shape| shape.roughness).collect();
         sites.clutter = sites.averaged(&sites.averaged(&roughness));
         sites
@@ -115,8 +114,14 @@ impl<'a> Sites<'a> {
             return centre;
         }
         let height = |point: &Vec3| (*point - centre).dot(outward);
-        let top = points.iter().map(height).fold(f32::INFINITY, f32::min) + 5.0 * self.noise;
-        mean(centre, points.iter().filter(|point| height(point) <= top))
+        let lower = |low: f32, height: f32| if height < low { height } else { low };
+        let top = points.iter().map(height).fold(f32::INFINITY, lower) + 5.0 * self.noise;
+        // A weight rather than a branch, which grass would make unpredictable.
+        let (sum, count) = points.iter().fold((Vec3::ZERO, 0.0), |(sum, count), point| {
+            let weight = f32::from(height(point) <= top);
+            (sum + (*point - centre) * weight, count + weight)
+        });
+        centre + sum / count
     }
 
     /// Whether a neighbour lies in the cone from `apex` along `axis` whose half angle has this cosine.
@@ -129,12 +134,12 @@ impl<'a> Sites<'a> {
         })
     }
 
-    fn shape(&self, site: usize) -> Shape {
-        let (centre, points) = (self.centre(site), self.points(site));
-        let around = self.neighbours[site].map(|other| self.centre(other as usize));
-        let fit = Moments::of([centre].into_iter().chain(around)).fit();
-        let (roughness, radius) = (fit.roughness(), centre.distance(around[NEIGHBOURS - 1]));
-        let own = if roughness < SMOOTH { None } else { flat_fit(points, 7, self.noise) };
+    fn shape(&self, site: usize, fit: Fit) -> Shape {
+        let furthest = self.centre(self.neighbours[site][NEIGHBOURS - 1] as usize);
+        let (roughness, radius) = (fit.roughness(), self.centre(site).distance(furthest));
+        let points = if roughness < SMOOTH { &[] } else { self.points(site) };
+        let own = moments_if_thin(points, 7, self.noise).map(|moments| moments.fit());
+        let own = own.filter(|own| is_flat(own, self.noise));
         let normal = own.map_or(fit.normal, |own| own.normal);
         Shape { normal, roughness, radius, smooth: roughness < SMOOTH || own.is_some() }
     }
@@ -152,42 +157,40 @@ fn mean<'a>(pivot: Vec3, points: impl Iterator<Item = &'a Vec3>) -> Vec3 {
     pivot + sum / count
 }
 
-/// The plane through enough points that are flat to within the noise, and wider than a leaf.
-fn flat_fit(points: &[Vec3], least_count: usize, noise: f32) -> Option<Fit> {
-    let fit = (points.len() >= least_count).then(|| Moments::of(points.iter().copied()).fit())?;
-    (fit.thickness <= 1.5 * noise && fit.roughness() <= 0.25 && fit.width > 0.015).then_some(fit)
-}
-
-/// One site for a cell whose points lie on a plane, else one for each of its eighths.
-fn thin(grid: &Grid, cell: Range<usize>, level: u32, noise: f32, sites: &mut Vec<(u32, Vec3)>) {
-    let points = &grid.points[grid.span(cell.clone())];
-    if let Some(fit) = (cell.len() > 1).then(|| flat_fit(points, 8, noise)).flatten() {
-        return sites.push((cell.start as u32, fit.centre));
-    }
-    for eighth in grid.cells(cell, level) {
-        let points = &grid.points[grid.span(eighth.clone())];
-        sites.push((eighth.start as u32, mean(points[0], points.iter())));
-    }
-}
-
-/// How often to double the cubes until the noise is small beside them, and that noise.
-///
-/// The flattest tenth of the well-filled cubes are on hard surfaces. In a scan too sparse to fill
-/// cubes, or one of nothing but foliage, the noise cannot be told and does not matter.
-fn level_and_noise(grid: &Grid) -> (u32, f32) {
-    let edge = |level: u32| EDGE * (1 << level) as f32;
-    let noise_at = |level: u32| {
-        let spans = grid.cells(0..grid.keys.len(), level).map(|cell| grid.span(cell));
-        let filled: Vec<_> = spans.filter(|span| span.len() >= 12).collect();
-        let sample = filled.iter().step_by(filled.len() / 2000 + 1);
-        let fits = sample.map(|span| Moments::of(grid.points[span.clone()].iter().copied()).fit());
-        let mut thicknesses: Vec<f32> =
-            fits.filter(|fit| fit.width > 0.18 * edge(level)).map(|fit| fit.thickness).collect();
-        let thickness = (thicknesses.len() >= 30).then(|| quantile(&mut thicknesses, 0.1))??;
-        Some((level, (1.25 * thickness).max(LEAST_NOISE)))
+#[inline]
+fn moments_if_thin(points: &[Vec3], least_count: usize, noise: f32) -> Option<Moments> {
+    let (&first, others) = points.split_first().filter(|_| points.len() >= least_count)?;
+    // Sums of many points need double precision.
+    let moments = if points.len() < 256 {
+        Moments::around(first, others.iter().copied())
+    } else {
+        Moments::of(points.iter().copied())
     };
-    (0..3)
-        .map_while(noise_at)
-        .find(|&(level, noise)| noise < 0.11 * edge(level))
-        .unwrap_or((0, LEAST_NOISE))
+    moments.may_be_within(THIN * noise).then_some(moments)
+}
+
+/// Flat to within the noise, and wider than a leaf.
+fn is_flat(fit: &Fit, noise: f32) -> bool {
+    fit.thickness <= THIN * noise && fit.roughness() <= 0.25 && fit.width > 0.015
+}
+
+/// One site for each cell whose points lie on a plane, else one for each of its eighths.
+fn thin(grid: &Grid, cubes: Range<usize>, Grain { level, noise }: Grain) -> Vec<(u32, Vec3)> {
+    let mut sites = Vec::with_capacity(cubes.len());
+    let moments = |(start, end): (usize, usize)| {
+        moments_if_thin(
+            if end - start > 1 { &grid.points[grid.span(start..end)] } else { &[] },
+            8,
+            noise,
+        )
+    };
+    let cells = grid.cells(cubes, level + 1).map(|cell| (cell.start, cell.end));
+    fit_each(cells, moments, |(start, end), fit| match fit.filter(|fit| is_flat(fit, noise)) {
+        Some(fit) => sites.push((start as u32, fit.centre)),
+        None => sites.extend(grid.cells(start..end, level).map(|eighth| {
+            let points = &grid.points[grid.span(eighth.clone())];
+            (eighth.start as u32, mean(points[0], points.iter()))
+        })),
+    });
+    sites
 }

@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 use super::sites::Sites;
+use crate::spatial::floor;
 use crate::spatial::sets::{Components, Link, SignedSets};
 
 const SLICE: f32 = 0.8;
@@ -51,7 +52,7 @@ fn upright_pieces(sites: &Sites) -> Components {
         shape.normal.z < 0.7 && (shape.smooth || shape.roughness < 0.45)
     };
     let slices: Vec<i32> =
-        sites.tree.points().par_iter().map(|centre| (centre.z / SLICE).floor() as i32).collect();
+        sites.tree.points().par_iter().map(|centre| floor(centre.z / SLICE)).collect();
     let link = |a: usize, b: usize, _| {
         // A stem is not joined to the wall that it stands in front of.
         let step = sites.centre(b) - sites.centre(a);

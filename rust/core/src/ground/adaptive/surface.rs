@@ -1,10 +1,11 @@
 //! The ground found so far.
 
+use std::ops::Range;
+
 use glam::Vec3;
 use rayon::prelude::*;
 
-use super::seeds::Seeds;
-use super::sites::Sites;
+use super::sites::{NEIGHBOURS, Sites};
 use crate::spatial::tree::Tree;
 
 /// A site that is taken for ground.
@@ -23,19 +24,26 @@ pub struct Surface {
 }
 
 impl Surface {
-    pub fn from_seeds(sites: &Sites, seeds: &Seeds) -> Self {
-        let held: Vec<bool> = seeds.outward.iter().map(|&normal| normal != Vec3::ZERO).collect();
+    /// `outward` is zero but for seeds.
+    pub fn from_seeds(sites: &Sites, outward: Vec<Vec3>) -> Self {
+        let held: Vec<bool> = outward.iter().map(|&normal| normal != Vec3::ZERO).collect();
         let vertex = |(site, &outward): (usize, &Vec3)| {
             if !held[site] {
                 return Vertex::default();
             }
             Vertex { foot: sites.foot(site, outward), outward, scale: sites.shapes[site].radius }
         };
-        Self { vertices: seeds.outward.par_iter().enumerate().map(vertex).collect(), held }
+        Self { vertices: outward.par_iter().enumerate().map(vertex).collect(), held }
     }
 
-    pub fn size(&self) -> usize {
-        self.held.iter().filter(|&&held| held).count()
+    pub fn count_in(&self, sites: &Range<usize>) -> usize {
+        self.held[sites.clone()].iter().map(|&held| usize::from(held)).sum()
+    }
+
+    /// How many of a site's neighbours are ground.
+    #[inline]
+    pub fn company(&self, sites: &Sites, site: usize) -> usize {
+        sites.around(site).map(|other| usize::from(self.held[other])).sum()
     }
 
     #[inline]
@@ -54,20 +62,45 @@ impl Surface {
         self.held[site] = false;
     }
 
-    /// The neighbours of a site that are ground, nearest first.
+    /// Up to `most` neighbours of a site that are ground, nearest first.
     #[inline]
-    pub fn around(&self, sites: &Sites, site: usize) -> impl Iterator<Item = &Vertex> + Clone {
-        sites.around(site).filter(|&other| self.held[other]).map(|other| &self.vertices[other])
+    pub fn around(
+        &self,
+        sites: &Sites,
+        site: usize,
+        most: usize,
+    ) -> impl Iterator<Item = &Vertex> + Clone {
+        // One bit for each, since a branch on each would be mispredicted.
+        let others = sites.neighbours[site];
+        let mut held = (0..NEIGHBOURS)
+            .fold(0u32, |bits, rank| bits | u32::from(self.held[others[rank] as usize]) << rank);
+        (0..most).map_while(move |_| {
+            let other = *others.get(held.trailing_zeros() as usize)?;
+            held &= held - 1;
+            Some(&self.vertices[other as usize])
+        })
+    }
+
+    pub fn sites_where(&self, chosen: impl Fn(usize) -> bool) -> Vec<u32> {
+        let (mut members, mut count) = (vec![0; self.held.len()], 0);
+        for (site, &held) in self.held.iter().enumerate() {
+            members[count] = site as u32;
+            count += usize::from(held & chosen(site));
+        }
+        members.truncate(count);
+        members
+    }
+
+    pub fn feet(&self, sites: &[u32]) -> Vec<Vec3> {
+        sites.iter().map(|&site| self.vertices[site as usize].foot).collect()
     }
 
     /// Some of the vertices, made searchable.
     pub fn selection(&self, sites: &Sites, chosen: impl Fn(usize) -> bool) -> Selection {
-        let members: Vec<u32> = (0..sites.len())
-            .filter(|&site| self.held[site] && chosen(site))
-            .map(|site| site as u32)
-            .collect();
+        let members = self.sites_where(chosen);
         let (feet, keys): (Vec<Vec3>, Vec<u64>) = members
-            .iter()
+            .par_iter()
+            .with_min_len(4096)
             .map(|&site| (self.vertices[site as usize].foot, sites.key(site as usize)))
             .unzip();
         Selection { tree: Tree::from_sorted(feet, &keys), members }
@@ -86,7 +119,14 @@ impl std::ops::Index<usize> for Surface {
 pub struct Selection {
     pub tree: Tree,
     /// The site of each point of the tree.
-    pub members: Vec<u32>,
+    members: Vec<u32>,
+}
+
+impl Selection {
+    #[inline]
+    pub fn site(&self, index: u32) -> usize {
+        self.members[index as usize] as usize
+    }
 }
 
 /// 0 when the points surround `centre`, and 1 when they all lie one way from it.

@@ -42,7 +42,7 @@ fn continuations(points: &[Vec3], ground: &[usize], open: &[usize], cell: f32) -
     let nearby = Subset::in_space(points, ground);
     let fineness = (cell / SEED_CELL).clamp(0.4, 1.0);
     let if_on_plane = |near: &mut Vec<_>, &index: &usize| {
-        if !nearby.has_within(points[index], 2.5 * cell, near) {
+        if !nearby.has_within(points[index], 2.5 * cell) {
             return None;
         }
         let plane = Slope::through(

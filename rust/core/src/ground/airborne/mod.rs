@@ -13,9 +13,9 @@ mod seeds;
 use glam::Vec3;
 use rayon::prelude::*;
 
-use super::Label;
 use super::plan::{Plan, lowest_per_cell};
 use super::ptd::{Terrain, gap_to, height_over};
+use super::{Label, Whole};
 
 /// Metres: the cell in which seeds are chosen, unless the points are further apart.
 const SEED_CELL: f32 = 1.4;
@@ -26,9 +26,10 @@ const OUTLIER_DEPTH: f32 = 3.0;
 const OUTLIER_COMPANY: [(f32, usize); 2] = [(8.0, 7), (20.0, 28)];
 
 /// `is_last` tells which points are their pulse's last return. Only those can be ground.
-pub fn filter(points: &[[f64; 3]], is_last: &[bool]) -> Vec<Label> {
-    let plan = Plan::new(points);
-    let (points, is_last, spacing) = (&plan.points, plan.sorted(is_last), plan.spacing());
+pub fn filter(points: &[[f64; 3]], is_last: &[bool], whole: &Whole) -> Vec<Label> {
+    let plan = Plan::new(points, whole.origin);
+    let (points, is_last) = (&plan.points, plan.sorted(is_last));
+    let spacing = whole.spacing.unwrap_or_else(|| plan.spacing());
     let mut labels = vec![Label::Other; points.len()];
     let in_survey = seeds::survey_bounds(points);
     let mut usable: Vec<usize> =

@@ -1,4 +1,4 @@
-//! Seeds: the lowest points of cells that are not 2 a building, a crown or a bush.
+//! Seeds: the lowest points of cells that are not on a building, a crown or a bush.
 
 use glam::Vec3;
 use rayon::prelude::*;

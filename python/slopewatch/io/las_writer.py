@@ -1,0 +1,185 @@
+"""Writes LAS and LAZ. A cloud that came from such a file goes back with every record it had."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import laspy
+import numpy as np
+from laspy.vlrs.vlrlist import VLRList
+from numpy.typing import NDArray
+
+from .. import __version__
+from ..cloud import Cloud, bounds_of
+from ..errors import InputError
+from ..progress import Advance
+from . import las_crs, notes
+from .columns import RGB, Columns, is_whole
+from .las import OWN_RECORD, XYZ_BYTES, LasRecords, bytes_of
+from .stream import Stream
+
+FINEST_SCALE = 1e-4
+
+
+def write(stream: Stream, file: BinaryIO, target: Path, advance: Advance) -> None:
+    like = stream.like
+    header = (
+        _header_like(like._records, like)
+        if isinstance(like._records, LasRecords)
+        else _new_header(like)
+    )
+    storable = _storer(header, like.attributes)
+    _fit_coordinates(header, like)
+    _declare_attributes(header, storable(like._rows(slice(0)).attributes))
+    evlrs = _keep_records(header, like)
+    compress = target.suffix.lower() == ".laz"
+    with (
+        _as_write_failure(),
+        laspy.LasWriter(file, header, compress, closefd=False, encoding_errors="replace") as writer,
+    ):
+        for piece in stream.counted(advance):
+            writer.write_points(_points(header, piece, storable(piece.attributes)))
+        if evlrs:
+            writer.write_evlrs(evlrs)
+
+
+@contextmanager
+def _as_write_failure() -> Iterator[None]:
+    import lazrs
+
+    try:
+        yield
+    except lazrs.LazrsError as error:
+        raise OSError(f"the compressor could not write; is the disk full? ({error})") from error
+
+
+def _points(header: laspy.LasHeader, cloud: Cloud, attributes: Columns) -> laspy.PackedPointRecord:
+    xyz, source = cloud.xyz, cloud._records
+    points = laspy.ScaleAwarePointRecord.zeros(len(xyz), header=header)
+    if isinstance(source, LasRecords):
+        bytes_of(points.array)[:, XYZ_BYTES : source.header.point_format.size] = source.rest
+    else:
+        points["return_number"] = points["number_of_returns"] = np.ones(len(xyz), np.uint8)
+    for axis, name in enumerate("XYZ"):
+        points.array[name] = np.rint((xyz[:, axis] - header.offsets[axis]) / header.scales[axis])
+    columns = {"classification": cloud.classification, **attributes}
+    for name, values in columns.items():
+        if values is not None:
+            try:
+                points[name] = values
+            except OverflowError as error:
+                raise InputError(
+                    f"{name} does not fit LAS format {header.point_format.id}: {error}"
+                ) from None
+    return points
+
+
+def _header_like(source: LasRecords, cloud: Cloud) -> laspy.LasHeader:
+    header = source.header.copy()
+    oldest = laspy.point.dims.preferred_file_version_for_point_format(header.point_format.id)
+    if not laspy.point.dims.is_point_fmt_compatible_with_version(
+        header.point_format.id, str(header.version) if header.version.minor else "1.1"
+    ):
+        header.version = laspy.header.Version.from_str(oldest)
+    elif header.version.minor == 0:  # laspy cannot write 1.0
+        header.version = laspy.header.Version(1, 1)
+    if cloud.crs != source.crs:
+        _set_crs(header, cloud)
+    return header
+
+
+def _new_header(cloud: Cloud) -> laspy.LasHeader:
+    coloured = all(name in cloud.attributes for name in RGB)
+    header = laspy.LasHeader(version="1.4", point_format=7 if coloured else 6)
+    header.generating_software = f"slopewatch {__version__}"
+    plan_scale = 1e-9 if cloud.crs and cloud.crs.is_geographic else FINEST_SCALE
+    header.scales = np.array([plan_scale, plan_scale, FINEST_SCALE])
+    _set_crs(header, cloud)
+    return header
+
+
+def _set_crs(header: laspy.LasHeader, cloud: Cloud) -> None:
+    for records in (header.vlrs, header.evlrs or []):
+        records[:] = [r for r in records if r.user_id != las_crs.PROJECTION]
+    if cloud.crs:
+        wkt = cloud.crs.to_wkt()
+        with_old_readers = None if cloud.crs.is_geocentric else _wkt1(cloud)
+        header.vlrs.append(laspy.vlrs.known.WktCoordinateSystemVlr(with_old_readers or wkt))
+        header.global_encoding.wkt = header.version.minor >= 4
+
+
+def _wkt1(cloud: Cloud) -> str | None:
+    """LAS 1.4 asks for the first version of WKT, which cannot spell every CRS."""
+    from pyproj.exceptions import CRSError
+
+    try:
+        return cloud.crs.to_wkt("WKT1_GDAL") if cloud.crs else None
+    except CRSError:
+        return None
+
+
+def _fit_coordinates(header: laspy.LasHeader, cloud: Cloud) -> None:
+    """Move the offsets, and if need be coarsen the scales, until the points fit 32 bits."""
+    for axis, (low, high) in enumerate(
+        zip(*bounds_of(cloud.xyz), strict=True) if len(cloud) else ()
+    ):
+        while max(abs(low - header.offsets[axis]), abs(high - header.offsets[axis])) > (
+            abs(header.scales[axis]) * (2**31 - 1)
+        ):
+            middle = round((low + high) / 2)
+            if header.offsets[axis] == middle:
+                header.scales[axis] *= 10
+            header.offsets[axis] = middle
+
+
+def _storer(header: laspy.LasHeader, like: Columns) -> Callable[[Columns], Columns]:
+    """Values that do not fit the standard dimension of their name go beside it, as `NAME_raw`."""
+    standard = {dimension.name: dimension for dimension in header.point_format.standard_dimensions}
+    plan: dict[str, tuple[str, Callable[[NDArray[Any]], NDArray[Any]]]] = {}
+    for name, values in like.items():
+        dimension = standard.get(name)
+        is_integer = dimension is not None and dimension.kind != laspy.DimensionKind.FloatingPoint
+        if dimension and is_integer and is_whole(values, dimension.min, dimension.max):
+            plan[name] = name, lambda v: v.astype(np.int64) if v.dtype.kind == "f" else v
+        elif is_integer or name.upper() in ("X", "Y", "Z"):
+            plan[f"{name}_raw"] = name, np.asarray
+            if name == "intensity":
+                plan[name] = name, _stretcher(values)
+        else:
+            plan[name.encode()[:32].decode(errors="ignore")] = name, np.asarray
+    return lambda columns: {stored: store(columns[name]) for stored, (name, store) in plan.items()}
+
+
+def _stretcher(like: NDArray[Any]) -> Callable[[NDArray[Any]], NDArray[Any]]:
+    """Intensities on sixteen bits, so that viewers still show them."""
+
+    def known(values: NDArray[Any]) -> NDArray[np.float64]:
+        return np.asarray(np.nan_to_num(values, posinf=0, neginf=0), np.float64)
+
+    low, high = known(like).min(), known(like).max()
+    low, high = (0, 1) if 0 <= low <= high <= 1 else (low, high)
+    return lambda v: np.rint(65535 * (known(v) - low) / (high - low or 1)).astype(np.uint16)
+
+
+def _declare_attributes(header: laspy.LasHeader, attributes: Columns) -> None:
+    known = set(header.point_format.dimension_names)
+    new = {name: values for name, values in attributes.items() if name not in known}
+    for name, values in new.items():
+        if values.dtype.kind not in "biuf":
+            raise InputError(f"attribute {name!r} does not fit LAS, which takes only numbers")
+    if new:
+        kinds = {
+            name: np.uint8 if v.dtype == bool else np.dtype((v.dtype, v.shape[1:]))
+            for name, v in new.items()
+        }
+        header.add_extra_dims([laspy.ExtraBytesParams(name, kind) for name, kind in kinds.items()])
+
+
+def _keep_records(header: laspy.LasHeader, cloud: Cloud) -> VLRList:
+    """Add our own record, and drop COPC's index, whose chunks are being rewritten."""
+    for records in (header.vlrs, header.evlrs or []):
+        records[:] = [r for r in records if r.user_id not in ("copc", OWN_RECORD)]
+    text = notes.encode(cloud, with_crs=False).encode()
+    header.vlrs.append(laspy.VLR(OWN_RECORD, 1, "Version, options and inputs", text))
+    return VLRList(header.evlrs or [])

@@ -1,0 +1,79 @@
+//! A scan's grain: its noise, and how often to double the cubes until that is small beside them.
+
+use rayon::prelude::*;
+
+use crate::spatial::frame::Moments;
+use crate::spatial::grid::{EDGE, Grid};
+use crate::spatial::{quantile, scrambled};
+
+pub const LEVELS: u32 = 3;
+const PROBES: usize = 2000;
+/// Even a perfect scanner sees the grain of soil and rock.
+const LEAST_NOISE: f32 = 0.005;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Grain {
+    pub level: u32,
+    /// One standard deviation of the points about a hard surface.
+    pub noise: f32,
+}
+
+/// A well-filled cell. The cells with the lowest lots are the sample, so the probes of a cloud's
+/// tiles together give the same sample as the whole cloud does.
+#[derive(Clone, Copy)]
+pub struct Probe {
+    pub lot: u64,
+    /// `None` if the cell's points are too narrow to be a surface.
+    pub thickness: Option<f32>,
+}
+
+fn edge(level: u32) -> f32 {
+    EDGE * (1 << level) as f32
+}
+
+pub fn probes(grid: &Grid, level: u32) -> Vec<Probe> {
+    let lot = |cube: usize| scrambled(grid.keys[cube] >> (3 * level));
+    let cells =
+        grid.stretches(level).into_par_iter().flat_map_iter(|cubes| grid.cells(cubes, level));
+    let mut filled: Vec<_> = cells
+        .map(|cell| (lot(cell.start), grid.span(cell)))
+        .filter(|(_, span)| span.len() >= 12)
+        .collect();
+    keep_lowest(&mut filled, |cell| cell.0);
+    let probe = |(lot, span): (u64, std::ops::Range<usize>)| {
+        let fit = Moments::of(grid.points[span].iter().copied()).fit();
+        Probe { lot, thickness: (fit.width > 0.18 * edge(level)).then_some(fit.thickness) }
+    };
+    filled.into_par_iter().map(probe).collect()
+}
+
+fn keep_lowest<T>(items: &mut Vec<T>, lot: impl Fn(&T) -> u64) {
+    if items.len() > PROBES {
+        items.select_nth_unstable_by_key(PROBES, lot);
+        items.truncate(PROBES);
+    }
+}
+
+impl Grain {
+    pub fn of(grid: &Grid) -> Self {
+        Self::from_probes(|level| probes(grid, level))
+    }
+
+    /// The flattest tenth of the well-filled cells are on hard surfaces. In a scan too sparse to
+    /// fill cells, or one of nothing but foliage, the noise cannot be told and does not matter.
+    pub fn from_probes(probes: impl Fn(u32) -> Vec<Probe>) -> Self {
+        let grain_at = |level: u32| {
+            let mut sample = probes(level);
+            keep_lowest(&mut sample, |probe| probe.lot);
+            let mut thicknesses: Vec<f32> =
+                sample.iter().filter_map(|probe| probe.thickness).collect();
+            let thickness =
+                (thicknesses.len() >= 30).then(|| quantile(&mut thicknesses, 0.1))??;
+            Some(Self { level, noise: (1.25 * thickness).max(LEAST_NOISE) })
+        };
+        (0..LEVELS)
+            .map_while(grain_at)
+            .find(|grain| grain.noise < 0.11 * edge(grain.level))
+            .unwrap_or(Self { level: 0, noise: LEAST_NOISE })
+    }
+}
