@@ -66,3 +66,9 @@ def cli(tmp_path, monkeypatch):
 def site(cli):
     """A new site's file."""
     return Path(cli.json("init", "site")["site"])
+
+
+@pytest.fixture
+def any_room(monkeypatch):
+    """Lets limits be so low that a small cloud makes many tiles."""
+    monkeypatch.setattr("slopewatch.tiles.memory.LEAST_ROOM", 0)

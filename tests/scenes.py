@@ -5,6 +5,7 @@ import json
 import numpy as np
 import slopewatch as sw
 from scipy.spatial.transform import Rotation
+from slopewatch.tiles.memory import SLACK
 
 UTM = np.array([612_345.0, 5_234_567.0, 0])
 
@@ -65,3 +66,8 @@ def square(name, left, bottom, right, top, **properties):
 def save_features(path, *features):
     path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
     return path
+
+
+def room(appetite, megabytes):
+    """The flag that leaves a command so much for its arrays. It needs the `any_room` fixture."""
+    return "--max-memory", f"{(appetite.libraries / 1e6 + megabytes) / (1 - SLACK):.1f}MB"

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
+from .allocator import trim_heap
+
 Advance = Callable[[float], None]
 Listener = Callable[[str], AbstractContextManager[Advance]]
 
@@ -16,6 +18,9 @@ def _unheard(name: str) -> Iterator[Advance]:
 listener: ContextVar[Listener] = ContextVar("listener", default=_unheard)
 
 
-def stage(name: str) -> AbstractContextManager[Advance]:
+@contextmanager
+def stage(name: str) -> Iterator[Advance]:
     """A named piece of work. It yields a function to call with the share done, from 0 to 1."""
-    return listener.get()(name)
+    trim_heap()  # what the last stage freed seldom fits what this one needs
+    with listener.get()(name) as advance:
+        yield advance

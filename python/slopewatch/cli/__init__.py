@@ -17,7 +17,7 @@ COMMANDS = {
     "assess": "Measure a result's accuracy against a reference or check points.",
     "thin": "Thin a scan, to see what a cheaper survey would show.",
     "init": "Set up a site to monitor, and print its crontab line.",
-    "monitor": "Take in a site's new scans, and raise alerts. Meant for cron.",
+    "monitor": "Take in a site's new scans and raise alerts, as a job for cron.",
     "status": "Print a site's state.",
 }
 OVERVIEW = f"""Usage: slopewatch [OPTIONS] COMMAND [ARGS]...

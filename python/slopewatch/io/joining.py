@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from ..cloud import GROUND, UNCLASSIFIED, Cloud
 from ..crs import describe
 from ..errors import InputError
-from . import las
 from .columns import like_columns
+from .las_records import joined_records
 from .stream import Stream
 
 
@@ -39,7 +39,7 @@ def joined(clouds: list[Cloud]) -> Cloud:
 
 def concatenated(clouds: list[Cloud]) -> Cloud:
     """The points of all, with what the first knows beyond its points."""
-    records = las.joined_records([cloud._records for cloud in clouds])
+    records = joined_records([cloud._records for cloud in clouds])
     tables = [cloud.attributes if records else cloud._columns() for cloud in clouds]
     models = {name: values for columns in tables for name, values in columns.items()}
     attributes = {

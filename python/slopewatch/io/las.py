@@ -1,28 +1,25 @@
-"""Reads LAS and LAZ, and keeps every record so that the cloud can be written back whole."""
+"""Reads LAS and LAZ."""
 
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
-from typing import Any, BinaryIO, Self
+from typing import BinaryIO
 
 import laspy
 import numpy as np
-from numpy.typing import NDArray
-from pyproj import CRS
 
 from ..cloud import Cloud
 from ..progress import Advance, stage
 from ..provenance import Provenance
 from . import las_checks, las_crs, notes
-from .columns import RGB
+from .las_records import LasRecords, bytes_of
 from .limits import as_damage, check_point_count, cut_off, no_panic_message
 
 # LAZ is coded in chunks of 50,000 points, and each core should get two.
 CHUNK = 100_000 * min(os.cpu_count() or 2, 16)
-XYZ_BYTES = 12
 OWN_RECORD = "slopewatch"
 # The layers of a LAZ file that hold places, return numbers and classes.
 BARE_LAYERS = (
@@ -31,36 +28,6 @@ BARE_LAYERS = (
     | laspy.DecompressionSelection.CLASSIFICATION
 )
 RETURNS = ("return_number", "number_of_returns")
-
-
-@dataclass(frozen=True)
-class LasRecords:
-    header: laspy.LasHeader
-    rest: NDArray[np.uint8]  # each record after its coordinates, which the cloud holds
-    crs: CRS | None  # as the header states it
-
-    def select(self, chosen: NDArray[Any] | slice) -> Self:
-        return replace(self, rest=self.rest[chosen])
-
-    def columns(self, only: tuple[str, ...]) -> dict[str, NDArray[Any]]:
-        """Every dimension but the coordinates, the class, and standard ones left at zero."""
-        header = self.header
-        points = laspy.ScaleAwarePointRecord.zeros(len(self.rest), header=header)
-        bytes_of(points.array)[:, XYZ_BYTES:] = self.rest
-        names = [
-            n
-            for n in header.point_format.dimension_names
-            if n not in ("X", "Y", "Z", "classification")
-        ]
-        columns = {name: np.array(points[name]) for name in names if not only or name in only}
-        coloured = any(name in columns and columns[name].any() for name in RGB)
-        return {
-            name: v
-            for name, v in columns.items()
-            if v.any()
-            or name in header.point_format.extra_dimension_names
-            or (coloured and name in RGB)
-        }
 
 
 def pieces(path: Path, size: int, bare: bool) -> Iterator[Cloud]:
@@ -114,33 +81,23 @@ def _decoded(
 ) -> Cloud:
     header = reader.header
     xyz, classes = np.empty((count, 3)), np.empty(count, np.uint8)
-    rest = np.empty((0 if bare else count, header.point_format.size - XYZ_BYTES), np.uint8)
+    records = None
     returns = {name: np.empty(count, np.uint8) for name in RETURNS if bare}
     for start in range(0, count, CHUNK):
         part = slice(start, min(start + CHUNK, count))
         with no_panic_message():
             points = reader.read_points(part.stop - start)
         if not bare:
-            rest[part] = bytes_of(points.array)[:, XYZ_BYTES:]
+            rows = bytes_of(points.array)
+            records = (records or LasRecords.like(header, empty.crs, rows[0], count)).holding(
+                rows, start
+            )
         for name, values in {"classification": classes, **returns}.items():
             values[part] = points[name]
         for axis, name in enumerate("XYZ"):
             xyz[part, axis] = points.array[name] * header.scales[axis] + header.offsets[axis]
         advance(reader.points_read / header.point_count)
-    records = None if bare else LasRecords(header, rest, empty.crs)
     return replace(empty, xyz=xyz, classification=classes, attributes=returns, _records=records)
-
-
-def joined_records(parts: list[Any]) -> LasRecords | None:
-    """Several files' records as one, if they are all LAS of one point format."""
-    if not all(
-        isinstance(p, LasRecords) and p.header.point_format == parts[0].header.point_format
-        for p in parts
-    ):
-        return None
-    header = parts[0].header.copy()
-    header.scales = np.min([part.header.scales for part in parts], axis=0)
-    return LasRecords(header, np.concatenate([part.rest for part in parts]), parts[0].crs)
 
 
 def recorded_times(path: Path) -> tuple[float | None, date | None]:
@@ -170,8 +127,3 @@ def _checked_reader(path: Path, file: BinaryIO, bare: bool = False) -> laspy.Las
         record.record_data = record.record_data[:12] + b"\xfe\xff\xff\xff" + record.record_data[16:]
         reader.laz_backend = laspy.LazBackend.Lazrs
     return reader
-
-
-def bytes_of(array: NDArray[Any]) -> NDArray[np.uint8]:
-    """numpy copies structured arrays field by field, which is several times slower."""
-    return array.view(np.uint8).reshape(len(array), array.itemsize)

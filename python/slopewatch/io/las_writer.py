@@ -16,10 +16,12 @@ from ..errors import InputError
 from ..progress import Advance
 from . import las_crs, notes
 from .columns import RGB, Columns, is_whole
-from .las import OWN_RECORD, XYZ_BYTES, LasRecords, bytes_of
+from .las import OWN_RECORD
+from .las_records import LasRecords, bytes_of
 from .stream import Stream
 
 FINEST_SCALE = 1e-4
+EXTRAS, STATES_RANGE = "ExtraBytesVlr", 0b110
 
 
 def write(stream: Stream, file: BinaryIO, target: Path, advance: Advance) -> None:
@@ -40,6 +42,9 @@ def write(stream: Stream, file: BinaryIO, target: Path, advance: Advance) -> Non
     ):
         for piece in stream.counted(advance):
             writer.write_points(_points(header, piece, storable(piece.attributes)))
+        # laspy takes an extra dimension's range from the first point of each piece alone.
+        for own, stated in zip(*(h.vlrs.get(EXTRAS) for h in (writer.header, header)), strict=True):
+            own.extra_bytes_structs = stated.extra_bytes_structs
         if evlrs:
             writer.write_evlrs(evlrs)
 
@@ -58,7 +63,7 @@ def _points(header: laspy.LasHeader, cloud: Cloud, attributes: Columns) -> laspy
     xyz, source = cloud.xyz, cloud._records
     points = laspy.ScaleAwarePointRecord.zeros(len(xyz), header=header)
     if isinstance(source, LasRecords):
-        bytes_of(points.array)[:, XYZ_BYTES : source.header.point_format.size] = source.rest
+        source.fill(bytes_of(points.array))
     else:
         points["return_number"] = points["number_of_returns"] = np.ones(len(xyz), np.uint8)
     for axis, name in enumerate("XYZ"):
@@ -174,6 +179,9 @@ def _declare_attributes(header: laspy.LasHeader, attributes: Columns) -> None:
             for name, v in new.items()
         }
         header.add_extra_dims([laspy.ExtraBytesParams(name, kind) for name, kind in kinds.items()])
+        for described in header.vlrs.get(EXTRAS)[0].extra_bytes_structs:
+            if described.data_type:  # for plain bytes, the options are their number
+                described.options &= ~STATES_RANGE
 
 
 def _keep_records(header: laspy.LasHeader, cloud: Cloud) -> VLRList:

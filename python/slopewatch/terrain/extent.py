@@ -1,7 +1,6 @@
 """Chooses a grid for a set of points."""
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,9 @@ from .. import _core
 from ..cloud import bounds_of
 
 Floats = NDArray[np.float64]
+Squares = NDArray[np.int64]
 
+SQUARE_CELLS = 8  # across the squares by which the scanned area is counted
 CELL_SIZES = np.array([0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0])
 
 
@@ -22,15 +23,15 @@ class Sampling(NamedTuple):
 
 def sampling_of(xyz: Floats) -> Sampling:
     plan = evenly_in_plan(xyz)
-    return sampling_from(
-        len(plan), float(np.median(third_neighbours(plan))), partial(covered_area, plan)
-    )
+    return sampling_from(len(plan), float(np.median(third_neighbours(plan))), [squares_of(plan)])
 
 
-def sampling_from(count: int, third_neighbour: float, area: Callable[[float], float]) -> Sampling:
-    """From what the three functions below give, of the whole ground or summed over its parts."""
+def sampling_from(count: int, third_neighbour: float, squares: Iterable[Squares]) -> Sampling:
+    """From what the three functions below give, of the whole ground or of its parts."""
     cell = float(CELL_SIZES[np.argmin(np.abs(np.log(CELL_SIZES / max(third_neighbour, 1e-3))))])
-    return Sampling(cell, min(float(np.sqrt(area(cell) / count)), 3 * cell))
+    wider = [_distinct(part // round(cell / CELL_SIZES[0])) for part in squares]
+    area = len(_distinct(np.concatenate(wider))) * (SQUARE_CELLS * cell) ** 2
+    return Sampling(cell, min(float(np.sqrt(area / count)), 3 * cell))
 
 
 def evenly_in_plan(xyz: Floats) -> Floats:
@@ -44,8 +45,15 @@ def third_neighbours(plan: Floats) -> NDArray[np.float32]:
     return _core.Index(plan).nearest(sample, 4)[1]
 
 
-def covered_area(plan: Floats, cell: float) -> float:
-    return len(_core.thin(plan, 8 * cell)) * (8 * cell) ** 2
+def squares_of(plan: Floats) -> Squares:
+    """The squares that hold any points, on a lattice that all clouds share."""
+    return _distinct(np.floor(plan[:, :2] / (SQUARE_CELLS * CELL_SIZES[0]) + 1e-6).astype(np.int64))
+
+
+def _distinct(squares: Squares) -> Squares:
+    low = np.array([column.min(initial=2**62) for column in squares.T])
+    words = np.unique((squares[:, 0] - low[0]) << 32 | (squares[:, 1] - low[1]))
+    return np.asarray(np.column_stack([words >> 32, words & 0xFFFF_FFFF]) + low)
 
 
 def without_strays(xyz: Floats, like: Floats | None = None) -> Floats:

@@ -32,10 +32,10 @@ from ..options import CompareOptions, TerrainOptions
 from ..raster import Layout, Raster
 from ..terrain.extent import Sampling
 from .cluster import Arrays
-from .cutting import EVERYWHERE, Cost, Lattice, cut_tiles
+from .cutting import Cost, Lattice, cut_tiles
 from .ground import Ground, Scan
 from .job import Job
-from .store import Store, Tile
+from .store import EVERYWHERE, Store, Tile
 from .terrain import grid_in_tiles, sampling_in_tiles
 from .thinning import thinned
 

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import __version__
+from ..allocator import keep_no_large_blocks
 from ..errors import InputError, SlopewatchError
-from .memory import give_back
 
 Arrays = Sequence[NDArray[Any]]
 
@@ -36,7 +36,7 @@ class Work:
                 f"a worker has slopewatch {__version__}, but this is {self.version}; "
                 "install the same on all"
             )
-        give_back()
+        keep_no_large_blocks()
         # Arrays that came over the network may lie anywhere in its buffer.
         return self.function(
             *(

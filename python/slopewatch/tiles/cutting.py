@@ -9,11 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from .store import Store, Tile
+from .store import EVERYWHERE, Store, Tile
 
 Floats = NDArray[np.float64]
 
-EVERYWHERE = Tile((-math.inf,) * 3, (math.inf,) * 3)
 # How far from an even split a cut may be, as a share of the points, to fall on a rounder line.
 LEEWAY = 0.1
 

@@ -23,10 +23,10 @@ from ..options import FilterOptions
 from ..survey_kind import count_walls, kind_of
 from ..terrain.extent import without_strays
 from .cluster import Arrays
-from .cutting import EVERYWHERE, Cost, Lattice, cut_tiles
+from .cutting import Cost, Lattice, cut_tiles
 from .job import Job
 from .scratch import Saved
-from .store import Columns, Store, Tile
+from .store import EVERYWHERE, Columns, Store, Tile
 
 Floats = NDArray[np.float64]
 
@@ -126,10 +126,9 @@ class Ground:
 
     def runs(self) -> Iterator[tuple[Floats, NDArray[np.bool_]]]:
         """All the points, and which are ground."""
-        for first, run in self.scan.store.runs("xyz", "index", "is_ground"):
+        for first, run in self.scan.store.runs("xyz", "is_ground"):
             if self.found:
-                classes = self.found.between(first, len(run["xyz"]))
-                run["is_ground"] = classes[run["index"] - np.uint32(first)] == GROUND
+                run["is_ground"] = self.found.between(first, len(run["xyz"])) == GROUND
             yield run["xyz"], run["is_ground"]
 
     def stored(self, place: Callable[[Floats], Floats] = np.asarray, key: object = None) -> Store:

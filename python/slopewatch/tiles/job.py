@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
+from ..allocator import keep_no_large_blocks, trim_heap
 from ..io.atomic import together
 from ..io.clouds import files_of, likely_points, open_stream
 from ..io.limits import check_readable
@@ -17,7 +18,7 @@ from ..options import ReadOptions, TilingOptions
 from ..progress import stage
 from ..provenance import Provenance
 from .cluster import Arrays, Runner, Work, runner_at
-from .memory import Appetite, Budget, budget_for, give_back
+from .memory import Appetite, Budget, budget_for
 from .scratch import Saved, Scratch, digest, scratch_for
 from .store import Columns, Store, Tile, write_store
 
@@ -48,7 +49,7 @@ class Job:
 
     def store(self, key: object, runs: Callable[[], Iterable[Columns]], most_points: int) -> Store:
         entry = self.scratch.keep(key, lambda draft: write_store(draft, runs(), most_points))
-        give_back()
+        trim_heap()
         return Store.open(entry)
 
     def each(
@@ -70,7 +71,7 @@ class Job:
             ):
                 self.scratch.keep(keys[number], partial(Saved.write, arrays=arrays))
                 del arrays
-                give_back()
+                trim_heap()
                 advance((done := done + 1) / len(tiles))
         return [self.scratch.entry(own) for own in keys]
 
@@ -104,7 +105,7 @@ def job_for(
         check_readable(file)
     sidecars = [file.with_suffix(".prj") for file in files if file.with_suffix(".prj").exists()]
     stamps = [(f.resolve(), f.stat().st_size, f.stat().st_mtime_ns) for f in files + sidecars]
-    give_back()
+    keep_no_large_blocks()
     with (
         runner_at(options.scheduler) as runner,
         scratch_for(target, (__version__, stamps, reading)) as scratch,

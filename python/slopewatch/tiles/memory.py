@@ -1,6 +1,5 @@
 """How much memory there is, how much a command would take, and so whether it works in tiles."""
 
-import ctypes
 import math
 import sys
 from collections.abc import Callable, Iterator
@@ -88,12 +87,3 @@ def cgroup_rooms(membership: Path, root: Path) -> Iterator[int]:
                 counts = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
                 cache = counts.get("total_inactive_file", counts.get("inactive_file", "0"))
                 yield limit - used + int(cache)
-
-
-def give_back() -> None:
-    """Have glibc return freed memory, now and from now on. It would keep blocks of up to 32 MB."""
-    mmap_threshold = -3
-    with suppress(OSError, AttributeError, TypeError):
-        library = ctypes.CDLL(None)
-        library.mallopt(mmap_threshold, 1 << 20)
-        library.malloc_trim(0)

@@ -51,6 +51,9 @@ class Tile(NamedTuple):
         return np.where(gaps < 0, 1.0, np.minimum(self.crowding / (crowds * remoteness), 1.0))
 
 
+EVERYWHERE = Tile((-math.inf,) * 3, (math.inf,) * 3)
+
+
 def write_store(entry: Saved, runs: Iterable[Columns], most_points: int) -> None:
     step = int(np.clip(most_points // SAMPLES, *SAMPLE_STEPS))
     starts, boxes, first_pages = [0], [np.empty((0, 2, 3))], [0]
@@ -117,21 +120,27 @@ class Store:
         return self.moved(np.linalg.inv(frame).astype(np.float64))
 
     def runs(self, *names: str) -> Iterator[tuple[int, Columns]]:
-        """Each run's first index, and its columns. Its indices follow on without a gap."""
+        """Each run's first index, and its columns in the order that they came in."""
         for first, end in pairwise(self.entry[RUNS]):
-            yield int(self.starts[first]), self._pages(first, end, names)
+            start, run = int(self.starts[first]), self._pages(first, end, ("index", *names))
+            places = np.empty_like(run["index"])
+            places[run.pop("index") - np.uint32(start)] = np.arange(len(places), dtype=np.uint32)
+            yield start, {name: run.pop(name).take(places, axis=0) for name in names}
 
     def total(self, flag: str) -> int:
-        return sum(int(np.count_nonzero(run[flag])) for _, run in self.runs(flag))
+        return sum(int(np.count_nonzero(block[flag])) for block in self.blocks(EVERYWHERE, flag))
 
     def take(self, indices: NDArray[np.int64]) -> Floats:
         """The points at distinct, ascending places in the input."""
         found = []
-        for first, run in self.runs("xyz", "index"):
-            places = np.empty(len(run["index"]), np.uint32)
-            places[run["index"] - np.uint32(first)] = np.arange(len(places), dtype=np.uint32)
-            start, end = np.searchsorted(indices, [first, first + len(places)])
-            found.append(run["xyz"][places[indices[start:end] - first]])
+        for first, end in pairwise(self.entry[RUNS]):
+            start, stop = self.starts[[first, end]]
+            wanted = indices[slice(*np.searchsorted(indices, [start, stop]))] - start
+            is_wanted = np.zeros(stop - start, bool)
+            is_wanted[wanted] = True
+            run = self._pages(first, end, ("index", "xyz"))
+            rows = np.flatnonzero(is_wanted[run["index"] - np.uint32(start)])
+            found.append(run["xyz"][rows[np.argsort(run["index"][rows])]])
         return np.concatenate(found)
 
     def read(self, tile: Tile, *names: str) -> Columns:

@@ -24,9 +24,9 @@ from ..raster import Layout, raster_from_metres
 from ..terrain.extent import (
     CELL_SIZES,
     Sampling,
-    covered_area,
     evenly_in_plan,
     sampling_from,
+    squares_of,
     third_neighbours,
 )
 from ..terrain.face import principal_frame
@@ -36,7 +36,7 @@ from .cutting import Cost, Lattice, cut_tiles
 from .ground import Ground, weighted_median
 from .job import Job
 from .scratch import Saved
-from .store import Columns, Store, Tile
+from .store import EVERYWHERE, Columns, Store, Tile
 from .thinning import thinned
 
 Floats = NDArray[np.float64]
@@ -86,9 +86,8 @@ def sampling_in_tiles(job: Job, ground: Store, room: int) -> Sampling:
     parts = job.each(
         "Measuring the ground", ground, tiles, _sampling, lambda t: [ground.read(t)["xyz"]]
     )
-    areas = dict(zip(CELL_SIZES, np.sum([part[2] for part in parts], axis=0), strict=True))
     count = sum(int(part[1]) for part in parts)
-    return sampling_from(count, weighted_median(parts, 0, 1), areas.__getitem__)
+    return sampling_from(count, weighted_median(parts, 0, 1), (part[2] for part in parts))
 
 
 def grid_in_tiles(
@@ -102,7 +101,11 @@ def grid_in_tiles(
         (ground, layout, max_gap),
         tiles,
         _reduce,
-        lambda tile: (ground.read(tile)["xyz"], windows[tile], max_gap),
+        lambda tile: (
+            *map(ground.read(tile, "index").get, ("xyz", "index")),
+            windows[tile],
+            max_gap,
+        ),
     )
     distance = _Mosaic(layout, list(zip(windows.values(), reduced, strict=True)))
 
@@ -164,7 +167,9 @@ def write_terrain(
             thinned(job, store, 0.2, job.room // FACING_COST).xyz, ground.scan.scanners
         )
         store = store.seen_from(frame)
-        bounds = bounds_of(np.concatenate([bounds_of(run["xyz"]) for _, run in store.runs("xyz")]))
+        bounds = bounds_of(
+            np.concatenate([bounds_of(b["xyz"]) for b in store.blocks(EVERYWHERE, "xyz")])
+        )
     if not (options.resolution and options.max_gap):
         options, _ = settle_options([sampling_in_tiles(job, store, job.room)], options)
     assert options.resolution is not None
@@ -197,14 +202,15 @@ def write_terrain(
 
 def _sampling(xyz: Floats) -> Arrays:
     plan = evenly_in_plan(xyz)
-    areas = [covered_area(plan, cell) for cell in CELL_SIZES]
-    return third_neighbours(plan), np.array(len(plan)), np.array(areas)
+    return third_neighbours(plan), np.array(len(plan)), squares_of(plan)
 
 
-def _reduce(xyz: Floats, window: Layout, max_gap: float) -> Arrays:
+def _reduce(xyz: Floats, index: NDArray[np.uint32], window: Layout, max_gap: float) -> Arrays:
     if not len(xyz):
         return np.empty(0), xyz
-    return _core.distance_to_points(xyz, window, max_gap), _core.block_median(xyz, window)
+    # Of points at one height, the median is chosen by their order.
+    medians = _core.block_median(xyz.take(np.argsort(index), axis=0), window)
+    return _core.distance_to_points(xyz, window, max_gap), medians
 
 
 def _interpolate(medians: Floats, window: Layout, margin: int, options: TerrainOptions) -> Arrays:

@@ -2,11 +2,12 @@
 
 use fastrand::Rng;
 use glam::{Quat, Vec3};
-use slopewatch_core::spatial::frame::{Frame, Moments};
+use slopewatch_core::spatial::frame::{Fit, Frame, Moments, map_fits};
 use slopewatch_core::spatial::graph::neighbour_graph;
 use slopewatch_core::spatial::grid::{EDGE, Grid};
 use slopewatch_core::spatial::origin::Origin;
-use slopewatch_core::spatial::sets::SignedSets;
+use slopewatch_core::spatial::sets::{Components, Link, SignedSets};
+use slopewatch_core::spatial::sort::sort_keys;
 use slopewatch_core::spatial::tree::{Bounds, Tree};
 
 fn any_point(rng: &mut Rng) -> Vec3 {
@@ -57,6 +58,65 @@ fn searches_equal_brute_force() {
             assert_eq!(count, points.iter().filter(|p| p.distance_squared(point) <= 0.25).count());
         }
     }
+}
+
+#[test]
+fn packets_and_subsets_find_what_a_single_search_does() {
+    for seed in 0..25 {
+        let (whole, _) = Tree::new(&awkward_cloud(seed));
+        let members: Vec<u32> = (0..whole.points().len() as u32).filter(|i| i % 40 < 25).collect();
+        let tree =
+            whole.subset(&members, members.iter().map(|&i| whole.points()[i as usize]).collect());
+        let (queries, count) = (awkward_cloud(seed + 1), 1 + seed as usize);
+        let found =
+            tree.map_nearest(&queries[..queries.len().min(70)], count, |_, near| near.to_vec());
+        for (&query, found) in queries.iter().zip(found) {
+            let expected = by_distance(tree.points(), query);
+            assert_eq!(found, expected[..count.min(expected.len())], "seed {seed}");
+            let nearest = tree.points()[found[0] as usize].distance(query);
+            assert!(
+                tree.has_within(query, 1.001 * nearest) && !tree.has_within(query, 0.999 * nearest)
+            );
+        }
+    }
+}
+
+#[test]
+fn keys_sort_as_a_stable_sort_has_them() {
+    let mut rng = Rng::with_seed(5);
+    for (count, mask) in
+        [(0, 0), (9, 7), (40_000, 0), (40_000, 0xff00_0000_0f0f), (70_000, u64::MAX)]
+    {
+        let keys: Vec<u64> = (0..count).map(|_| rng.u64(..) & mask).collect();
+        let mut expected: Vec<(u64, u32)> = keys.iter().copied().zip(0..).collect();
+        expected.sort_by_key(|pair| pair.0);
+        assert_eq!(sort_keys(keys), expected.into_iter().unzip());
+    }
+}
+
+#[test]
+fn fits_side_by_side_equal_fits_alone() {
+    let points = awkward_cloud(7);
+    let moments = |at: usize| {
+        (!at.is_multiple_of(3)).then(|| Moments::of(points.iter().copied().skip(at).take(9)))
+    };
+    let parts = |fit: Fit| (fit.centre, fit.normal, fit.thickness, fit.width, fit.length);
+    let alone: Vec<_> =
+        (0..300).map(|at| moments(at).map(|moments| parts(moments.fit()))).collect();
+    assert_eq!(map_fits(300, moments, |_, fit| fit.map(parts)), alone);
+}
+
+#[test]
+fn components_join_across_the_parts_that_threads_take() {
+    let count = 50_000;
+    let graph: Vec<[u32; 1]> = (0..count).map(|at| [(at + 2) % count]).collect();
+    let points = vec![Vec3::ZERO; count as usize];
+    let parts = Components::new(&points, &graph, |_| true, |_, _, _| Link::Opposed);
+    assert_eq!(parts.sizes, [count / 2; 2]);
+    assert!(
+        (0..count as usize)
+            .all(|at| (parts.of(at), parts.is_flipped(at)) == (Some(at % 2), at % 4 > 1))
+    );
 }
 
 #[test]

@@ -1,4 +1,5 @@
 //! Decoders and encoders for the point formats that Python cannot handle fast enough.
 
+pub mod records;
 pub mod scans;
 pub mod table;

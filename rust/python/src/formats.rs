@@ -6,7 +6,7 @@ use numpy::{IntoPyArray, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
-use slopewatch_formats::{scans, table as text};
+use slopewatch_formats::{records, scans, table as text};
 
 use crate::bridge::{Column, Table, table, threaded};
 
@@ -14,6 +14,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(parse_table, module)?)?;
     module.add_function(wrap_pyfunction!(after_lines, module)?)?;
     module.add_function(wrap_pyfunction!(format_table, module)?)?;
+    module.add_function(wrap_pyfunction!(differing_bytes, module)?)?;
     module.add_class::<E57>()
 }
 
@@ -60,6 +61,14 @@ fn format_table<'py>(
 ) -> PyResult<Bound<'py, PyBytes>> {
     let values = rows.as_slice()?;
     Ok(PyBytes::new(py, &threaded(py, || text::format(values, &decimals, separator as u8))?))
+}
+
+#[pyfunction]
+fn differing_bytes(
+    rows: PyReadonlyArray2<'_, u8>,
+    model: PyReadonlyArray1<'_, u8>,
+) -> PyResult<Vec<bool>> {
+    Ok(records::differing(rows.as_slice()?, model.as_slice()?))
 }
 
 type Piece<'py> = (Table<'py, f64>, Column<'py, u16>, Column<'py, f32>, Table<'py, u16>);

@@ -3,8 +3,7 @@
 use glam::{DVec3, Vec3, Vec3A, Vec3Swizzles};
 use rayon::prelude::*;
 
-/// Fits that are solved side by side.
-const BATCH: usize = 64;
+use super::eigen::{BATCH, invariants, principal_axes, solve_batch};
 
 /// Running sums for a covariance, taken about a nearby pivot so that they keep their precision.
 #[derive(Clone, Copy, Debug)]
@@ -197,76 +196,6 @@ pub fn map_fits<T: Default + Send>(
         fit_each(items, &moments, |item, fit| values[item - first] = value(item, fit));
     });
     values
-}
-
-#[multiversion::multiversion(targets("x86_64+avx2"))]
-fn solve_batch(covariances: &[[f64; BATCH]; 6], axes: &mut [[f32; BATCH]; 6]) {
-    for at in 0..BATCH {
-        let [xx, yy, zz, xy, yz, zx] = covariances;
-        let solved = principal_axes([xx[at], yy[at], zz[at], xy[at], yz[at], zx[at]]);
-        for (term, value) in axes.iter_mut().zip(solved) {
-            term[at] = value;
-        }
-    }
-}
-
-/// The sum of the eigenvalues, the sum of their products in pairs, and their product.
-#[inline(always)]
-fn invariants([xx, yy, zz, xy, yz, zx]: [f64; 6]) -> [f64; 3] {
-    [
-        xx + yy + zz,
-        xx * yy + yy * zz + zz * xx - (xy * xy + yz * yz + zx * zx),
-        xx * (yy * zz - yz * yz) - xy * (xy * zz - yz * zx) + zx * (xy * yz - yy * zx),
-    ]
-}
-
-/// The normal of a covariance, and the standard deviations along its axes in ascending order.
-///
-/// Laguerre's method from zero climbs to the least root of the characteristic cubic without
-/// overshooting. There is no loop to leave early, so that many can be solved at once.
-#[inline(always)]
-fn principal_axes([xx, yy, zz, xy, yz, zx]: [f64; 6]) -> [f32; 6] {
-    let positive = |value: f64| if value > 0.0 { value } else { 0.0 };
-    let [trace, minors, determinant] = invariants([xx, yy, zz, xy, yz, zx]);
-    let climb = |root: f64| {
-        let left = positive(determinant - ((root - trace) * root + minors) * root);
-        let slope = (3.0 * root - 2.0 * trace) * root + minors;
-        let bend = 2.0 * trace - 6.0 * root;
-        let divisor = slope + positive(4.0 * slope * slope - 6.0 * left * bend).sqrt();
-        if slope > 1e-7 * trace * trace { root + 3.0 * left / divisor } else { root }
-    };
-    let least = climb(climb(climb(0.0)));
-    let half = 0.5 * (trace - least);
-    let spread = positive(half * half - (minors - 2.0 * half * least)).sqrt();
-
-    let (a, b, c) = (
-        DVec3::new(xx - least, xy, zx),
-        DVec3::new(xy, yy - least, yz),
-        DVec3::new(zx, yz, zz - least),
-    );
-    let choose = |first: bool, a: DVec3, b: DVec3| {
-        let part = |a: f64, b: f64| if first { a } else { b };
-        DVec3::new(part(a.x, b.x), part(a.y, b.y), part(a.z, b.z))
-    };
-    let longer = |a: DVec3, b: DVec3| choose(a.length_squared() >= b.length_squared(), a, b);
-    let across = longer(longer(a.cross(b), b.cross(c)), c.cross(a));
-    // Where the points lie on a line or in one place, take the most upright normal that fits.
-    let along = longer(longer(a, b), c);
-    let level = along.x * along.x + along.y * along.y;
-    let upright = DVec3::new(-along.x * along.z, -along.y * along.z, level);
-    let fallback = choose(level > 0.0, upright, choose(along.z != 0.0, DVec3::X, DVec3::Z));
-    let squared = trace * trace;
-    let normal = choose(across.length_squared() > 1e-13 * squared * squared, across, fallback);
-    let normal = normal * (if normal.z < 0.0 { -1.0 } else { 1.0 } / normal.length());
-    let deviation = |variance: f64| (positive(variance) as f32).sqrt();
-    [
-        normal.x as f32,
-        normal.y as f32,
-        normal.z as f32,
-        deviation(least),
-        deviation(half - spread),
-        deviation(half + spread),
-    ]
 }
 
 /// A right-handed frame whose third axis is a surface's normal.

@@ -85,6 +85,10 @@ impl Grid {
         self.starts[cubes.start] as usize..self.starts[cubes.end] as usize
     }
 
+    pub fn into_points_and_order(self) -> (Vec<Vec3>, Vec<u32>) {
+        (self.points, self.order)
+    }
+
     /// Puts one value for each of `points` back in the order of the input.
     pub fn in_input_order<T: Copy>(&self, sorted: Vec<T>) -> Vec<T> {
         super::unsorted(sorted, &self.order)

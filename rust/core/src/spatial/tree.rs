@@ -86,9 +86,39 @@ pub struct Tree {
 impl Tree {
     /// For points already in the ascending order of their Z-order `keys`.
     pub fn from_sorted(points: Vec<Vec3>, keys: &[u64]) -> Self {
+        let halve = |span: Range<usize>, ()| {
+            let middle = match (keys[span.start] ^ keys[span.end - 1]).checked_ilog2() {
+                Some(bit) => keys[span].partition_point(|key| key >> bit & 1 == 0),
+                None => span.len() / 2,
+            };
+            (middle, [(); 2])
+        };
+        Self::grown(points, (), &halve)
+    }
+
+    /// Of `points` that stand for some of this tree's, whose indices are the ascending `members`.
+    pub fn subset(&self, members: &[u32], points: Vec<Vec3>) -> Self {
+        let halve = |span: Range<usize>, mut slot: u32| loop {
+            let members = &members[span.clone()];
+            let children = self.children(slot).expect("a leaf has too few members to be halved");
+            match members.partition_point(|&member| member < self.node(children[1]).start) {
+                0 => slot = children[1],
+                middle if middle == members.len() => slot = children[0],
+                middle => return (middle, children),
+            }
+        };
+        Self::grown(points, 0, &halve)
+    }
+
+    /// `halve` tells how many of a span's points go to its first half, and each half's cell.
+    fn grown<C>(
+        points: Vec<Vec3>,
+        root: C,
+        halve: &impl Fn(Range<usize>, C) -> (usize, [C; 2]),
+    ) -> Self {
         let mut tree = Self { nodes: Vec::with_capacity(points.len() / 8), points };
-        if !keys.is_empty() {
-            tree.grow(keys, 0..keys.len());
+        if !tree.points.is_empty() {
+            tree.grow(0..tree.points.len(), root, halve);
         }
         tree
     }
@@ -106,7 +136,12 @@ impl Tree {
         (Self::from_sorted(sorted, &keys), order)
     }
 
-    fn grow(&mut self, keys: &[u64], span: Range<usize>) -> Bounds {
+    fn grow<C>(
+        &mut self,
+        span: Range<usize>,
+        cell: C,
+        halve: &impl Fn(Range<usize>, C) -> (usize, [C; 2]),
+    ) -> Bounds {
         let (slot, start, end) = (self.nodes.len(), span.start, span.end);
         let mut node =
             Node { bounds: Bounds::of([]), start: start as u32, end: end as u32, second_child: 0 };
@@ -115,13 +150,10 @@ impl Tree {
             self.nodes.push(node);
         } else {
             self.nodes.push(node);
-            let middle = match (keys[start] ^ keys[end - 1]).checked_ilog2() {
-                Some(bit) => start + keys[span].partition_point(|key| key >> bit & 1 == 0),
-                None => start + span.len() / 2,
-            };
-            let first = self.grow(keys, start..middle);
+            let (count, [low, high]) = halve(span, cell);
+            let first = self.grow(start..start + count, low, halve);
             self.nodes[slot].second_child = self.nodes.len() as u32;
-            self.nodes[slot].bounds = first.union(self.grow(keys, middle..end));
+            self.nodes[slot].bounds = first.union(self.grow(start + count..end, high, halve));
         }
         self.nodes[slot].bounds
     }

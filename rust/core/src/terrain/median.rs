@@ -21,12 +21,7 @@ pub fn block_median(points: &[[f64; 3]], layout: &Layout) -> Vec<[f64; 3]> {
         .flat_map_iter(|mut row| {
             row.sort_unstable();
             let medians = row.chunk_by_mut(|a, b| a.0 == b.0).map(|cell| {
-                // Ties go by place, so that the order of the points does not matter.
-                cell.sort_unstable_by(|a, b| {
-                    let (a, b) = (points[a.1 as usize], points[b.1 as usize]);
-                    a[2].total_cmp(&b[2])
-                        .then_with(|| a[0].total_cmp(&b[0]).then(a[1].total_cmp(&b[1])))
-                });
+                cell.sort_by(|a, b| height(a).total_cmp(&height(b)));
                 let gap =
                     cell.windows(2).rposition(|pair| height(&pair[1]) - height(&pair[0]) > air);
                 let upper = &cell[gap.map_or(0, |at| at + 1)..];

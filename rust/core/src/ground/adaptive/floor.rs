@@ -8,7 +8,6 @@ use glam::{DVec3, Vec3};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::grain::Grain;
 use super::seeds::smooth_sheets;
 use super::sites::Sites;
 use crate::spatial::floor;
@@ -32,14 +31,13 @@ pub fn floor_seeds(
     let lowest = lowest_sites(sites, is_seed, landmarks);
     let points: Vec<[f64; 3]> =
         lowest.iter().map(|&(site, _)| sites.centre(site).as_dvec3().to_array()).collect();
-    let grid = Grid::new(&points, Origin(DVec3::ZERO));
-    let floor = Sites::new(&grid, Grain::of(&grid));
-    let sheets = smooth_sheets(&floor, |at| floor.shapes[at].normal.z > 0.5);
-    let source = |at: usize| lowest[grid.order[floor.span(at..at + 1).start] as usize];
+    let (floor, planes) = Sites::new(Grid::new(&points, Origin(DVec3::ZERO)), None);
+    let sheets = smooth_sheets(&floor, &planes, |at| planes[at].normal.z > 0.5);
+    let source = |at: usize| lowest[floor.order[floor.span(at..at + 1).start] as usize];
 
     let is_open = |at: usize| {
         let mut above = 0;
-        sites.tree.within(floor.centre(at) + 1.3 * floor.shapes[at].normal, 0.6, |_, _| above += 1);
+        sites.tree.within(floor.centre(at) + 1.3 * planes[at].normal, 0.6, |_, _| above += 1);
         above < 2
     };
     let open: Vec<bool> = (0..floor.len()).into_par_iter().map(is_open).collect();
@@ -55,7 +53,7 @@ pub fn floor_seeds(
     };
     members()
         .filter(|&(at, sheet)| source(at).1 && is_floor(sheet))
-        .map(|(at, _)| (source(at).0, floor.shapes[at].normal))
+        .map(|(at, _)| (source(at).0, planes[at].normal))
         .collect()
 }
 

@@ -5,7 +5,6 @@
 
 use glam::Vec3;
 
-use super::grain::Grain;
 use super::seeds::Seeds;
 use super::sites::Sites;
 use crate::spatial::grid::Grid;
@@ -25,10 +24,9 @@ pub struct Landmark {
 }
 
 pub fn landmarks(sample: &[[f64; 3]], scanners: &[[f64; 3]], origin: Origin) -> Vec<Landmark> {
-    let grid = Grid::new(sample, origin);
-    let sites = Sites::new(&grid, Grain::of(&grid));
+    let (sites, planes) = Sites::new(Grid::new(sample, origin), None);
     let scanners: Vec<Vec3> = scanners.iter().map(|&scanner| origin.local(scanner)).collect();
-    let outward = Seeds::new(&sites, &scanners, None).outward.into_iter().enumerate();
+    let outward = Seeds::new(&sites, planes, &scanners, None).outward.into_iter().enumerate();
     outward
         .filter(|&(_, outward)| outward != Vec3::ZERO)
         .map(|(site, outward)| Landmark {

@@ -17,12 +17,18 @@ use crate::spatial::split_by_lengths;
 /// The most vertices whose discs a site's points are held against.
 const LENDERS: usize = 4;
 
-/// The disc around a vertex within which points are ground.
+/// The slab through a vertex.
+#[derive(Clone, Copy, Default)]
+struct Slab {
+    normal: Vec3,
+    half_thickness: f32,
+}
+
+/// The part of a slab around its vertex within which points are ground.
 #[derive(Clone, Copy, Default)]
 struct Disc {
     centre: Vec3,
-    normal: Vec3,
-    half_thickness: f32,
+    slab: Slab,
     radius: f32,
 }
 
@@ -36,12 +42,16 @@ struct Discs {
 
 impl Discs {
     #[inline]
-    fn new(discs: [&Disc; LENDERS]) -> Self {
-        let lanes = |part: fn(&Disc) -> f32| Vec4::from(discs.map(part));
+    fn new(discs: [Disc; LENDERS]) -> Self {
+        let lanes = |part: fn(&Disc) -> f32| Vec4::from(discs.each_ref().map(part));
         Self {
             centres: [lanes(|d| d.centre.x), lanes(|d| d.centre.y), lanes(|d| d.centre.z)],
-            normals: [lanes(|d| d.normal.x), lanes(|d| d.normal.y), lanes(|d| d.normal.z)],
-            half_thicknesses: lanes(|d| d.half_thickness),
+            normals: [
+                lanes(|d| d.slab.normal.x),
+                lanes(|d| d.slab.normal.y),
+                lanes(|d| d.slab.normal.z),
+            ],
+            half_thicknesses: lanes(|d| d.slab.half_thickness),
             radii: lanes(|d| d.radius),
         }
     }
@@ -55,19 +65,24 @@ impl Discs {
     }
 }
 
-/// In the grid's order.
+/// In the sites' order.
 pub fn labels(
     sites: &Sites,
     kinds: &[Kind],
     surface: &Surface,
     standings: &[Standing],
 ) -> Vec<Label> {
-    let discs = discs(sites, surface, standings);
+    let slabs = slabs(sites, surface, standings);
+    let disc = |&site: &usize| Disc {
+        centre: surface[site].foot,
+        slab: slabs[site],
+        radius: 0.8 * sites.shapes[site].radius,
+    };
     let blocks = sites.tree.blocks(4096);
-    let mut labels = vec![Label::Other; sites.grid.points.len()];
+    let mut labels = vec![Label::Other; sites.order.len()];
     let lengths = blocks.iter().map(|block| sites.span(block.clone()).len());
     let label_block = |(mut labels, block): (&mut [Label], &Range<usize>)| {
-        let (mut lone, none) = (Vec::new(), Disc::default());
+        let mut lone = Vec::new();
         for site in block.clone() {
             let (points, is_held) = (sites.points(site), surface.holds(site));
             let own = labels.split_off_mut(..points.len()).unwrap_or_default();
@@ -82,7 +97,8 @@ pub fn labels(
             };
             let mut has_ground = false;
             if is_held || (count > 0 && !is_risky()) {
-                let discs = Discs::new(from_fn(|at| lenders.get(at).map_or(&none, |&l| &discs[l])));
+                let discs =
+                    Discs::new(from_fn(|at| lenders.get(at).map_or_else(Disc::default, disc)));
                 for (label, &point) in own.iter_mut().zip(points) {
                     let is_ground = discs.hold(point);
                     *label = if is_ground { Label::Ground } else { Label::Other };
@@ -100,14 +116,14 @@ pub fn labels(
         .zip(&blocks)
         .flat_map_iter(label_block)
         .collect();
-    drop(discs);
+    drop(slabs);
     for site in low_outliers(sites, surface, &lone) {
         labels[sites.span(site..site + 1)].fill(Label::LowOutlier);
     }
     labels
 }
 
-fn discs(sites: &Sites, surface: &Surface, standings: &[Standing]) -> Vec<Disc> {
+fn slabs(sites: &Sites, surface: &Surface, standings: &[Standing]) -> Vec<Slab> {
     let moments = |site: usize| {
         surface.holds(site).then(|| {
             Moments::around(
@@ -116,8 +132,8 @@ fn discs(sites: &Sites, surface: &Surface, standings: &[Standing]) -> Vec<Disc> 
             )
         })
     };
-    let disc = |site: usize, fit: Option<Fit>| {
-        let Some(fit) = fit else { return Disc::default() };
+    let slab = |site: usize, fit: Option<Fit>| {
+        let Some(fit) = fit else { return Slab::default() };
         let vertex = &surface[site];
         let is_unsure = fit.roughness() > 0.5 || surface.company(sites, site) < 3;
         // Where there are no plants, whatever stands off the plane is the ground's own relief.
@@ -126,14 +142,12 @@ fn discs(sites: &Sites, surface: &Surface, standings: &[Standing]) -> Vec<Disc> 
             Standing { is_firm: true, overhangs: false, .. } => 0.7,
             _ => 0.0,
         };
-        Disc {
-            centre: vertex.foot,
+        Slab {
             normal: if is_unsure { vertex.outward } else { fit.normal },
             half_thickness: 0.01 + 3.0 * sites.noise + relief * fit.thickness,
-            radius: 0.8 * sites.shapes[site].radius,
         }
     };
-    map_fits(sites.len(), moments, disc)
+    map_fits(sites.len(), moments, slab)
 }
 
 /// Whole clumps are never outliers: they may be the floor of a cave.

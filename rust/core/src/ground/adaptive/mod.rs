@@ -29,7 +29,7 @@ use rayon::prelude::*;
 use super::{Label, Whole};
 use crate::Progress;
 use crate::spatial::grid::Grid;
-use grain::Grain;
+use crate::spatial::unsorted;
 use guide::Guide;
 use seeds::{Kind, Seeds};
 use sites::Sites;
@@ -56,20 +56,18 @@ pub fn filter(
 ) -> Outcome {
     let grid = Grid::new(points, whole.origin);
     progress(0.15);
-    let sites = Sites::new(&grid, whole.grain.unwrap_or_else(|| Grain::of(&grid)));
+    let (sites, planes) = Sites::new(grid, whole.grain);
     progress(0.5);
     let scanners: Vec<Vec3> = scanners.iter().map(|&scanner| whole.origin.local(scanner)).collect();
     let guide = whole.landmarks.as_deref().map(Guide::new);
-    let Seeds { kinds, outward } = Seeds::new(&sites, &scanners, guide.as_ref());
+    let Seeds { kinds, outward } = Seeds::new(&sites, planes, &scanners, guide.as_ref());
     let mut surface = Surface::from_seeds(&sites, outward);
     progress(0.6);
     grow(&sites, &kinds, &mut surface);
     progress(0.85);
     let standings = prune::prune(&sites, &kinds, &mut surface);
     let labels = labels::labels(&sites, &kinds, &surface, &standings);
-    let noise = sites.noise;
-    drop((sites, surface));
-    Outcome { labels: grid.in_input_order(labels), noise }
+    Outcome { labels: unsorted(labels, &sites.order), noise: sites.noise }
 }
 
 fn grow(sites: &Sites, kinds: &[Kind], surface: &mut Surface) {

@@ -185,7 +185,7 @@ fn grow_patches(anchors: &mut [Anchor], graph: &[[u32; 8]]) -> Vec<Frame> {
 }
 
 struct Dealer<'a> {
-    sites: &'a Sites<'a>,
+    sites: &'a Sites,
     kinds: &'a [Kind],
     anchors: &'a [Anchor],
     frames: &'a [Frame],

@@ -35,7 +35,7 @@ pub struct Standing {
 }
 
 struct Jury<'a> {
-    sites: &'a Sites<'a>,
+    sites: &'a Sites,
     surface: &'a Surface,
     standings: &'a [Standing],
     firm: Selection,

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::floor::floor_seeds;
 use super::guide::Guide;
-use super::sites::Sites;
+use super::sites::{Plane, Sites};
 use super::stems::stems;
 use crate::spatial::sets::{Components, Link};
 use crate::spatial::sheets::{outward_normals, seen_from};
@@ -34,9 +34,14 @@ pub struct Seeds {
 }
 
 impl Seeds {
-    pub fn new(sites: &Sites, scanners: &[Vec3], guide: Option<&Guide>) -> Self {
-        let stems = stems(sites);
-        let sheets = smooth_sheets(sites, |site| !stems[site]);
+    pub fn new(
+        sites: &Sites,
+        planes: Vec<Plane>,
+        scanners: &[Vec3],
+        guide: Option<&Guide>,
+    ) -> Self {
+        let stems = stems(sites, &planes);
+        let sheets = smooth_sheets(sites, &planes, |site| !stems[site]);
         let is_wide = |(&size, bounds): (&u32, &Bounds)| {
             size >= LEAST_SEED_SHEET.0 && bounds.breadth() > LEAST_SEED_SHEET.1
         };
@@ -67,7 +72,7 @@ impl Seeds {
             outward: outward_normals(
                 &sites.tree,
                 &sheets,
-                |site| sites.shapes[site].normal,
+                |site| planes[site].normal,
                 &chosen,
                 |place, normal| {
                     seen_from(scanners, place, normal)
@@ -84,14 +89,15 @@ impl Seeds {
 
 pub fn smooth_sheets(
     sites: &Sites,
+    planes: &[Plane],
     is_allowed: impl Fn(usize) -> bool + Sync + Send,
 ) -> Components {
     let link = |a: usize, b: usize, rank: usize| {
-        let (own, other) = (&sites.shapes[a], &sites.shapes[b]);
+        let (own, other) = (&planes[a], &planes[b]);
         let step = sites.centre(b) - sites.centre(a);
         let is_level = || own.normal.dot(step).abs() < 0.3 * step.length() + sites.noise;
         // A far outlier counts a sheet among its neighbours, but the sheet does not count it.
-        if rank < 8 && is_level() && step.length() < 1.5 * other.radius {
+        if rank < 8 && is_level() && step.length() < 1.5 * sites.shapes[b].radius {
             Link::between(own.normal, other.normal, 0.9)
         } else {
             Link::Apart
@@ -100,7 +106,7 @@ pub fn smooth_sheets(
     Components::new(
         sites.tree.points(),
         &sites.neighbours,
-        |site| sites.shapes[site].smooth && is_allowed(site),
+        |site| planes[site].smooth && is_allowed(site),
         link,
     )
 }

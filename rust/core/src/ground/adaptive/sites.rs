@@ -23,21 +23,25 @@ pub const BARE: f32 = 0.36;
 /// The thickest that a hard surface is, in multiples of the noise.
 const THIN: f32 = 1.5;
 
-/// The surface around a site.
+/// The spread of a site's neighbourhood.
 #[derive(Clone, Copy, Default)]
 pub struct Shape {
-    /// Either way up.
-    pub normal: Vec3,
-    /// Of the neighbourhood: 0 on a plane, near 1 in foliage.
+    /// 0 on a plane, near 1 in foliage.
     pub roughness: f32,
     /// Distance to the furthest neighbour.
     pub radius: f32,
+}
+
+/// The surface through a site. Only the search for seeds needs it.
+#[derive(Clone, Copy, Default)]
+pub struct Plane {
+    /// Either way up.
+    pub normal: Vec3,
     /// The neighbourhood is flat, or the site's own points are, as on ground beneath a shrub.
     pub smooth: bool,
 }
 
-pub struct Sites<'a> {
-    pub grid: &'a Grid,
+pub struct Sites {
     pub tree: Tree,
     pub neighbours: Vec<[u32; NEIGHBOURS]>,
     pub shapes: Vec<Shape>,
@@ -45,44 +49,44 @@ pub struct Sites<'a> {
     /// plants make a whole place so.
     pub clutter: Vec<f32>,
     pub noise: f32,
-    first_cubes: Vec<u32>,
+    /// Where each point stands in the input, site by site.
+    pub order: Vec<u32>,
+    points: Vec<Vec3>,
+    starts: Vec<u32>,
 }
 
-impl<'a> Sites<'a> {
-    pub fn new(grid: &'a Grid, grain: Grain) -> Self {
-        let Grain { level, noise } = grain;
-        let thin_all = |cubes: Range<usize>| thin(grid, cubes, grain);
-        let (mut first_cubes, centres): (Vec<u32>, Vec<Vec3>) =
-            grid.stretches(level + 1).into_par_iter().flat_map_iter(thin_all).unzip();
-        let keys: Vec<u64> = first_cubes.iter().map(|&cube| grid.keys[cube as usize]).collect();
-        first_cubes.push(grid.keys.len() as u32);
-        let tree = Tree::from_sorted(centres, &keys);
-        let neighbours = neighbour_graph(&tree);
+impl Sites {
+    /// With no `grain`, the grid's own is measured.
+    pub fn new(grid: Grid, grain: Option<Grain>) -> (Self, Vec<Plane>) {
+        let grain = grain.unwrap_or_else(|| Grain::of(&grid));
+        let (tree, starts) = thinned(&grid, grain);
+        let (points, order) = grid.into_points_and_order();
+        let (neighbours, noise) = (neighbour_graph(&tree), grain.noise);
         let mut sites = Self {
-            grid,
             tree,
             neighbours,
             shapes: Vec::new(),
             clutter: Vec::new(),
             noise,
-            first_cubes,
+            order,
+            points,
+            starts,
         };
         let moments = |site: usize| {
             Some(Moments::around(sites.centre(site), sites.around(site).map(|at| sites.centre(at))))
         };
-        sites.shapes =
-            map_fits(sites.len(), moments, |site, fit| sites.shape(site, fit.unwrap_or_default()));
-        let roughness: Vec<f32> = sites.shapes.iter().map(|shape| shape.roughness).collect();
-        sites.clutter = sites.averaged(&sites.averaged(&roughness));
-        sites
+        let fitted = map_fits(sites.len(), moments, |site, fit| {
+            sites.surface(site, fit.unwrap_or_default())
+        });
+        let planes;
+        (sites.shapes, planes) = fitted.into_par_iter().with_min_len(4096).unzip();
+        sites.clutter = sites.averaged(|site| sites.shapes[site].roughness);
+        sites.clutter = sites.averaged(|site| sites.clutter[site]);
+        (sites, planes)
     }
 
     pub fn len(&self) -> usize {
         self.neighbours.len()
-    }
-
-    pub fn key(&self, site: usize) -> u64 {
-        self.grid.keys[self.first_cubes[site] as usize]
     }
 
     #[inline]
@@ -96,15 +100,15 @@ impl<'a> Sites<'a> {
         self.neighbours[site].iter().map(|&other| other as usize)
     }
 
-    /// The part of the grid's points that a range of sites holds.
+    /// The part of `order` that a range of sites holds.
     #[inline]
     pub fn span(&self, sites: Range<usize>) -> Range<usize> {
-        self.grid.span(self.first_cubes[sites.start] as usize..self.first_cubes[sites.end] as usize)
+        self.starts[sites.start] as usize..self.starts[sites.end] as usize
     }
 
     #[inline]
     pub fn points(&self, site: usize) -> &[Vec3] {
-        &self.grid.points[self.span(site..site + 1)]
+        &self.points[self.span(site..site + 1)]
     }
 
     /// The middle of a site's innermost layer of points, which leaves out grass standing on it.
@@ -134,19 +138,18 @@ impl<'a> Sites<'a> {
         })
     }
 
-    fn shape(&self, site: usize, fit: Fit) -> Shape {
+    fn surface(&self, site: usize, fit: Fit) -> (Shape, Plane) {
         let furthest = self.centre(self.neighbours[site][NEIGHBOURS - 1] as usize);
         let (roughness, radius) = (fit.roughness(), self.centre(site).distance(furthest));
         let points = if roughness < SMOOTH { &[] } else { self.points(site) };
         let own = moments_if_thin(points, 7, self.noise).map(|moments| moments.fit());
         let own = own.filter(|own| is_flat(own, self.noise));
         let normal = own.map_or(fit.normal, |own| own.normal);
-        Shape { normal, roughness, radius, smooth: roughness < SMOOTH || own.is_some() }
+        (Shape { roughness, radius }, Plane { normal, smooth: roughness < SMOOTH || own.is_some() })
     }
 
-    fn averaged(&self, values: &[f32]) -> Vec<f32> {
-        let mean =
-            |site| self.around(site).map(|other| values[other]).sum::<f32>() / NEIGHBOURS as f32;
+    fn averaged(&self, value: impl Fn(usize) -> f32 + Sync) -> Vec<f32> {
+        let mean = |site| self.around(site).map(&value).sum::<f32>() / NEIGHBOURS as f32;
         (0..self.len()).into_par_iter().map(mean).collect()
     }
 }
@@ -172,6 +175,22 @@ fn moments_if_thin(points: &[Vec3], least_count: usize, noise: f32) -> Option<Mo
 /// Flat to within the noise, and wider than a leaf.
 fn is_flat(fit: &Fit, noise: f32) -> bool {
     fit.thickness <= THIN * noise && fit.roughness() <= 0.25 && fit.width > 0.015
+}
+
+/// The sites' centres, and where each one's points start.
+fn thinned(grid: &Grid, grain: Grain) -> (Tree, Vec<u32>) {
+    let stretches = grid.stretches(grain.level + 1).into_par_iter();
+    let parts: Vec<_> = stretches.map(|cubes| thin(grid, cubes, grain)).collect();
+    let count = parts.iter().map(Vec::len).sum();
+    let (mut centres, mut keys) = (Vec::with_capacity(count), Vec::with_capacity(count));
+    let mut starts = Vec::with_capacity(count + 1);
+    for (cube, centre) in parts.into_iter().flatten() {
+        centres.push(centre);
+        keys.push(grid.keys[cube as usize]);
+        starts.push(grid.span(cube as usize..cube as usize).start as u32);
+    }
+    starts.push(grid.points.len() as u32);
+    (Tree::from_sorted(centres, &keys), starts)
 }
 
 /// One site for each cell whose points lie on a plane, else one for each of its eighths.

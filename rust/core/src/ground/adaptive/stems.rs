@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::sites::Sites;
+use super::sites::{Plane, Sites};
 use crate::spatial::floor;
 use crate::spatial::sets::{Components, Link, SignedSets};
 
@@ -13,8 +13,8 @@ const LOWEST: f32 = 0.6;
 /// With neighbourhoods wider than this, a scan does not resolve stems.
 const COARSEST: f32 = 0.7;
 
-pub fn stems(sites: &Sites) -> Vec<bool> {
-    let pieces = upright_pieces(sites);
+pub fn stems(sites: &Sites, planes: &[Plane]) -> Vec<bool> {
+    let pieces = upright_pieces(sites, planes);
     let of_build = |(broadest, slenderness)| stacked(sites, &pieces, broadest, slenderness);
     let (thin, thick) = rayon::join(|| of_build(BUILDS[0]), || of_build(BUILDS[1]));
     thin.into_iter().zip(thick).map(|(thin, thick)| thin || thick).collect()
@@ -46,10 +46,9 @@ fn stacked(sites: &Sites, pieces: &Components, broadest: f32, slenderness: f32) 
 }
 
 /// Steep, fairly even surfaces, cut into level slices.
-fn upright_pieces(sites: &Sites) -> Components {
+fn upright_pieces(sites: &Sites, planes: &[Plane]) -> Components {
     let is_upright = |site: usize| {
-        let shape = &sites.shapes[site];
-        shape.normal.z < 0.7 && (shape.smooth || shape.roughness < 0.45)
+        planes[site].normal.z < 0.7 && (planes[site].smooth || sites.shapes[site].roughness < 0.45)
     };
     let slices: Vec<i32> =
         sites.tree.points().par_iter().map(|centre| floor(centre.z / SLICE)).collect();
@@ -57,7 +56,7 @@ fn upright_pieces(sites: &Sites) -> Components {
         // A stem is not joined to the wall that it stands in front of.
         let step = sites.centre(b) - sites.centre(a);
         let is_beside =
-            |site: usize| step.dot(sites.shapes[site].normal).abs() < 0.6 * step.length() + 0.03;
+            |site: usize| step.dot(planes[site].normal).abs() < 0.6 * step.length() + 0.03;
         if slices[a] == slices[b] && is_beside(a) && is_beside(b) {
             Link::Along
         } else {

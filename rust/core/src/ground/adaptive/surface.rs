@@ -92,18 +92,13 @@ impl Surface {
     }
 
     pub fn feet(&self, sites: &[u32]) -> Vec<Vec3> {
-        sites.iter().map(|&site| self.vertices[site as usize].foot).collect()
+        sites.par_iter().with_min_len(4096).map(|&site| self.vertices[site as usize].foot).collect()
     }
 
     /// Some of the vertices, made searchable.
     pub fn selection(&self, sites: &Sites, chosen: impl Fn(usize) -> bool) -> Selection {
         let members = self.sites_where(chosen);
-        let (feet, keys): (Vec<Vec3>, Vec<u64>) = members
-            .par_iter()
-            .with_min_len(4096)
-            .map(|&site| (self.vertices[site as usize].foot, sites.key(site as usize)))
-            .unzip();
-        Selection { tree: Tree::from_sorted(feet, &keys), members }
+        Selection { tree: sites.tree.subset(&members, self.feet(&members)), members }
     }
 }
 

@@ -1,0 +1,71 @@
+import os
+import signal
+import socket
+import sys
+from pathlib import Path
+
+import pytest
+from distributed import LocalCluster
+from scenes import room
+from slopewatch.tiles import cluster, memory
+
+pytestmark = pytest.mark.usefixtures("any_room")
+
+
+@pytest.fixture(scope="module")
+def workers():
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as local:
+        yield local
+
+
+def outputs():
+    return {path.name: path.read_bytes() for path in Path().iterdir()}
+
+
+def test_a_cluster_that_loses_a_worker_writes_the_same_bytes(cli, epochs, workers, monkeypatch):
+    flags = ("filter", epochs[0], "--dtm", "dtm.tif", *room(memory.GRIDDING, 9))
+    here, expected = cli.json(*flags), outputs()
+    for name in expected:
+        Path(name).unlink()
+    send, sent = cluster._Cluster._send, []
+
+    def send_and_kill(self, work, worker):
+        sent.append(work.function.__name__)
+        is_doomed = sent.count("_filter") == 3 and sent[-1] == "_filter"
+        process = is_doomed and self.client.run(os.getpid, workers=[worker])[worker]
+        future = send(self, work, worker)
+        if process:
+            os.kill(process, signal.SIGKILL)
+        return future
+
+    monkeypatch.setattr(cluster._Cluster, "_send", send_and_kill)
+    assert cli.json(*flags, "--scheduler", workers.scheduler_address) == here
+    assert outputs() == expected
+    assert len(sent) > here["tiling"]["tiles"]
+
+
+def test_a_worker_of_another_version_is_refused(cli, epochs, workers, monkeypatch):
+    monkeypatch.setattr(cluster.Work.__init__, "__defaults__", ("0.0.1",))
+    message = cli.refusal(
+        "filter", epochs[0], "--scheduler", workers.scheduler_address, exit_code=1
+    )
+    assert "install the same on all" in message
+    assert "the work so far is kept in" in message
+
+
+def test_a_silent_or_impossible_address_is_named(cli, epochs, monkeypatch):
+    monkeypatch.setattr(cluster, "CONNECTING", 0.3)
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
+        message = cli.refusal("filter", epochs[0], "--scheduler", address, exit_code=1)
+    assert f"no Dask scheduler answers at {address}" in message
+    assert "an address such as" in cli.refusal("filter", epochs[0], "--scheduler", "pigeon://x:1")
+    assert outputs() == {}
+
+
+def test_without_dask_the_extra_is_named(cli, epochs, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert "dask extra" in cli.refusal("filter", epochs[0], "--scheduler", "tcp://127.0.0.1:1")
