@@ -1,6 +1,7 @@
 # Each target sets up what it needs. The machine needs Python 3.11+ and Rust.
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL ?= $(BIN)/pip install --quiet
 RUST_SOURCES := Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Cargo.toml)
 
 .PHONY: demo test lint benchmark clean
@@ -23,7 +24,7 @@ lint: .venv/dev-tools
 benchmark:
 	@test -n "$(SCANS)" || { echo "Usage: make benchmark SCANS=FOLDER"; exit 2; }
 	test -d .venv-bench || $(PYTHON) -m venv .venv-bench
-	.venv-bench/bin/pip install --quiet . --requirement benchmarks/requirements.txt
+	.venv-bench/bin/pip install --quiet ".[dask]" --requirement benchmarks/requirements.txt
 	.venv-bench/bin/python benchmarks/filters.py "$(SCANS)"
 
 clean:
@@ -31,10 +32,10 @@ clean:
 
 .venv/installed: pyproject.toml $(RUST_SOURCES)
 	test -d .venv || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable .
+	$(INSTALL) --editable .
 	touch $@
 
 .venv/dev-tools: .venv/installed
-	$(BIN)/pip install --quiet $$($(BIN)/python -c "import tomllib; \
+	$(INSTALL) $$($(BIN)/python -c "import tomllib; \
 		print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['optional-dependencies']['dev'])")
 	touch $@

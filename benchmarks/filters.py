@@ -15,7 +15,7 @@ from typing import Any
 import accuracy
 import laspy
 import numpy as np
-from measure import isolated, print_table, run_command, timed
+from measure import isolated, print_table, timed
 from numpy.typing import NDArray
 
 Mask = NDArray[np.bool_]
@@ -87,20 +87,11 @@ def run_filter(name: str, scan: Path, scratch: Path, repeats: int) -> tuple[Mask
     return timed(FILTERS[name](scan, scratch), repeats=repeats)
 
 
-def rewrite(scan: Path, scratch: Path) -> float:
-    return timed(lambda: laspy.read(scan).write(scratch / "copy.laz"))[1]
-
-
 def rows(scans: list[Path], names: list[str], repeats: int, scratch: Path) -> Iterator[list[Any]]:
-    blank = [None] * len(accuracy.COLUMNS)
     for scan in scans:
         for name in names:
             (kept, seconds), peak = isolated(run_filter, name, scan, scratch, repeats)
             yield [scan.stem, name, *accuracy.score(scan, kept), seconds, round(peak)]
-        seconds, peak = isolated(run_command, "filter", scan, "-o", scratch / "ground.laz")
-        yield [scan.stem, "`slopewatch filter`, file to file", *blank, seconds, round(peak)]
-        seconds, peak = isolated(rewrite, scan, scratch)
-        yield [scan.stem, "laspy, file to file", *blank, seconds, round(peak)]
 
 
 def run_on_all(

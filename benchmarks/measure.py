@@ -1,6 +1,7 @@
 """Runs one measurement in a process of its own, so that its peak memory is its alone."""
 
 import resource
+import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -9,7 +10,18 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
+
 T = TypeVar("T")
+SLOPEWATCH = ("-m", "slopewatch")
+LAUNCHER = """
+import os, sys, time
+start = time.perf_counter()
+_, status, usage = os.wait4(os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ), 0)
+print(time.perf_counter() - start, usage.ru_maxrss)
+sys.exit(os.waitstatus_to_exitcode(status))
+"""
 
 
 def isolated(function: Callable[..., T], *arguments: Any) -> tuple[T, float]:
@@ -36,14 +48,24 @@ def timed(function: Callable[..., T], *arguments: Any, repeats: int = 1) -> tupl
     return result, min(seconds)
 
 
-def run_command(*arguments: Any) -> float:
-    """Seconds for a whole `slopewatch` command, imports included. Call it through `isolated`."""
-    start = time.perf_counter()
-    from slopewatch.cli.app import app_of
+def alternating(functions: Sequence[Callable[[], object]], repeats: int) -> list[float]:
+    """Each one's best time. They take turns, so that a slow minute of the machine hits all."""
+    rounds = [[timed(function)[1] for function in functions] for _ in range(repeats)]
+    return [min(seconds) for seconds in zip(*rounds, strict=True)]
 
-    if app_of(arguments[:1])([*map(str, arguments), "--quiet"], standalone_mode=False):
-        sys.exit(f"slopewatch {arguments[0]} failed")
-    return time.perf_counter() - start
+
+def process(*arguments: object) -> tuple[float, int]:
+    """Seconds and peak MB of a whole Python process."""
+    # On Linux a child's peak starts at its parent's, so the parent is a bare interpreter.
+    command = [sys.executable, "-S", "-c", LAUNCHER, sys.executable, *map(str, arguments)]
+    seconds, peak = subprocess.check_output(command).split()[-2:]
+    return float(seconds), round(int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e6)
+
+
+def side_by_side(xyz: NDArray[np.float64], copies: int) -> NDArray[np.float64]:
+    """A larger survey: the scan again and again along x, overlapping a little at its thin ends."""
+    width = round(float(np.ptp(np.quantile(xyz[:, 0], [0.001, 0.999]))), 2)
+    return np.concatenate([xyz + np.array([copy * width, 0, 0]) for copy in range(copies)])
 
 
 def print_table(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

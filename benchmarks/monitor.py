@@ -2,13 +2,11 @@
 
 import argparse
 import os
-import subprocess
-import sys
 import tempfile
 from datetime import date, timedelta
 from pathlib import Path
 
-from measure import print_table, run_command, timed
+from measure import SLOPEWATCH, print_table, process
 from slopewatch import write_cloud
 from slopewatch.synthetic import Slope
 
@@ -25,10 +23,8 @@ def main() -> None:
             scan = site.with_name("inbox") / f"{date(2026, 1, 1) + timedelta(number)}.laz"
             write_cloud(slope.scan(number).cloud, scan)
             os.utime(scan, (0, 0))  # or the monitor waits to see whether it is still being copied
-            seconds.append(run_command("monitor", site))
-        _, idle = timed(
-            subprocess.check_call, [sys.executable, "-m", "slopewatch", "monitor", site], repeats=5
-        )
+            seconds.append(process(*SLOPEWATCH, "monitor", site, "--quiet")[0])
+        idle = min(process(*SLOPEWATCH, "monitor", site)[0] for _ in range(5))
     print_table(
         ["10th epoch s", f"{epochs}th epoch s", "idle run s"],
         [[min(seconds[8:11]), min(seconds[-3:]), idle]],

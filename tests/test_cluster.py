@@ -1,10 +1,12 @@
 import os
 import signal
 import socket
+import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+import slopewatch as sw
 from distributed import LocalCluster
 from scenes import room
 from slopewatch.tiles import cluster, memory
@@ -69,3 +71,20 @@ def test_a_silent_or_impossible_address_is_named(cli, epochs, monkeypatch):
 def test_without_dask_the_extra_is_named(cli, epochs, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert "dask extra" in cli.refusal("filter", epochs[0], "--scheduler", "tcp://127.0.0.1:1")
+
+
+def test_the_example_runs(cli, epochs):
+    with socket.socket() as free:
+        free.bind(("127.0.0.1", 0))
+        port = free.getsockname()[1]
+    script = Path(__file__).parent.parent / "workflows" / "dask.sh"
+    path = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    done = subprocess.run(
+        ["sh", script, epochs[0], "out.laz", str(port)],
+        env=os.environ | path,
+        capture_output=True,
+        text=True,
+        timeout=120,
+    )
+    assert done.returncode == 0, done.stderr
+    assert 0.5 < sw.read_cloud("out.laz").is_ground.mean() < 1

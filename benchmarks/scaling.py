@@ -1,0 +1,53 @@
+"""How the filter's time follows threads and points, and what the command adds to it."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from measure import SLOPEWATCH, alternating, isolated, print_table, process, side_by_side
+from numpy.typing import NDArray
+
+REWRITE = "import laspy, sys; laspy.read(sys.argv[1]).write(sys.argv[2])"
+
+
+def filter_times(scan: Path, denser: Path | None, repeats: int) -> list[tuple[str, int, float]]:
+    import slopewatch as sw
+
+    xyz = sw.read_cloud(scan).xyz
+    clouds = {"one thread": xyz, "all threads": xyz, "ten side by side": side_by_side(xyz, 10)}
+    if denser:
+        clouds["denser"] = sw.read_cloud(denser).xyz
+
+    def run(name: str, points: NDArray[np.float64]) -> None:
+        sw.set_threads(1 if name == "one thread" else None)
+        sw.filter_ground(points)
+
+    seconds = alternating([lambda n=n, p=p: run(n, p) for n, p in clouds.items()], repeats)
+    return [(name, len(clouds[name]), s) for name, s in zip(clouds, seconds, strict=True)]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scan", type=Path, help="a LAZ file")
+    parser.add_argument("--denser", type=Path, help="the same slope, with more points")
+    parser.add_argument("--repeats", type=int, default=3, help="report the best of this many")
+    arguments = parser.parse_args()
+    rows, _ = isolated(filter_times, arguments.scan, arguments.denser, arguments.repeats)
+    print_table(["filter", "points", "seconds"], rows)
+    with tempfile.TemporaryDirectory() as scratch:
+        output = Path(scratch) / "out.laz"
+        commands = {
+            "slopewatch filter": [*SLOPEWATCH, "filter", arguments.scan, "-o", output, "--quiet"],
+            "laspy": ["-c", REWRITE, arguments.scan, output],
+            "slopewatch --help": [*SLOPEWATCH, "--help"],
+        }
+        runs = [[process(*words) for words in commands.values()] for _ in range(arguments.repeats)]
+    best = np.min(runs, axis=0).tolist()
+    print_table(
+        ["process", "seconds", "peak MB"], ([n, *b] for n, b in zip(commands, best, strict=True))
+    )
+
+
+if __name__ == "__main__":
+    main()
