@@ -71,4 +71,4 @@ def site(cli):
 @pytest.fixture
 def any_room(monkeypatch):
     """Lets limits be so low that a small cloud makes many tiles."""
-    monkeypatch.setattr("slopewatch.tiles.memory.LEAST_ROOM", 0)
+    monkeypatch.setattr("slopewatch.tiles.budget.LEAST_ROOM", 0)

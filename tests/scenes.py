@@ -5,7 +5,7 @@ import json
 import numpy as np
 import slopewatch as sw
 from scipy.spatial.transform import Rotation
-from slopewatch.tiles.memory import SLACK
+from slopewatch.tiles.budget import SLACK
 
 UTM = np.array([612_345.0, 5_234_567.0, 0])
 

@@ -9,7 +9,7 @@ import pytest
 import slopewatch as sw
 from distributed import LocalCluster
 from scenes import room
-from slopewatch.tiles import cluster, memory
+from slopewatch.tiles import budget, cluster
 
 pytestmark = pytest.mark.usefixtures("any_room")
 
@@ -27,7 +27,7 @@ def outputs():
 
 
 def test_a_cluster_that_loses_a_worker_writes_the_same_bytes(cli, epochs, workers, monkeypatch):
-    flags = ("filter", epochs[0], "--dtm", "dtm.tif", *room(memory.GRIDDING, 9))
+    flags = ("filter", epochs[0], "--dtm", "dtm.tif", *room(budget.GRIDDING, 9))
     here, expected = cli.json(*flags), outputs()
     for name in expected:
         Path(name).unlink()
@@ -45,7 +45,7 @@ def test_a_cluster_that_loses_a_worker_writes_the_same_bytes(cli, epochs, worker
     monkeypatch.setattr(cluster._Cluster, "_send", send_and_kill)
     assert cli.json(*flags, "--scheduler", workers.scheduler_address) == here
     assert outputs() == expected
-    assert len(sent) > here["tiling"]["tiles"]
+    assert len(sent) > here["tiling"]["steps"]
 
 
 def test_a_worker_of_another_version_is_refused(cli, epochs, workers, monkeypatch):

@@ -101,7 +101,7 @@ def test_bare_pieces_keep_what_the_filter_needs(cli):
 
 
 def test_fields_that_begin_to_vary_late_in_a_file_are_kept(cli, monkeypatch):
-    monkeypatch.setattr(las, "CHUNK", 7)
+    monkeypatch.setattr(las, "PIECE", 7)
     rows = np.arange(COUNT)
     las_file("a.las", user_data=5 + (rows > 9), intensity=9 + (rows > 19), blue=300 * (rows > 29))
     sw.write_cloud(sw.read_cloud("a.las"), "b.las")

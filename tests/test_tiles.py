@@ -8,14 +8,16 @@ from pathlib import Path
 
 import laspy
 import numpy as np
+import psutil
 import pytest
 import rasterio
 import slopewatch as sw
 from hypothesis import given
 from hypothesis import strategies as st
 from scenes import UTM, as_ground, ground, hillside, knocked, model, room
+from slopewatch import memory
 from slopewatch.synthetic import Slope
-from slopewatch.tiles import memory
+from slopewatch.tiles import budget
 from slopewatch.tiles.cutting import Cost, Lattice, cut_tiles
 from slopewatch.tiles.scratch import Saved, scratch_for
 from slopewatch.tiles.store import EVERYWHERE, Store, Tile, write_store
@@ -94,8 +96,8 @@ SLOPES = {
 def test_tiles_give_the_classes_of_the_whole(cli, slope):
     sw.write_cloud(slope.scan().cloud, "scan.las")
     whole = cli.json("filter", "scan.las", "-o", "whole.las")
-    tiled = cli.json("filter", "scan.las", "-o", "tiled.las", *room(memory.FILTERING, 14))
-    assert tiled["tiling"]["tiles"] > 6 and "tiling" not in whole
+    tiled = cli.json("filter", "scan.las", "-o", "tiled.las", *room(budget.FILTERING, 14))
+    assert tiled["tiling"]["steps"] > 6 and "tiling" not in whole
     assert (tiled["method"], tiled["noise_m"]) == (whole["method"], whole["noise_m"])
     assert (classes("tiled.las") == classes("whole.las")).mean() >= 0.999
     assert tiled["ground"] == (classes("tiled.las") == 2).sum()
@@ -109,10 +111,10 @@ def test_airborne_tiles_give_the_classes_of_the_whole(cli, method):
     sw.write_cloud(cloud, "scan.las")
     whole = cli.json("filter", "scan.las", "-o", "whole.las", "--method", method)
     tiled = cli.json(
-        "filter", "scan.las", "-o", "tiled.las", "--method", method, *room(memory.FILTERING, 19)
+        "filter", "scan.las", "-o", "tiled.las", "--method", method, *room(budget.FILTERING, 19)
     )
     assert tiled["method"] == whole["method"] == method.replace("auto", "airborne")
-    assert tiled["tiling"]["tiles"] >= 3  # one to measure in, and two to filter
+    assert tiled["tiling"]["steps"] >= 3  # one to measure in, and two to filter
     # ptd starts from made-up corners around the points that it is given.
     judged = np.abs(cloud.xyz - UTM - 210)[:, :2].max(axis=1) < (185 if method == "ptd" else 210)
     assert (classes("tiled.las") == classes("whole.las"))[judged].mean() >= 0.999
@@ -140,8 +142,8 @@ def test_a_model_in_tiles_has_no_seam(cli, options, tolerance):
     )
     sw.write_cloud(replace(cloud, xyz=cloud.xyz.round(3)), "scan.las")
     whole = cli.json("dtm", "scan.las", "-o", "whole.tif", *options)
-    tiled = cli.json("dtm", "scan.las", "-o", "tiled.tif", *options, *room(memory.GRIDDING, 9))
-    assert tiled["tiling"]["tiles"] > 12
+    tiled = cli.json("dtm", "scan.las", "-o", "tiled.tif", *options, *room(budget.GRIDDING, 9))
+    assert tiled["tiling"]["steps"] > 12
     assert (tiled["resolution_m"], tiled["max_gap_m"]) == (
         whole["resolution_m"],
         whole["max_gap_m"],
@@ -160,7 +162,7 @@ def test_a_model_in_tiles_has_no_seam(cli, options, tolerance):
 def test_a_face_in_tiles_lies_where_the_ground_does(cli):
     wall = ground(lambda x, y: 0.2 * np.sin(x), 25, 150).xyz - UTM
     sw.write_cloud(as_ground(np.vstack([wall[:, [0, 2, 1]], [[9e4, 0, 0]]]) + UTM), "wall.las")
-    cli.json("dtm", "wall.las", "-o", "face.tif", "--frame", "face", *room(memory.GRIDDING, 6))
+    cli.json("dtm", "wall.las", "-o", "face.tif", "--frame", "face", *room(budget.GRIDDING, 6))
     face = sw.read_raster("face.tif")
     x, y = np.meshgrid(*face._layout.centres())
     places = np.c_[x.ravel(), y.ravel(), face.values.ravel()] @ face.frame[:3, :3].T
@@ -173,8 +175,8 @@ def test_a_comparison_in_tiles_finds_the_same_change(cli, slope):
     for epoch in (0, 1):
         cloud = replace(slope, density=300).scan(epoch).cloud
         sw.write_cloud(replace(cloud, xyz=knocked(cloud).xyz) if epoch else cloud, f"{epoch}.las")
-    summary = cli.json("ddem", "0.las", "1.las", *room(memory.COMPARING, 52))
-    assert summary["tiling"]["tiles"] > 20
+    summary = cli.json("ddem", "0.las", "1.las", *room(budget.COMPARING, 52))
+    assert summary["tiling"]["steps"] > 20
     assert (summary["grid"]["resolution_m"], summary["m3c2"]["spacing_m"]) == (0.1, 0.1)
     assert [note for note in summary["notes"] if "memory" in note] == []
     assert summary["alignment"]["residual_m"] < 0.006
@@ -190,7 +192,7 @@ def test_maps_too_large_for_the_limit_are_coarser_and_say_so(cli):
 
     for seed, height in enumerate((hillside, dug)):
         sw.write_cloud(ground(height, 40, 100, seed=seed, noise=0.005), f"{seed}.las")
-    flags = ("ddem", "0.las", "1.las", *room(memory.COMPARING, 20))
+    flags = ("ddem", "0.las", "1.las", *room(budget.COMPARING, 20))
     assert "--resolution of 0.2 or more" in cli.refusal(*flags, "--resolution", "0.1")
     summary = cli.json(*flags)
     assert summary["grid"]["resolution_m"] == 0.2
@@ -202,17 +204,17 @@ def test_a_raster_beside_a_cloud_must_fit(cli):
     sw.write_raster(model(hillside, 40, 0.25), "old.tif")
     sw.write_cloud(ground(lambda x, y: hillside(x, y) + 0.1, 40, 40), "new.las")
     assert "rasters are not tiled" in cli.refusal(
-        "ddem", "old.tif", "new.las", *room(memory.COMPARING, 9)
+        "ddem", "old.tif", "new.las", *room(budget.COMPARING, 9)
     )
-    summary = cli.json("ddem", "old.tif", "new.las", *room(memory.COMPARING, 30))
+    summary = cli.json("ddem", "old.tif", "new.las", *room(budget.COMPARING, 30))
     assert summary["statistics"]["mean_m"] == pytest.approx(0.1, abs=0.002)
 
 
 KILLED = """
 import os, sys
 from slopewatch.cli import main
-from slopewatch.tiles import memory, scratch
-memory.LEAST_ROOM, calls, real = 0, [], os.{call}
+from slopewatch.tiles import budget, scratch
+budget.LEAST_ROOM, calls, real = 0, [], os.{call}
 def dying(*arguments):
     calls.append(arguments)
     if {when}:
@@ -229,18 +231,18 @@ def killed(flags, call="rename", when="len(calls) == 9"):
 
 
 def test_a_killed_run_resumes_and_leaves_nothing_behind(cli, epochs):
-    flags = ("filter", epochs[0], *room(memory.FILTERING, 9), "-o")
+    flags = ("filter", epochs[0], *room(budget.FILTERING, 9), "-o")
     steady = cli.json(*flags, "steady.laz")["tiling"]
     killed([*flags, "new/out.laz"])
     killed([*flags, "new/out.laz"], "replace", "True")
     assert not Path("new/out.laz").exists()
-    assert cli.json(*flags, "new/out.laz")["tiling"] == steady | {"resumed": steady["tiles"]}
+    assert cli.json(*flags, "new/out.laz")["tiling"] == steady | {"resumed": steady["steps"]}
     assert Path("new/out.laz").read_bytes() == Path("steady.laz").read_bytes()
     assert {str(path) for path in Path().rglob("*")} == {"steady.laz", "new", "new/out.laz"}
 
 
 def test_only_work_on_the_same_input_is_taken_over(cli, epochs):
-    flags = ("filter", "scan.laz", *room(memory.FILTERING, 9))
+    flags = ("filter", "scan.laz", *room(budget.FILTERING, 9))
     Path("scan.laz").write_bytes(epochs[0].read_bytes())
     killed(flags)
     assert cli.json(*flags)["tiling"]["resumed"] == 7  # and the store; the ninth was not finished
@@ -283,15 +285,23 @@ def test_a_limit_that_cannot_be_kept_is_refused(cli, epochs, limit, cause):
 def test_an_unusable_cloud_leaves_no_tiles(cli, xyz, command, cause):
     sw.write_cloud(sw.Cloud(xyz), "bad.las")
     output, appetite = (
-        ("o.las", memory.FILTERING) if command == "filter" else ("o.tif", memory.GRIDDING)
+        ("o.las", budget.FILTERING) if command == "filter" else ("o.tif", budget.GRIDDING)
     )
     assert cause in cli.refusal(command, "bad.las", "-o", output, *room(appetite, 9))
     assert names() == {"bad.las"}
 
 
 def test_tiles_switch_on_when_memory_is_short(cli, epochs, monkeypatch):
-    monkeypatch.setattr(memory, "available", lambda: 200e6)
-    assert cli.json("filter", epochs[0])["tiling"]["max_memory_bytes"] <= 200e6
+    monkeypatch.setattr(budget, "available", lambda: 170_000_000)
+    assert cli.json("filter", epochs[0])["tiling"]["max_memory_bytes"] <= 170e6
+
+
+def test_tiles_switch_on_when_the_grid_is_what_does_not_fit(cli, monkeypatch):
+    sw.write_cloud(ground(hillside, 20, 5), "scan.las")
+    flags = ("dtm", "scan.las", "-o", "dtm.tif", "--resolution")
+    monkeypatch.setattr(memory, "available", lambda: psutil.Process().memory_info().rss + 20e6)
+    assert "tiling" not in cli.json(*flags, "1")
+    assert "tiling" in cli.json(*flags, "0.03")
 
 
 def test_a_containers_limit_counts_in_either_version(tmp_path):

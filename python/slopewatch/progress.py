@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
-from .allocator import trim_heap
+from .memory import trim_heap
 
 Advance = Callable[[float], None]
 Listener = Callable[[str], AbstractContextManager[Advance]]

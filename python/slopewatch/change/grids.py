@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..memory import expect
 from ..options import TerrainOptions
 from ..raster import Layout, check_size
 from ..terrain.extent import CELL_SIZES, Sampling
@@ -14,6 +15,8 @@ from ..terrain.model import settle_options
 from .survey import Survey, no_overlap, shared_bounds
 
 Floats = NDArray[np.float64]
+
+CELL_COST = 400  # bytes, at the step of a comparison that takes most
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,7 @@ def grid_epochs(earlier: Survey, later: Survey, options: TerrainOptions) -> Grid
     else:
         layout = Layout.covering(low, high, options.resolution)
 
+    expect(CELL_COST * layout.rows * layout.columns if samplings else 0)
     heights, squares = [], np.zeros((layout.rows, layout.columns))
     for survey in surveys:
         if survey.raster:

@@ -28,9 +28,9 @@ def run(
     from .. import compare_series, write_change
     from ..io.atomic import check_target, write_text
     from ..io.epochs import read_epoch
+    from ..tiles.budget import COMPARING
     from ..tiles.change import compare_in_tiles
-    from ..tiles.job import job_for
-    from ..tiles.memory import COMPARING
+    from ..tiles.job import Job, within_memory
 
     if len(epochs) < 2:
         raise InputError("ddem compares two epochs or more; name another")
@@ -39,8 +39,9 @@ def run(
             f"{len(epochs)} epochs need {len(epochs)} --errors, not {len(options.errors)}"
         )
     check_target(output / "summary.json", epochs)
-    lines, pairs = [], []
-    with job_for(tiling, COMPARING, epochs, reading, output / "summary.json") as job:
+
+    def work(job: Job | None) -> Outcome:
+        lines, pairs = [], []
         read = (read_epoch(path, reading) for path in epochs)
         for earlier, later, change in (
             compare_in_tiles(job, epochs, options) if job else compare_series(read, options)
@@ -55,7 +56,9 @@ def run(
             # The series' own figures are those of the last epoch against the first.
             summary = summary | {"pairs": pairs}
             write_text(output / "summary.json", json.dumps(summary, indent=1), epochs)
-    return Outcome(summary, lines).of(job)
+        return Outcome(summary, lines).of(job)
+
+    return within_memory(work, tiling, COMPARING, epochs, reading, output / "summary.json")
 
 
 def describe(summary: dict[str, Any]) -> list[str]:

@@ -22,17 +22,19 @@ def run(
 ) -> Outcome:
     from ..io.clouds import read_whole
     from ..io.rasters import check_raster_target
+    from ..tiles.budget import GRIDDING
     from ..tiles.ground import Scan
-    from ..tiles.job import job_for
-    from ..tiles.memory import GRIDDING
+    from ..tiles.job import Job, within_memory
 
     check_raster_target(output, (scan,))
-    with job_for(tiling, GRIDDING, [scan], reading, output) as job:
+
+    def work(job: Job | None) -> Outcome:
         ground = (
             Scan(job, job.stream(scan)).ground() if job else read_whole(scan, reading, bare=True)
         )
-        outcome = save_terrain(ground, output, options)
-    return outcome.of(job)
+        return save_terrain(ground, output, options).of(job)
+
+    return within_memory(work, tiling, GRIDDING, [scan], reading, output)
 
 
 def save_terrain(ground: "Cloud | Ground", output: Path, options: TerrainOptions) -> Outcome:

@@ -32,14 +32,15 @@ def run(
 ) -> Outcome:
     from ..io.clouds import check_cloud_target
     from ..io.rasters import check_raster_target
-    from ..tiles.job import job_for
-    from ..tiles.memory import FILTERING, GRIDDING
+    from ..tiles.budget import FILTERING, GRIDDING
+    from ..tiles.job import within_memory
 
     output = output or Path(re.sub(r"[*?\[\]]", "", scan.stem) + "_ground.laz")
     check_cloud_target(output, (scan,))
     if dtm:
         check_raster_target(dtm, (scan,))
-    with job_for(tiling, GRIDDING if dtm else FILTERING, [scan], reading, output) as job:
+
+    def work(job: "Job | None") -> Outcome:
         if job:
             ground, outcome = _in_tiles(job, scan, options, output, ground_only)
         else:
@@ -47,7 +48,9 @@ def run(
         if dtm:
             terrain = save_terrain(ground, dtm, TerrainOptions())
             outcome = Outcome(outcome.data | {"dtm": terrain.data}, outcome.lines + terrain.lines)
-    return outcome.of(job)
+        return outcome.of(job)
+
+    return within_memory(work, tiling, GRIDDING if dtm else FILTERING, [scan], reading, output)
 
 
 def _in_one_piece(

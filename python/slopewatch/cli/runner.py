@@ -35,9 +35,11 @@ class Outcome:
         """With a word on the tiles, if there were any."""
         if job is None:
             return self
-        resumed = f"; {job.resumed} were done by an earlier run" if job.resumed else ""
-        line = f"Worked within {job.budget.limit / 1e6:,.0f} MB, in {job.tiles} tile steps{resumed}"
-        return replace(self, data=self.data | {"tiling": job.as_json()}, lines=[line, *self.lines])
+        tiling = job.as_json()
+        line = f"Worked in tiles, within {job.budget.limit / 1e6:,.0f} MB"
+        if tiling["resumed"]:
+            line += f"; an earlier run had done {tiling['resumed']} of the {tiling['steps']} steps"
+        return replace(self, data=self.data | {"tiling": tiling}, lines=[line, *self.lines])
 
 
 def _keyword(name: str, annotation: Any, default: Any) -> inspect.Parameter:

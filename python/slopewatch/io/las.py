@@ -1,6 +1,5 @@
 """Reads LAS and LAZ."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
@@ -17,9 +16,8 @@ from ..provenance import Provenance
 from . import las_checks, las_crs, notes
 from .las_records import LasRecords, bytes_of
 from .limits import as_damage, check_point_count, cut_off, no_panic_message
+from .stream import PIECE
 
-# LAZ is coded in chunks of 50,000 points, and each core should get two.
-CHUNK = 100_000 * min(os.cpu_count() or 2, 16)
 OWN_RECORD = "slopewatch"
 # The layers of a LAZ file that hold places, return numbers and classes.
 BARE_LAYERS = (
@@ -83,8 +81,8 @@ def _decoded(
     xyz, classes = np.empty((count, 3)), np.empty(count, np.uint8)
     records = None
     returns = {name: np.empty(count, np.uint8) for name in RETURNS if bare}
-    for start in range(0, count, CHUNK):
-        part = slice(start, min(start + CHUNK, count))
+    for start in range(0, count, PIECE):
+        part = slice(start, min(start + PIECE, count))
         with no_panic_message():
             points = reader.read_points(part.stop - start)
         if not bare:

@@ -52,7 +52,8 @@ class LasRecords:
 
     def fill(self, rows: Bytes) -> None:
         """Write all but the coordinates into records that are at least as long."""
-        rows[:, : len(self.model)] = self.model
+        whole = f"V{len(self.model)}"  # one item, so that it is not copied byte by byte
+        rows[:, : len(self.model)].view(whole)[:] = self.model.view(whole)
         rows[:, self.span] = self.varying
 
     def select(self, chosen: NDArray[Any] | slice) -> Self:

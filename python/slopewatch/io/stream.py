@@ -1,5 +1,6 @@
 """A cloud a piece at a time, so that neither reading nor writing it needs all of it in memory."""
 
+import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Self
@@ -9,7 +10,8 @@ from numpy.typing import NDArray
 
 from ..cloud import Cloud
 
-PIECE = 200_000
+# LAZ is coded in chunks of 50,000 points, and each core should get two.
+PIECE = 100_000 * min(os.cpu_count() or 2, 16)
 
 
 @dataclass(frozen=True)
@@ -30,9 +32,9 @@ class Stream:
         return type(self)(change(self.like), self.count, lambda: map(change, self.pieces()))
 
     def counted(self, advance: Callable[[float], None]) -> Iterator[Cloud]:
-        """The pieces, telling `advance` the share that has gone by."""
+        """Pieces of at most `PIECE` points, telling `advance` the share that has gone by."""
         done = 0
-        for piece in self.pieces():
+        for piece in (part for whole in self.pieces() for part in self.of(whole).pieces()):
             yield piece
             done += len(piece)
             advance(done / max(self.count, 1))

@@ -46,6 +46,5 @@ def write(stream: Stream, file: BinaryIO, target: Path, advance: Advance) -> Non
     preamble = "" if is_csv else f"{notes.OWN_LINE}{notes.encode(like, with_crs=True)}\n# "
     file.write(f"{preamble}{separator.join(['x', 'y', 'z', *names])}\n".encode())
     for piece in stream.counted(advance):
-        for part in Stream.of(piece).pieces():  # text takes many times the room of its numbers
-            rows = np.column_stack([part.xyz, *flatten(part).values()])
-            file.write(_core.format_table(rows, decimals, separator))
+        rows = np.column_stack([piece.xyz, *flatten(piece).values()])
+        file.write(_core.format_table(rows, decimals, separator))

@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from matplotlib.colors import to_rgb
 from numpy.typing import NDArray
 from scipy import ndimage
 
 from ..change.distances import Distances
 from ..terrain.face import frame_at, into_frame
-from .style import CHANGE_COLOURS, NOT_SEEN, colour_limit
+from .style import CHANGE_COLOURS, NOT_SEEN, Pixels, colour_limit, darken, pixel_of
 
 Floats = NDArray[np.float64]
 MOST_PIXELS = 1500
@@ -67,7 +66,7 @@ class FaceView:
 @dataclass(frozen=True)
 class FaceImage:
     view: FaceView
-    pixels: Floats  # RGBA, top row first
+    pixels: Pixels  # top row first
     extent: tuple[float, float, float, float]  # left, right, bottom, top
     limit: float
 
@@ -77,7 +76,7 @@ def face_image(distances: Distances, in_event: NDArray[np.bool_]) -> FaceImage:
     x, y, nearness = view.project(distances.cores).T
     cell = max(distances.spacing, max(np.ptp(x), np.ptp(y)) / MOST_PIXELS)
     rows, columns = ((y.max() - y) / cell).astype(int), ((x - x.min()) / cell).astype(int)
-    shown = np.full((rows.max() + 1, columns.max() + 1), -1)
+    shown = np.full((rows.max() + 1, columns.max() + 1), -1, np.int32)
     order = np.argsort(nearness)
     shown[rows[order], columns[order]] = order
     gaps, nearest = ndimage.distance_transform_edt(shown < 0, return_indices=True)
@@ -87,11 +86,11 @@ def face_image(distances: Distances, in_event: NDArray[np.bool_]) -> FaceImage:
     light = view.frame[:3, :3] @ np.array([-0.5, 0.6, 0.62])
     shade = 0.8 + 0.2 * np.clip(np.nan_to_num(distances.normal) @ light, 0, 1)
     colours = CHANGE_COLOURS(
-        0.5 + np.where(distances.significant, distances.distance, 0) / (2 * limit)
+        0.5 + np.where(distances.significant, distances.distance, 0) / (2 * limit), bytes=True
     )
-    colours[:, :3] *= shade[:, None]
-    colours[np.isnan(distances.distance), :3] = to_rgb(NOT_SEEN)
+    darken(colours, shade)
+    colours[np.isnan(distances.distance)] = pixel_of(NOT_SEEN)
     pixels = colours[shown]
-    pixels[gaps * cell > np.maximum(distances.cylinder_radius[shown], cell), :3] = to_rgb(NOT_SEEN)
+    pixels[gaps * cell > np.maximum(distances.cylinder_radius[shown], cell)] = pixel_of(NOT_SEEN)
     extent = x.min(), x.min() + shown.shape[1] * cell, y.max() - shown.shape[0] * cell, y.max()
     return FaceImage(view, pixels, extent, limit)

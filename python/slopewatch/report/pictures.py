@@ -1,16 +1,17 @@
 """The pictures of a comparison."""
 
-from functools import lru_cache
+from collections.abc import Callable
+from typing import TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize, to_hex, to_rgba
+from matplotlib.colors import Normalize, to_hex
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import LogLocator, NullLocator
-from numpy.typing import NDArray
 
 from .. import _core
 from ..change.compare import Change
@@ -27,16 +28,25 @@ from .style import (
     LOSS,
     NOT_SEEN,
     UNRELIABLE,
+    Pixels,
     colour_limit,
+    darken,
     new_figure,
+    pixel_of,
     png,
 )
 
-Floats = NDArray[np.float64]
+Made = TypeVar("Made")
 MOST_LABELS, MOST_PROFILES = 40, 8
 
 
-@lru_cache(maxsize=1)  # the files and the page show the same pictures
+def once_for_each(make: Callable[[Change], Made]) -> Callable[[Change], Made]:
+    """Remembers a result for as long as its change lives, and does not keep that alive."""
+    made: WeakKeyDictionary[Change, Made] = WeakKeyDictionary()
+    return lambda change: made[change] if change in made else made.setdefault(change, make(change))
+
+
+@once_for_each  # the files and the page show the same pictures
 def pictures_of(change: Change) -> dict[str, bytes]:
     """PNG files by name."""
     details = change._details
@@ -55,7 +65,7 @@ def pictures_of(change: Change) -> dict[str, bytes]:
         }
 
 
-def map_pixels(change: HeightChange, most: int = 1600) -> tuple[Floats, float]:
+def map_pixels(change: HeightChange, most: int = 1600) -> tuple[Pixels, float]:
     """Significant change over openness as RGBA, and where its colour scale ends."""
     stride = max(change.difference.shape) // most + 1
     significant, before, difference = (
@@ -68,22 +78,22 @@ def map_pixels(change: HeightChange, most: int = 1600) -> tuple[Floats, float]:
     if clear.any():
         clear &= (level <= np.quantile(level[clear], 0.8)) & (change.slope[::stride, ::stride] < 60)
     limit = colour_limit(significant[clear if clear.any() else np.abs(significant) > 0])
-    pixels = CHANGE_COLOURS(0.5 + significant / (2 * limit))
+    pixels = CHANGE_COLOURS(0.5 + significant / (2 * limit), bytes=True)
     # Openness is the base map: unlike shading, it shows a scarp whichever way that faces.
     positive, negative, _ = _core.horizons(
         (before - np.nanmean(before)).astype(np.float32), change.grids.layout.cell * stride, 10
     )
     ridges = np.nan_to_num(positive - negative)
-    pixels[..., :3] *= (
-        0.87 + 0.13 * np.clip(ridges / max(np.quantile(np.abs(ridges), 0.97), 2), -1.5, 1)
-    )[..., None]
-    pixels[np.isnan(significant)] = to_rgba(UNRELIABLE)
-    pixels[np.isnan(difference)] = to_rgba(NOT_SEEN)
+    darken(
+        pixels, 0.87 + 0.13 * np.clip(ridges / max(np.quantile(np.abs(ridges), 0.97), 2), -1.5, 1)
+    )
+    pixels[np.isnan(significant)] = pixel_of(UNRELIABLE)
+    pixels[np.isnan(difference)] = pixel_of(NOT_SEEN)
     return pixels, limit
 
 
 def _change_figure(
-    pixels: Floats,
+    pixels: Pixels,
     extent: tuple[float, float, float, float],
     limit: float,
     label: str,
@@ -96,7 +106,7 @@ def _change_figure(
         right=1.4,
         bottom=1.0,
     )
-    axes.imshow((255 * pixels).astype(np.uint8), extent=extent, interpolation="nearest")
+    axes.imshow(pixels, extent=extent, interpolation="nearest")
     figure.colorbar(
         ScalarMappable(Normalize(-limit, limit), CHANGE_COLOURS),
         cax=figure.add_axes((0.895, 0.25, 0.018, 0.6)),

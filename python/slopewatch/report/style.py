@@ -6,10 +6,13 @@ from io import BytesIO
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from ..provenance import Provenance
+
+Pixels = NDArray[np.uint8]  # RGBA
 
 NOT_SEEN, UNRELIABLE = "#6f6f6f", "#e9d66b"
 CHANGE_COLOURS = colormaps["RdBu"].with_extremes(bad=NOT_SEEN)
@@ -39,6 +42,14 @@ def colour_limit(values: NDArray[np.floating]) -> float:
     """Where a scale centred on zero ends: past nearly all the values, and never at zero."""
     sizes = np.abs(values[np.isfinite(values)])
     return max(float(np.quantile(sizes, 0.99)), 0.02) if sizes.size else 0.1
+
+
+def pixel_of(colour: str) -> Pixels:
+    return np.rint(255 * np.array(to_rgba(colour))).astype(np.uint8)
+
+
+def darken(pixels: Pixels, shade: NDArray[np.floating]) -> None:
+    np.multiply(pixels[..., :3], shade[..., None], out=pixels[..., :3], casting="unsafe")
 
 
 def png(figure: Figure, provenance: Provenance | None = None) -> bytes:

@@ -1,7 +1,6 @@
 """What a page shows of a comparison, as plain data that can be stored."""
 
 from base64 import b64encode
-from functools import lru_cache
 from io import BytesIO
 from typing import Any
 
@@ -12,7 +11,7 @@ from matplotlib.image import imsave
 from ..change.compare import Change
 from ..terrain.face import into_frame
 from .cloud_view import change_scene
-from .pictures import map_pixels, pictures_of
+from .pictures import map_pixels, once_for_each, pictures_of
 from .style import CHANGE_COLOURS, NOT_SEEN, UNRELIABLE
 
 
@@ -20,7 +19,7 @@ def data_url(png: bytes) -> str:
     return "data:image/png;base64," + b64encode(png).decode()
 
 
-@lru_cache(maxsize=1)
+@once_for_each
 def view_of(change: Change) -> dict[str, Any]:
     details = change._details
     grids = details.heights.grids

@@ -52,7 +52,8 @@ def squares_of(plan: Floats) -> Squares:
 
 def _distinct(squares: Squares) -> Squares:
     low = np.array([column.min(initial=2**62) for column in squares.T])
-    words = np.unique((squares[:, 0] - low[0]) << 32 | (squares[:, 1] - low[1]))
+    words = np.sort((squares[:, 0] - low[0]) << 32 | (squares[:, 1] - low[1]))
+    words = words[np.diff(words, prepend=-1) > 0]  # several times faster than numpy's unique
     return np.asarray(np.column_stack([words >> 32, words & 0xFFFF_FFFF]) + low)
 
 

@@ -12,6 +12,7 @@ from ..cloud import Cloud, bounds_of
 from ..crs import Site
 from ..errors import InputError
 from ..ground import ground_of
+from ..memory import expect
 from ..options import TerrainOptions
 from ..progress import stage
 from ..raster import Layout, Raster, raster_from_metres
@@ -22,6 +23,7 @@ Floats = NDArray[np.float64]
 AnyTerrainOptions = TypeVar("AnyTerrainOptions", bound=TerrainOptions)
 
 GAP_IN_CELLS = 2
+CELL_COST = 80  # bytes, beside what the points take
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ def make_terrain(points: Cloud | ArrayLike, options: TerrainOptions | None = Non
         options, _ = settle_options([sampling_of(xyz)], options)
     assert options.resolution is not None
     layout = Layout.covering(*bounds_of(xyz), options.resolution)
+    expect(CELL_COST * layout.rows * layout.columns)
     heights, distance = grid_points(xyz, layout, options)
     if np.isnan(heights).all():
         raise covers_no_cell(ground._name, layout)

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from .. import _core
 from ..change.compare import Change, series_of
+from ..change.grids import CELL_COST
 from ..change.survey import (
     FINEST_SPACING,
     MOST_COVER,
@@ -42,7 +43,7 @@ from .thinning import thinned
 Floats = NDArray[np.float64]
 
 # Bytes, at the step that takes most, with what the other steps hold meanwhile.
-CORE_COST, CELL_COST, RASTER_COST, COVER_COST, WINDOW_COST = 400, 400, 700, 1500, 600
+CORE_COST, RASTER_COST, COVER_COST, WINDOW_COST = 400, 700, 1500, 600
 MEASURING = Cost(90, 160)
 # Of the room, what a tile may take beside the maps and the core points.
 TILE_SHARE = 0.45

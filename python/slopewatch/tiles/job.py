@@ -1,30 +1,32 @@
 """One command's run in tiles: its memory, its scratch folder and its workers."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from .. import __version__
-from ..allocator import keep_no_large_blocks, trim_heap
 from ..io.atomic import together
 from ..io.clouds import files_of, likely_points, open_stream
 from ..io.limits import check_readable
 from ..io.rasters import is_raster
 from ..io.stream import Stream
+from ..memory import keep_no_large_blocks, trim_heap, watched
 from ..options import ReadOptions, TilingOptions
 from ..progress import stage
 from ..provenance import Provenance
+from .budget import Appetite, Budget, budget_for, fits_in_one_piece
 from .cluster import Arrays, Runner, Work, runner_at
-from .memory import Appetite, Budget, budget_for
 from .scratch import Saved, Scratch, digest, scratch_for
 from .store import Columns, Store, Tile, write_store
 
+Result = TypeVar("Result")
+
 # Bytes for each point of a piece, while it is decoded, sorted and written.
 PIECE_COST = 600
-MOST_PIECE = 2_000_000
+MOST_PIECE, LAZ_CHUNKS = 2_000_000, 100_000
 
 
 @dataclass
@@ -33,8 +35,7 @@ class Job:
     reading: ReadOptions
     scratch: Scratch
     runner: Runner
-    tiles: int = 0
-    resumed: int = 0
+    _was_done: dict[str, bool] = field(default_factory=dict)  # for each step, before this run
 
     @property
     def room(self) -> int:
@@ -42,7 +43,8 @@ class Job:
 
     @property
     def piece(self) -> int:
-        return min(self.room // PIECE_COST, MOST_PIECE)
+        points = min(self.room // PIECE_COST, MOST_PIECE)
+        return points // LAZ_CHUNKS * LAZ_CHUNKS or points
 
     def stream(self, path: Path, target: Path | None = None) -> Stream:
         return open_stream(path, self.reading, self.piece, target)
@@ -63,7 +65,8 @@ class Job:
         """A function's arrays for each tile. Those that an earlier run finished are not redone."""
         keys = [(function.__name__, key, tile) for tile in tiles]
         left = [number for number, own in enumerate(keys) if not self.scratch.has(own)]
-        self.tiles, self.resumed = self.tiles + len(tiles), self.resumed + len(tiles) - len(left)
+        for own in keys:
+            self._was_done.setdefault(digest(own), self.scratch.has(own))
         with stage(title) as advance:
             done = len(tiles) - len(left)
             for number, arrays in self.runner(
@@ -79,27 +82,37 @@ class Job:
         return provenance.after("tiles", {"max_memory_bytes": self.budget.limit})
 
     def as_json(self) -> dict[str, int]:
-        return {"max_memory_bytes": self.budget.limit, "tiles": self.tiles, "resumed": self.resumed}
+        steps = {"steps": len(self._was_done), "resumed": sum(self._was_done.values())}
+        return {"max_memory_bytes": self.budget.limit, **steps}
 
 
-@contextmanager
-def job_for(
+def within_memory(
+    work: Callable[[Job | None], Result],
     options: TilingOptions,
     appetite: Appetite,
     inputs: Sequence[Path],
     reading: ReadOptions,
     target: Path,
-) -> Iterator[Job | None]:
-    """`None` if the inputs are to be worked on in one piece. All outputs appear `together`."""
+) -> Result:
+    """Has `work` done in one piece, with no job, or else in tiles. Its outputs appear `together`."""
+    if options == TilingOptions():
+        clouds = [likely_points(path) for path in inputs if not is_raster(path)]
+        if not clouds or fits_in_one_piece(appetite, max(clouds)):
+            # A grid's size is known only once the points are, and may yet be too much.
+            with suppress(*[MemoryError] if clouds else []), watched(), together():
+                return work(None)
+    with _job(budget_for(options, appetite), options.scheduler, inputs, reading, target) as job:
+        return work(job)
 
-    def points() -> int:
-        return max((likely_points(path) for path in inputs if not is_raster(path)), default=0)
 
-    budget = budget_for(options, appetite, points)
-    if budget is None:
-        with together():
-            yield None
-        return
+@contextmanager
+def _job(
+    budget: Budget,
+    scheduler: str | None,
+    inputs: Sequence[Path],
+    reading: ReadOptions,
+    target: Path,
+) -> Iterator[Job]:
     files = [file for path in inputs for file in files_of(path)]
     for file in files:
         check_readable(file)
@@ -107,7 +120,7 @@ def job_for(
     stamps = [(f.resolve(), f.stat().st_size, f.stat().st_mtime_ns) for f in files + sidecars]
     keep_no_large_blocks()
     with (
-        runner_at(options.scheduler) as runner,
+        runner_at(scheduler) as runner,
         scratch_for(target, (__version__, stamps, reading)) as scratch,
         together(token=digest(target.resolve())),
     ):

@@ -22,7 +22,7 @@ from .scratch import Saved
 Floats = NDArray[np.float64]
 Columns = dict[str, NDArray[Any]]
 
-PAGE, BLOCK_PAGES = 4096, 32
+PAGE, BLOCK_PAGES = 4096, 16
 SAMPLES, SAMPLE_STEPS = 200_000, (8, 2048)
 # `index` is a point's place in the input, and `crowd` how many of its run share its 10 cm cube.
 # All other columns are flags.
@@ -47,7 +47,7 @@ class Tile(NamedTuple):
 
     def shares(self, gaps: NDArray[np.float32], crowds: NDArray[np.uint16]) -> Floats:
         """The chance of each point to be kept. Dense and distant parts of the halo go first."""
-        remoteness = (1 + 8 * np.maximum(gaps, 0) / self.halo) ** 2
+        remoteness = (8 * gaps / self.halo) ** 2 + 1e-3
         return np.where(gaps < 0, 1.0, np.minimum(self.crowding / (crowds * remoteness), 1.0))
 
 
@@ -147,9 +147,8 @@ class Store:
         """`xyz`, `is_core` and the named columns."""
         is_thinned = tile.crowding < math.inf
         wanted = {"xyz", *names, *(("index", "crowd") if is_thinned else ())}
-        parts: dict[str, list[NDArray[Any]]] = {
-            name: [np.empty(0, KINDS.get(name, bool))] for name in ("xyz", "is_core", *names)
-        }
+        # These grow in place, where joining arrays would copy every point once more.
+        parts = {name: bytearray() for name in ("xyz", "is_core", *names)}
         for block in self.blocks(tile, *wanted):
             gaps = tile.gaps(block["xyz"])
             block["is_core"], kept = gaps < 0, tile.reaches(gaps)
@@ -157,9 +156,12 @@ class Store:
                 # Multiples of the golden ratio spread evenly, and are the same in every run.
                 lots = block["index"] * np.uint32(2_654_435_769) / 2**32
                 kept &= lots < tile.shares(gaps, block["crowd"])
+            rows = None if kept.all() else np.flatnonzero(kept)
             for name, values in parts.items():
-                values.append(block[name].compress(kept, axis=0))
-        return {name: np.concatenate(parts.pop(name)) for name in list(parts)}
+                values += (block[name] if rows is None else block[name].take(rows, axis=0)).data
+        return {
+            name: np.frombuffer(values, KINDS.get(name, bool)) for name, values in parts.items()
+        }
 
     def blocks(self, tile: Tile, *names: str) -> Iterator[Columns]:
         """The pages that touch a tile, a few at a time."""
