@@ -45,7 +45,7 @@ def colour_limit(values: NDArray[np.floating]) -> float:
 
 
 def pixel_of(colour: str) -> Pixels:
-    return np.rint(255 * np.array(to_rgba(colour))).astype(np.uint8)
+    return np.array([round(255 * channel) for channel in to_rgba(colour)], np.uint8)
 
 
 def darken(pixels: Pixels, shade: NDArray[np.floating]) -> None:

@@ -21,7 +21,7 @@ class Appetite(NamedTuple):
 
 FILTERING = Appetite(130 * MB, 380)
 GRIDDING = Appetite(170 * MB, 380)
-COMPARING = Appetite(350 * MB, 750)
+COMPARING = Appetite(370 * MB, 750)
 
 
 class Budget(NamedTuple):

@@ -94,7 +94,7 @@ def within_memory(
     reading: ReadOptions,
     target: Path,
 ) -> Result:
-    """Has `work` done in one piece, with no job, or else in tiles. Its outputs appear `together`."""
+    """Does `work` in one piece, with no job, or else in tiles. Its outputs appear `together`."""
     if options == TilingOptions():
         clouds = [likely_points(path) for path in inputs if not is_raster(path)]
         if not clouds or fits_in_one_piece(appetite, max(clouds)):
