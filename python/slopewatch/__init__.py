@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from .change.compare import compare as compare
     from .change.compare import compare_series as compare_series
     from .change.distances import m3c2 as m3c2
-    from .change.products import write_change as write_change
     from .cloud import Cloud as Cloud
     from .errors import InputError as InputError
     from .errors import SlopewatchError as SlopewatchError
@@ -40,6 +39,7 @@ if TYPE_CHECKING:
     from .options import TerrainOptions as TerrainOptions
     from .raster import Raster as Raster
     from .relief.products import write_relief as write_relief
+    from .report.change_files import write_change as write_change
     from .survey_kind import thin_cloud as thin_cloud
     from .terrain.model import Terrain as Terrain
     from .terrain.model import make_terrain as make_terrain
@@ -50,7 +50,7 @@ _MODULES = {
     "change.alignment": ["Alignment", "AlignmentError", "align"],
     "change.compare": ["Change", "compare", "compare_series"],
     "change.distances": ["m3c2"],
-    "change.products": ["write_change"],
+    "report.change_files": ["write_change"],
     "cloud": ["Cloud"],
     "errors": ["InputError", "SlopewatchError"],
     "ground": ["filter_ground"],

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
+
+from .arrays import Floats, Mask
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,7 @@ class Area:
     bottom: float = -math.inf
     top: float = math.inf
 
-    def covers(self, x: NDArray[np.float64], y: NDArray[np.float64]) -> NDArray[np.bool_]:
+    def covers(self, x: Floats, y: Floats) -> Mask:
         x, y = np.broadcast_arrays(x, y)
         left, bottom, right, top = self.outline.bounds
         inside = (x >= left) & (x <= right) & (y >= bottom) & (y <= top)
@@ -25,11 +26,11 @@ class Area:
         inside[inside] = shapely.intersects_xy(self.outline, x[inside], y[inside])
         return np.asarray(inside)
 
-    def holds(self, xyz: NDArray[np.float64]) -> NDArray[np.bool_]:
+    def holds(self, xyz: Floats) -> Mask:
         return (
             self.covers(xyz[:, 0], xyz[:, 1]) & (xyz[:, 2] >= self.bottom) & (xyz[:, 2] <= self.top)
         )
 
 
-def inside_any(areas: list[Area], xyz: NDArray[np.float64]) -> NDArray[np.bool_]:
+def inside_any(areas: list[Area], xyz: Floats) -> Mask:
     return np.asarray(np.logical_or.reduce([area.holds(xyz) for area in areas]))

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
+from .arrays import Floats, Mask
 from .change.grids import grid_epochs
 from .change.profiles import Profile, lines_of, profile_along
 from .change.survey import Survey, prepare
@@ -16,8 +16,6 @@ from .errors import InputError
 from .options import AssessOptions, TerrainOptions
 from .raster import Layout, Raster
 from .terrain.model import grid_points, settle_options
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -135,7 +133,7 @@ def _require_ground(data: Cloud | Raster) -> None:
         )
 
 
-def _kept(result: Cloud, reference: Cloud, found: Survey, truth: Survey) -> NDArray[np.bool_]:
+def _kept(result: Cloud, reference: Cloud, found: Survey, truth: Survey) -> Mask:
     """Which of the reference's points the result calls ground, matched by place if not by order."""
     places = truth.link.to_site(reference.xyz)
     if len(result) == len(reference) and np.allclose(
@@ -151,7 +149,7 @@ def _kept(result: Cloud, reference: Cloud, found: Survey, truth: Survey) -> NDAr
     return kept
 
 
-def _agreement(truth: NDArray[np.bool_], kept: NDArray[np.bool_]) -> dict[str, Any]:
+def _agreement(truth: Mask, kept: Mask) -> dict[str, Any]:
     """The measures of Sithole and Vosselman (2004), and Cohen's kappa."""
     neither, extra, lost, both = (int(n) for n in np.bincount(2 * truth + kept, minlength=4))
 

@@ -9,6 +9,7 @@ from pyproj import CRS
 
 from . import _core
 from . import crs as reference
+from .arrays import Floats, Mask
 from .crs import Units
 from .errors import InputError
 from .provenance import Provenance
@@ -32,11 +33,11 @@ class Cloud:
     `scanners` holds where the scanner stood, a row for each position, if the file says.
     """
 
-    xyz: NDArray[np.float64]
+    xyz: Floats
     crs: CRS | None = None
     classification: NDArray[np.uint8] | None = None
     attributes: dict[str, NDArray[Any]] = field(default_factory=dict)
-    scanners: NDArray[np.float64] | None = None
+    scanners: Floats | None = None
     _stated_units: Units | None = field(default=None, kw_only=True)
     _records: Records | None = field(default=None, kw_only=True)
     _provenance: Provenance = field(default_factory=Provenance, kw_only=True)
@@ -61,7 +62,7 @@ class Cloud:
         return f"<Cloud of {len(self):,} points, {reference.describe(self.crs)}>"
 
     @property
-    def is_ground(self) -> NDArray[np.bool_]:
+    def is_ground(self) -> Mask:
         """Which points are in class 2."""
         if self.classification is None:
             return np.zeros(len(self), bool)
@@ -101,10 +102,14 @@ class Cloud:
         return (self._records.columns(only) if self._records else {}) | own
 
     @property
-    def _viewpoints(self) -> NDArray[np.float64]:
+    def _viewpoints(self) -> Floats:
         return np.empty((0, 3)) if self.scanners is None else self.scanners
 
-    def _metres(self) -> NDArray[np.float64]:
+    @property
+    def _scanners_in_metres(self) -> Floats:
+        return self._viewpoints * self._units.xyz
+
+    def _metres(self) -> Floats:
         reference.require_lengths(self.crs, self._name)
         return self.xyz if self._units == Units() else self.xyz * self._units.xyz
 
@@ -113,7 +118,7 @@ def as_cloud(points: Cloud | ArrayLike) -> Cloud:
     return points if isinstance(points, Cloud) else Cloud(_coordinates(points, "the array"))
 
 
-def _coordinates(points: ArrayLike, name: str) -> NDArray[np.float64]:
+def _coordinates(points: ArrayLike, name: str) -> Floats:
     try:
         xyz = np.ascontiguousarray(points, np.float64)
     except (TypeError, ValueError):
@@ -130,7 +135,7 @@ def _coordinates(points: ArrayLike, name: str) -> NDArray[np.float64]:
     return xyz
 
 
-def bounds_of(xyz: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def bounds_of(xyz: Floats) -> tuple[Floats, Floats]:
     """The least and greatest of each coordinate."""
     low, high = np.array(_core.bounds(np.ascontiguousarray(xyz)))
     return low, high

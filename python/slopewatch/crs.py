@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 from pyproj import CRS, Transformer
 from pyproj.exceptions import CRSError, ProjError
 
+from .arrays import Floats
 from .errors import InputError
 from .options import ReadOptions
 
@@ -30,7 +30,7 @@ class Units(NamedTuple):
     vertical: float = 1.0
 
     @property
-    def xyz(self) -> NDArray[np.float64]:
+    def xyz(self) -> Floats:
         return np.array([self.horizontal, self.horizontal, self.vertical])
 
 
@@ -98,9 +98,7 @@ class Site:
         return describe(self.crs)
 
 
-PlanTransform = Callable[
-    [NDArray[np.float64], NDArray[np.float64]], tuple[NDArray[np.float64], NDArray[np.float64]]
-]
+PlanTransform = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True)
@@ -115,16 +113,14 @@ class Link:
     forward: PlanTransform | None = None
     backward: PlanTransform | None = None
 
-    def to_site(self, xyz: NDArray[np.float64]) -> NDArray[np.float64]:
+    def to_site(self, xyz: Floats) -> Floats:
         if self.forward:
             return np.column_stack(
                 [*self.forward(xyz[:, 0], xyz[:, 1]), xyz[:, 2] * self.units.vertical]
             )
         return xyz if self.units == Units() else xyz * self.units.xyz
 
-    def to_own(
-        self, x: NDArray[np.float64], y: NDArray[np.float64]
-    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def to_own(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         return (
             self.backward(x, y)
             if self.backward
@@ -170,10 +166,10 @@ def reconcile(site_name: str, site: Site, name: str, own: Site) -> Link:
         ) from None
     scale = site.units.horizontal
 
-    def forward(x: NDArray[np.float64], y: NDArray[np.float64]) -> Any:
+    def forward(x: Floats, y: Floats) -> Any:
         return tuple(np.asarray(v) * scale for v in transformer.transform(x, y))
 
-    def backward(x: NDArray[np.float64], y: NDArray[np.float64]) -> Any:
+    def backward(x: Floats, y: Floats) -> Any:
         return transformer.transform(x / scale, y / scale, direction="INVERSE")
 
     return Link(

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
+from .arrays import Floats, Mask, Singles
 from .cloud import GROUND, UNCLASSIFIED, Cloud, as_cloud
 from .errors import InputError
 from .options import FilterOptions
 from .progress import Advance, stage
 from .survey_kind import Kind, survey_kind
 
-Floats = NDArray[np.float64]
 Classes = NDArray[np.uint8]
 # Files that count returns from zero, or keep only the first, have next to no last ones.
 LEAST_LAST_SHARE = 0.2
@@ -26,7 +26,7 @@ class Whole(NamedTuple):
     origin: tuple[float, ...]
     grain: tuple[int, float] | None = None
     spacing: float | None = None
-    landmarks: NDArray[np.float32] | None = None
+    landmarks: Singles | None = None
 
 
 class Method(NamedTuple):
@@ -44,7 +44,7 @@ class Method(NamedTuple):
     def run(
         self,
         xyz: Floats,
-        is_last: NDArray[np.bool_] | None,
+        is_last: Mask | None,
         scanners: Floats,
         whole: Whole | None = None,
         advance: Advance = lambda share: None,
@@ -79,8 +79,7 @@ def filter_ground(points: Cloud | ArrayLike, options: FilterOptions | None = Non
         is_last = last_returns(cloud) if method.method == "airborne" else None
         if is_last is not None and len(is_last) and is_last.mean() <= LEAST_LAST_SHARE:
             is_last = None
-        scanners = cloud._viewpoints * cloud._units.xyz
-        found, noise = method.run(xyz, is_last, scanners, advance=advance)
+        found, noise = method.run(xyz, is_last, cloud._scanners_in_metres, advance=advance)
     return with_classes(cloud, found, method.as_json(noise))
 
 
@@ -93,7 +92,7 @@ def with_classes(cloud: Cloud, found: Classes, how: dict[str, Any]) -> Cloud:
     return replace(cloud, classification=found, _provenance=cloud._provenance.after("filter", how))
 
 
-def last_returns(cloud: Cloud) -> NDArray[np.bool_]:
+def last_returns(cloud: Cloud) -> Mask:
     """A pulse that went on to another return had not reached the ground."""
     columns = cloud._columns("return_number", "number_of_returns")
     return_number, returns = (
@@ -111,7 +110,7 @@ def classified(points: Cloud | ArrayLike) -> Cloud:
 def ground_of(points: Cloud | ArrayLike) -> Cloud:
     """A cloud's class 2, found first if it has none. Only the coordinates are kept."""
     cloud = classified(points)
-    chosen: NDArray[np.bool_] = cloud.is_ground
+    chosen: Mask = cloud.is_ground
     if chosen.sum() < 3:
         raise no_ground(cloud._name, len(cloud))
     bare = replace(cloud, attributes={}, _records=None)

@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from . import _core
+from .arrays import Floats
 from .cloud import Cloud, bounds_of
 from .crs import Site
 from .ground import classified
@@ -73,7 +73,7 @@ def ground_density(cloud: Cloud) -> Raster:
     )._measure(values)
 
 
-def _layout(xyz: NDArray[np.float64]) -> Layout:
+def _layout(xyz: Floats) -> Layout:
     """Cells wide enough to count in."""
     low, high = bounds_of(xyz)
     return Layout.covering(
@@ -81,7 +81,7 @@ def _layout(xyz: NDArray[np.float64]) -> Layout:
     )
 
 
-def _density(xyz: NDArray[np.float64], layout: Layout) -> NDArray[np.float64]:
+def _density(xyz: Floats, layout: Layout) -> Floats:
     return layout.totals(xyz) / layout.cell**2
 
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from pyproj import CRS
 
 from . import crs as reference
+from .arrays import Floats
 from .crs import Site, Units
 from .errors import InputError
 from .provenance import Provenance
@@ -26,7 +26,7 @@ class Layout(NamedTuple):
     rows: int
 
     @classmethod
-    def covering(cls, low: NDArray[np.float64], high: NDArray[np.float64], cell: float) -> "Layout":
+    def covering(cls, low: Floats, high: Floats, cell: float) -> "Layout":
         """Edges snap to multiples of the cell size, so any two epochs share cells."""
         left, top = math.floor(low[0] / cell), math.ceil(high[1] / cell)
         columns, rows = math.floor(high[0] / cell) - left + 1, top - math.ceil(low[1] / cell) + 1
@@ -58,14 +58,12 @@ class Layout(NamedTuple):
             self.rows + 2 * cells,
         )
 
-    def centres(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def centres(self) -> tuple[Floats, Floats]:
         """The x of each column and the y of each row."""
         x, y = (np.arange(count, dtype=np.float64) + 0.5 for count in (self.columns, self.rows))
         return self.left + x * self.cell, self.top - y * self.cell
 
-    def totals(
-        self, xyz: NDArray[np.float64], weights: NDArray[np.float64] | None = None
-    ) -> NDArray[np.float64]:
+    def totals(self, xyz: Floats, weights: Floats | None = None) -> Floats:
         """The sum of the points' weights in each cell; their number, if they have none."""
         rows, columns = (
             np.floor((self.top - xyz[:, 1]) / self.cell),
@@ -78,9 +76,7 @@ class Layout(NamedTuple):
         )
         return sums.reshape(self.rows, self.columns).astype(np.float64)
 
-    def sample(
-        self, values: NDArray[np.float64], x: NDArray[np.float64], y: NDArray[np.float64]
-    ) -> NDArray[np.float64]:
+    def sample(self, values: Floats, x: Floats, y: Floats) -> Floats:
         """Bilinear. NaN wherever a cell that counts is NaN or off the grid."""
         padded = np.pad(values, 1, constant_values=np.nan)
         indices, weights = [], []
@@ -115,12 +111,12 @@ class Raster:
     the 4 by 4 matrix that takes its x, y and values, all in metres, to coordinates in `crs`.
     """
 
-    values: NDArray[np.float64]
+    values: Floats
     left: float
     top: float
     cell_size: float
     crs: CRS | None = None
-    frame: NDArray[np.float64] | None = None
+    frame: Floats | None = None
     _stated_units: Units | None = field(default=None, kw_only=True)
     _provenance: Provenance = field(default_factory=Provenance, kw_only=True)
 
@@ -163,17 +159,17 @@ class Raster:
         reference.require_lengths(self.crs, self._name)
         return self._cells.scaled(self._grid_units.horizontal)
 
-    def _metres(self) -> NDArray[np.float64]:
+    def _metres(self) -> Floats:
         return (
             self.values
             if self._grid_units.vertical == 1
             else self.values * self._grid_units.vertical
         )
 
-    def _sample(self, x: NDArray[np.float64], y: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _sample(self, x: Floats, y: Floats) -> Floats:
         return self._cells.sample(self.values, x, y)
 
-    def _measure(self, values: NDArray[np.float64]) -> "Raster":
+    def _measure(self, values: Floats) -> "Raster":
         """A raster on the same cells whose values are in metres, and are not heights."""
         if self.frame is not None:
             return replace(self, values=values)
@@ -184,10 +180,10 @@ class Raster:
 
 
 def raster_from_metres(
-    heights: NDArray[np.float64],
+    heights: Floats,
     layout: Layout,
     site: Site,
-    frame: NDArray[np.float64] | None,
+    frame: Floats | None,
     provenance: Provenance,
 ) -> Raster:
     """Heights on a layout, both in metres, as a raster in the site's own units."""

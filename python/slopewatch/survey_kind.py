@@ -9,10 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _core
+from .arrays import Floats
 from .cloud import Cloud
 from .errors import InputError
-
-Floats = NDArray[np.float64]
 
 SAMPLE = 20_000
 # The density at the median point over that on the sparsest quarter of the area. From a tripod,

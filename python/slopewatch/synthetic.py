@@ -7,11 +7,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .arrays import Floats, Mask
 from .cloud import Cloud
 
-Floats = NDArray[np.float64]
 SITE = np.array([420_000.0, 5_150_000.0, 900.0])
 CRS = "EPSG:32632"
 
@@ -31,7 +30,7 @@ class Patch(NamedTuple):
 
 class Scan(NamedTuple):
     cloud: Cloud
-    is_ground: NDArray[np.bool_]
+    is_ground: Mask
     clearance: Floats  # of each point from the ground, as it was placed
 
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
 from .. import _core
 from ..areas import Area, inside_any
+from ..arrays import Floats, Mask
 from ..cloud import Cloud
 from ..errors import InputError, SlopewatchError
 from ..io.areas import read_areas
@@ -18,8 +18,6 @@ from ..progress import stage
 from ..terrain.face import transform
 from . import rigid
 from .survey import Survey, prepare, shared_bounds, thin
-
-Floats = NDArray[np.float64]
 
 PLANE_POINTS = 10
 MOST_SAMPLES, COARSE_SAMPLES, LEAST_SAMPLES = 50_000, 6_000, 30
@@ -141,7 +139,7 @@ def misfit_error(reference: Survey, moving: Survey, stable: list[Area]) -> Fit:
 class _State(NamedTuple):
     matrix: Floats
     misfits: rigid.Misfits
-    stable: NDArray[np.bool_]
+    stable: Mask
     basis: Floats
     roughness: float
     last_step: float
@@ -260,7 +258,7 @@ class _Matcher:
         )
 
 
-def _block_means(misfits: rigid.Misfits, stable: NDArray[np.bool_]) -> Floats:
+def _block_means(misfits: rigid.Misfits, stable: Mask) -> Floats:
     """Each stable block's median gap, positive outward where the block faces up."""
     blocks, gaps = misfits.blocks[stable], misfits.gaps[stable]
     return np.array(

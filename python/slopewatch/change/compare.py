@@ -5,9 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numpy as np
-from numpy.typing import NDArray
-
+from ..arrays import Floats
 from ..cloud import Cloud
 from ..errors import InputError
 from ..io.areas import read_areas
@@ -109,7 +107,7 @@ def compare_surveys(
     earlier: Survey,
     later: Survey,
     options: CompareOptions,
-    cores: NDArray[np.float64] | None = None,
+    cores: Floats | None = None,
 ) -> tuple[Change, Survey]:
     """Also returns the later epoch as aligned."""
     shared_bounds(earlier, later)

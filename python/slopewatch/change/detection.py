@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, optimize
 
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
+from ..arrays import Floats, Mask
 
 Z95 = 1.96
 # Above 0.95, because picking the stable ground takes some of its own tail away.
@@ -95,8 +94,7 @@ def calibrated_level(
         gaps = gaps - middle
         notes.append(
             f"Most of the ground differs by about {middle:+.3f} m: either it all changed, or the "
-            "epochs "
-            "are not aligned. The level of detection allows only for the scatter about that."
+            "epochs are not aligned. The level of detection allows only for the scatter about that."
         )
     # A first scale from the quietest quarter, which change over much of the scene leaves intact.
     sigma = np.sqrt(floor + rough + np.median(rough))
@@ -114,8 +112,7 @@ def calibrated_level(
     if stable.sum() < LEAST_CELLS or (marked_stable is None and stable.mean() < 0.5):
         notes.append(
             f"The level of detection rests on {stable.sum():,} cells ({stable.mean():.0%}) that "
-            "seem "
-            "stable. If more ground is known not to have changed, mark it with --stable."
+            "seem stable. If more ground is known not to have changed, mark it with --stable."
         )
     return Detection(_spread(level, seen, np.nan), _spread(stable, seen, False), notes)
 

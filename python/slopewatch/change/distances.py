@@ -8,14 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
+from ..arrays import Floats, Mask, Singles
 from ..cloud import Cloud, as_cloud
 from ..crs import Site, reconcile
 from ..options import M3C2Options
 from ..progress import stage
 from .survey import Scales, Survey, no_overlap, prepare, shared_bounds, thin
-
-Floats = NDArray[np.float64]
-Singles = NDArray[np.float32]
 
 FACING_SAMPLE = 300_000
 LEAST_POINTS = 4  # in each epoch's cylinder, for a level of detection to be trusted
@@ -37,7 +35,7 @@ class Distances:
     registration_error: float
 
     @cached_property
-    def significant(self) -> NDArray[np.bool_]:
+    def significant(self) -> Mask:
         return np.asarray(
             (np.abs(self.distance) > self.level) & (np.minimum(*self.counts.T) >= LEAST_POINTS)
         )

@@ -6,13 +6,11 @@ from typing import Any
 import numpy as np
 import shapely
 from contourpy import contour_generator
-from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
+from ..arrays import Floats, Mask
 from ..crs import Units
 from ..raster import Layout
-
-Floats = NDArray[np.float64]
 
 # Less than this share of hidden area is the ragged edge that any scan has.
 SHADOWED = 0.02
@@ -48,7 +46,7 @@ class Event:
         }
 
 
-def outline_of(footprint: NDArray[np.bool_], heights: Floats, layout: Layout) -> Floats:
+def outline_of(footprint: Mask, heights: Floats, layout: Layout) -> Floats:
     """The closed outer ring of a set of cells, at the heights of the nearest of them."""
     rings = contour_generator(z=np.pad(footprint, 1).astype(float)).lines(0.5)
     ring = max((shapely.Polygon(ring) for ring in rings), key=lambda polygon: polygon.area)

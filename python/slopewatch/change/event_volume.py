@@ -8,10 +8,10 @@ ground, and widens the uncertainty.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
 from .. import _core
+from ..arrays import Floats, Mask, Rows
 from ..raster import Layout
 from ..terrain.face import frame_at, into_frame, transform
 from .detection import Z95, local_mean
@@ -19,10 +19,6 @@ from .distances import Distances
 from .event import Event, outline_of
 from .rigid import nmad
 from .survey import Survey
-
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
-Rows = NDArray[np.intp]
 
 MOST_CELLS_ACROSS = 400
 # Cubic metres. A larger gain where plants stood is a deposit that buried them.

@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from .. import _core
+from ..arrays import Floats, Rows
 from ..progress import stage
 from ..raster import Layout
 from ..terrain.face import frame_at, into_frame, transform
@@ -17,10 +17,6 @@ from .distances import Distances
 from .event import Event, outline_of
 from .event_volume import Window, mean_direction, measure_event
 from .survey import Survey
-
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
-Rows = NDArray[np.intp]
 
 # How far a cluster's distances must together exceed their levels, in levels. Noise makes one
 # core point in twenty significant, but only just, and seldom many side by side.

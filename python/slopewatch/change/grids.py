@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import Floats
 from ..errors import InputError
 from ..memory import expect
 from ..options import TerrainOptions
@@ -13,8 +13,6 @@ from ..terrain.extent import CELL_SIZES, Sampling
 from ..terrain.face import principal_frame, transform
 from ..terrain.model import settle_options
 from .survey import Survey, no_overlap, shared_bounds
-
-Floats = NDArray[np.float64]
 
 CELL_COST = 400  # bytes, at the step of a comparison that takes most
 

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
 from ..areas import Area, inside_any
+from ..arrays import Floats, Mask
 from ..errors import InputError
 from ..io.rasters import read_raster
 from ..options import CompareOptions
@@ -20,9 +20,6 @@ from .detection import Z95, calibrated_level, slope_degrees, xiong_level
 from .event import Event, outline_of
 from .grids import Grids
 from .survey import Survey, prepare
-
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
 
 LEAST_EVENT_CELLS = 9
 

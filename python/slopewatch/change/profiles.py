@@ -5,15 +5,14 @@ from pathlib import Path
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
+from ..arrays import Floats
 from ..errors import InputError
 from ..io.areas import read_lines
 from ..io.text import csv_text
 from ..raster import Layout
 from .survey import Survey
 
-Floats = NDArray[np.float64]
 EPOCHS = ("earlier", "later")
 MOST_SAMPLES = 100_000
 
@@ -21,7 +20,7 @@ MOST_SAMPLES = 100_000
 @dataclass(frozen=True)
 class Profile:
     name: str
-    table: NDArray[np.float64]  # distance, x, y, both surfaces, their difference, its level
+    table: Floats  # distance, x, y, both surfaces, their difference, its level
     marks: Floats | None = None  # distance and height of check points beside the line
 
 

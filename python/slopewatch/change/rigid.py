@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from ..arrays import Floats, Mask
 
 # A slide may cover up to the rest of the scene.
 STABLE_SHARE = 0.55
@@ -33,7 +33,7 @@ def nmad(values: Floats) -> float:
     return 1.4826 * float(np.median(np.abs(values)))
 
 
-def stable_blocks(misfits: Misfits, count: int) -> NDArray[np.bool_]:
+def stable_blocks(misfits: Misfits, count: int) -> Mask:
     """The blocks that one rigid motion fits, by least trimmed squares.
 
     Judging whole blocks finds a slide that moved too little to stand out in any one point.
@@ -50,7 +50,7 @@ def stable_blocks(misfits: Misfits, count: int) -> NDArray[np.bool_]:
         "bi,bi->b", right, np.linalg.solve(normal + ridge, right[..., None])[..., 0]
     )
 
-    def excess(chosen: NDArray[np.bool_]) -> Floats:
+    def excess(chosen: Mask) -> Floats:
         """How much worse each set's motion fits each block than the block's own does."""
         motions = np.linalg.solve(
             np.tensordot(chosen, normal, 1) + ridge, (chosen @ right)[..., None]
@@ -88,9 +88,7 @@ def _equations(misfits: Misfits, rows: NDArray[np.intp]) -> tuple[Floats, Floats
     return weighted.T @ levers, weighted.T @ gaps
 
 
-def solve(
-    misfits: Misfits, stable: NDArray[np.bool_], basis: Floats | None = None
-) -> tuple[Floats, Floats]:
+def solve(misfits: Misfits, stable: Mask, basis: Floats | None = None) -> tuple[Floats, Floats]:
     """The motion that closes the gaps of the stable samples, and the directions it was free to use.
 
     Those are the columns of `basis` if given, and otherwise all that the surface constrains.
@@ -107,7 +105,7 @@ def solve(
     return basis @ np.linalg.solve(basis.T @ apparent @ basis, basis.T @ (weighted.T @ gaps)), basis
 
 
-def well_determined(misfits: Misfits, stable: NDArray[np.bool_], basis: Floats) -> Floats:
+def well_determined(misfits: Misfits, stable: Mask, basis: Floats) -> Floats:
     """The directions on which the blocks agree to better than one sample's scatter."""
     gaps, levers, weighted = _weighted(misfits, stable)
     pulls = np.array(
@@ -118,7 +116,7 @@ def well_determined(misfits: Misfits, stable: NDArray[np.bool_], basis: Floats) 
     return basis[:, errors < max(0.5 * nmad(gaps), 0.002)]
 
 
-def _weighted(misfits: Misfits, stable: NDArray[np.bool_]) -> tuple[Floats, Floats, Floats]:
+def _weighted(misfits: Misfits, stable: Mask) -> tuple[Floats, Floats, Floats]:
     """Gaps, levers, and the levers times Tukey weights that add up to one."""
     gaps, levers = misfits.gaps[stable], misfits.levers[stable]
     scaled = gaps * np.sqrt(misfits.weights[stable])

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
+from ..arrays import Floats, Singles
 from ..cloud import Cloud, bounds_of
 from ..crs import Link, Site, reconcile, require_lengths
 from ..errors import InputError
@@ -20,7 +21,6 @@ from ..terrain.extent import Sampling, sampling_of, without_strays
 from ..terrain.face import into_frame, transform
 from ..terrain.model import grid_points
 
-Floats = NDArray[np.float64]
 Epoch = Cloud | Raster | ArrayLike
 FINEST_SPACING = 0.1
 MOST_COVER = 1_000_000
@@ -104,8 +104,8 @@ class Survey:
         return self.xyz.take(self.index.within(centre.tolist(), radius), axis=0)
 
     def cylinders(
-        self, later: "Survey", cores: Floats, directions: NDArray[np.float32], scales: Scales
-    ) -> tuple[NDArray[np.float32], NDArray[np.uint32]]:
+        self, later: "Survey", cores: Floats, directions: Singles, scales: Scales
+    ) -> tuple[Singles, NDArray[np.uint32]]:
         """M3C2 from this epoch to a later one."""
         return _core.m3c2(self.index, later.index, cores, directions, scales)
 
@@ -141,7 +141,7 @@ class Survey:
         return z
 
 
-def spacings_at(thinned: Floats, index: _core.Index) -> NDArray[np.float32]:
+def spacings_at(thinned: Floats, index: _core.Index) -> Singles:
     return index.nearest(np.ascontiguousarray(thinned[:: len(thinned) // 5000 + 1]), 3)[1]
 
 

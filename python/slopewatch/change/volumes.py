@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arrays import Floats, Mask
 from .detection import Z95
-
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
 
 SLOPE_CLASSES = (0, 20, 40, 90)
 

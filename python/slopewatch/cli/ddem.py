@@ -86,6 +86,5 @@ def describe_alignment(alignment: dict[str, Any]) -> str:
         return "Not aligned"
     return (
         f"Aligned by {1000 * alignment['shift_m']:.1f} mm on {alignment['stable_share']:.0%} of "
-        "the "
-        f"ground, to within {1000 * alignment['error_m']:.1f} mm"
+        f"the ground, to within {1000 * alignment['error_m']:.1f} mm"
     )

@@ -8,7 +8,7 @@ from .runner import Outcome
 
 if TYPE_CHECKING:
     from .. import Cloud
-    from ..tiles.ground import Ground
+    from ..tiles.scan import Ground
 
 
 def run(
@@ -23,8 +23,8 @@ def run(
     from ..io.clouds import read_whole
     from ..io.rasters import check_raster_target
     from ..tiles.budget import GRIDDING
-    from ..tiles.ground import Scan
     from ..tiles.job import Job, within_memory
+    from ..tiles.scan import Scan
 
     check_raster_target(output, (scan,))
 

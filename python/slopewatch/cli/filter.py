@@ -10,8 +10,8 @@ from .runner import Outcome
 
 if TYPE_CHECKING:
     from .. import Cloud
-    from ..tiles.ground import Ground
     from ..tiles.job import Job
+    from ..tiles.scan import Ground
 
 
 def run(
@@ -68,7 +68,7 @@ def _in_one_piece(
 def _in_tiles(
     job: "Job", path: Path, options: FilterOptions, output: Path, ground_only: bool
 ) -> tuple["Cloud | Ground", Outcome]:
-    from ..tiles.ground import Scan
+    from ..tiles.scan import Scan
 
     scan = Scan(job, job.stream(path, output))
     found = scan.filter(options)

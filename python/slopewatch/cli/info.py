@@ -44,8 +44,7 @@ def run(
     if ground := facts["ground"]:
         lines.append(
             f"Ground:     {ground['density_per_m2']:g} points/m²; shows a landslide's gross "
-            "forms on "
-            f"{ground['share_for_gross_forms']:.0%} of the area, and its detail on "
+            f"forms on {ground['share_for_gross_forms']:.0%} of the area, and its detail on "
             f"{ground['share_for_detail']:.0%}"
         )
     if density_map:

@@ -9,11 +9,11 @@ from typing import Any, Protocol
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
 from ..areas import Area
+from ..arrays import Floats
 from ..crs import Site, horizontal_part, parse
 from ..errors import InputError
 from .limits import check_readable
@@ -32,7 +32,7 @@ class Placed(Protocol):
     @property
     def site(self) -> Site: ...
     @property
-    def bounds(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]: ...
+    def bounds(self) -> tuple[Floats, Floats]: ...
 
 
 def read_areas(path: str | Path, ground: Placed) -> list[Area]:

@@ -14,6 +14,7 @@ import rasterio.shutil
 from numpy.typing import NDArray
 from rasterio.windows import Window
 
+from ..arrays import Floats
 from ..crs import overridden
 from ..options import ReadOptions
 from ..raster import Raster
@@ -27,7 +28,7 @@ class Bands:
     like: Raster  # has the place, CRS and units, but perhaps not all the cells
     rows: int
     columns: int
-    read: Callable[[int, int], NDArray[np.float64]]  # heights in metres between two rows
+    read: Callable[[int, int], Floats]  # heights in metres between two rows
 
     @property
     def cell(self) -> float:
@@ -47,7 +48,7 @@ def open_bands(source: Raster | str | PathLike[str], options: ReadOptions) -> It
                     with as_damage(path):
                         like = overridden(raster_of(path, image, Window(0, 0, 1, 1)), options)
 
-                    def read(first: int, end: int) -> NDArray[np.float64]:
+                    def read(first: int, end: int) -> Floats:
                         with as_damage(path):
                             return (
                                 values_of(image, Window(0, first, image.width, end - first))

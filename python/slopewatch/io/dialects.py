@@ -5,10 +5,11 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..arrays import Bytes
 from ..errors import InputError
 from ..options import ReadOptions
 from .columns import meanings_of
-from .table import LONGEST_LINE, Bytes, Dialect
+from .table import LONGEST_LINE, Dialect
 from .text import decode
 
 NUMBER = re.compile(

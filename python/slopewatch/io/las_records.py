@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from .. import _core
+from ..arrays import Bytes
 from .columns import RGB
 
-Bytes = NDArray[np.uint8]
 XYZ_BYTES = 12
 
 

@@ -11,6 +11,7 @@ from laspy.vlrs.vlrlist import VLRList
 from numpy.typing import NDArray
 
 from .. import __version__
+from ..arrays import Floats
 from ..cloud import Cloud, bounds_of
 from ..errors import InputError
 from ..progress import Advance
@@ -159,7 +160,7 @@ def _storer(header: laspy.LasHeader, like: Columns) -> Callable[[Columns], Colum
 def _stretcher(like: NDArray[Any]) -> Callable[[NDArray[Any]], NDArray[Any]]:
     """Intensities on sixteen bits, so that viewers still show them."""
 
-    def known(values: NDArray[Any]) -> NDArray[np.float64]:
+    def known(values: NDArray[Any]) -> Floats:
         return np.asarray(np.nan_to_num(values, posinf=0, neginf=0), np.float64)
 
     low, high = known(like).min(), known(like).max()

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
+from ..arrays import Floats
 from ..cloud import Cloud
 from ..crs import Units, parse
 from .columns import meanings_of, unit_in
@@ -23,7 +23,7 @@ OWN_LINE = "# slopewatch "
 class Notes(NamedTuple):
     crs: Any = None
     units: Units | None = None
-    scanners: NDArray[np.float64] | None = None
+    scanners: Floats | None = None
 
 
 def encode(cloud: Cloud, with_crs: bool) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
+from ..arrays import Bytes
 from ..errors import InputError
 from ..options import ReadOptions
 from ..progress import Advance
@@ -42,7 +43,7 @@ class Element:
 
 @dataclass
 class Vertices:
-    data: table.Bytes
+    data: Bytes
     start: int
     order: str | None  # of the bytes; none for text
     element: Element
@@ -89,7 +90,7 @@ def _properties(path: Path, vertices: Vertices, size: int) -> Iterator[list[NDAr
 
 
 def _vertices(path: Path, size: int) -> Vertices:
-    data: table.Bytes = np.memmap(path, np.uint8, "r")
+    data: Bytes = np.memmap(path, np.uint8, "r")
     if b"format binary" not in data[:LONGEST_HEADER].tobytes().partition(b"end_header")[0]:
         data = table.load(path, size)
     head, end, _ = data[:LONGEST_HEADER].tobytes().partition(b"\nend_header")

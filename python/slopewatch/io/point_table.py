@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arrays import Floats
 from ..cloud import Cloud
 from ..provenance import Provenance
 from .columns import Columns, tidy
@@ -20,7 +21,7 @@ from .stream import Stream, telling_rows
 class PointTable:
     """`notes` hold for the file so far. `settle` names or drops columns by all their values."""
 
-    xyz: NDArray[np.float64]
+    xyz: Floats
     columns: Columns
     notes: Notes
     settle: Callable[[Columns], Columns] = dict

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .. import _core
+from ..arrays import Floats
 from ..errors import InputError
 from ..options import ReadOptions
 from . import notes, table
@@ -19,7 +19,7 @@ HEADER_LINES, HEADER_NUMBERS = 10, 30
 
 def tables(path: Path, options: ReadOptions, size: int) -> Iterator[PointTable]:
     data, at, crs = table.load(path, size), 0, notes.sidecar_crs(path)
-    positions: list[NDArray[np.float64]] = []
+    positions: list[Floats] = []
     while data[at : at + 4096].tobytes().strip(b" \t\r\n\x1a"):
         while data[at] in b"\r\n":
             at += 1

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import Floats
 from ..crs import METRES_IN, Units, overridden, parse, units_of
 from ..errors import InputError
 from ..options import ReadOptions
@@ -68,7 +68,7 @@ def _read_geotiff(path: Path) -> Raster:
         return raster_of(path, image)
 
 
-def values_of(image: Any, window: Any = None) -> NDArray[np.float64]:
+def values_of(image: Any, window: Any = None) -> Floats:
     values = image.read(1, window=window, masked=True, out_dtype="float64").filled(np.nan)
     return np.where(np.abs(values) < 1e30, values * image.scales[0] + image.offsets[0], np.nan)
 
@@ -105,9 +105,7 @@ def raster_of(path: Path, image: Any, window: Any = None) -> Raster:
     )
 
 
-def _north_up_squares(
-    values: NDArray[np.float64], transform: Any
-) -> tuple[NDArray[np.float64], Layout]:
+def _north_up_squares(values: Floats, transform: Any) -> tuple[Floats, Layout]:
     rows, columns = values.shape
     width, height = abs(transform.a), abs(transform.e)
     left, top = (

@@ -6,14 +6,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .. import _core
+from ..arrays import Bytes, Floats
 from ..errors import InputError
 from .limits import WHOLE, CutOffError
 from .text import decode, encoding_of
 
-Bytes = NDArray[np.uint8]
 LONGEST_LINE = 65_536
 CONVERTIBLE_BYTES = 50  # for each point that there is room for
 
@@ -65,7 +64,7 @@ def likely_lines(path: Path) -> int:
 
 
 class Piece(NamedTuple):
-    rows: NDArray[np.float64]
+    rows: Floats
     counts: int  # the sum of those that stand on lines of their own
     end: int
 

@@ -15,7 +15,6 @@ import numpy as np
 
 from ..change.alignment import AlignmentError, fit_motion
 from ..change.compare import Change, compare_surveys
-from ..change.products import write_measurements, write_report
 from ..change.survey import Survey, essentials, prepare
 from ..cloud import Cloud
 from ..errors import InputError, SlopewatchError
@@ -24,6 +23,7 @@ from ..io.atomic import together, write_text
 from ..io.clouds import read_cloud, write_cloud
 from ..io.limits import CutOffError
 from ..options import CompareOptions, ReadOptions
+from ..report.change_files import write_measurements, write_report
 from ..report.view import view_of
 from . import rules
 from .inbox import entry_named, stamp_of

@@ -12,6 +12,7 @@ import shapely
 from numpy.typing import NDArray
 
 from ..areas import Area
+from ..arrays import Floats
 from ..change.detection import Z95
 from ..change.event import Event
 from ..change.events import core_areas
@@ -25,8 +26,7 @@ from .site import WHOLE_SLOPE, SiteFile
 from .store import Row, Store
 from .times import DAY
 
-Floats = NDArray[np.float64]
-Rows = NDArray[np.uint32]
+Members = NDArray[np.uint32]
 
 # An event this deep on average between two scans is a fall or a deposit; a shallower one is creep.
 SUDDEN_DEPTH = 0.05
@@ -153,7 +153,7 @@ class Subjects:
                     readings=found.readings,
                 )
 
-    def _patches(self) -> dict[str, Rows]:
+    def _patches(self) -> dict[str, Members]:
         return {
             row["name"]: np.frombuffer(row["cores"], "<u4")
             for row in self.store.all("SELECT * FROM patches ORDER BY name")
@@ -175,7 +175,7 @@ class Subjects:
                 steps.add(row["scan"])
         return len(steps)
 
-    def _within(self, event: Event) -> Rows:
+    def _within(self, event: Event) -> Members:
         frame = frame_at(event.centre, event.normal)
         local, outline = into_frame(frame, self.cores), into_frame(frame, event.outline)
         reach = np.abs(outline[:, 2]).max() + event.depth + 0.5

@@ -16,6 +16,7 @@ import shapely
 from contourpy import contour_generator
 from numpy.typing import NDArray
 
+from ..arrays import Floats
 from ..crs import horizontal_part
 from ..errors import InputError
 from ..io.atomic import draft_of, together, write_bytes
@@ -135,7 +136,7 @@ def _stretch(source: Bands, options: ReliefOptions) -> Stretch:
 
 
 def _contour_lines(
-    heights: NDArray[np.float64], start: int, source: Bands, interval: float
+    heights: Floats, start: int, source: Bands, interval: float
 ) -> list[tuple[float, shapely.Geometry]]:
     if min(heights.shape) < 2 or np.isnan(heights).all():
         return []

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from numpy.typing import NDArray
 
+from ..arrays import Floats
 from ..report.style import DPI
 from .views import VIEWS
 
@@ -22,7 +23,7 @@ class Previews:
     """Every view, thinned to the size of a picture."""
 
     images: dict[str, NDArray[Any]]
-    heights: NDArray[np.float64]
+    heights: Floats
     cell: float
     interval: float
     on_face: bool

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
+from ..arrays import Floats, Singles
 from ..options import ReliefOptions
 
-Singles = NDArray[np.float32]
 COMPOSITE_AZIMUTHS = (270, 315, 0)
 # The two eyes' images part by this share of the width between the lowest ground and the highest.
 PARALLAX = 0.03
@@ -22,7 +22,7 @@ PARALLAX = 0.03
 class Band:
     """Rows of a terrain model, in metres."""
 
-    def __init__(self, heights: NDArray[np.float64], cell: float, options: ReliefOptions) -> None:
+    def __init__(self, heights: Floats, cell: float, options: ReliefOptions) -> None:
         self.heights, self.cell, self.options = heights, cell, options
         self.seen = np.isfinite(heights)
         # Single precision holds the differences well only about a nearby level.

@@ -8,12 +8,12 @@ from matplotlib.colors import to_hex
 from numpy.typing import NDArray
 
 from .. import _core
+from ..arrays import Floats, Mask
 from ..change.distances import Distances
 from ..cloud import LOW_OUTLIER, Cloud
 from ..terrain.extent import without_strays
 from .style import CHANGE_COLOURS, NOT_SEEN, colour_limit
 
-Floats = NDArray[np.float64]
 MOST_POINTS = 150_000
 
 
@@ -83,7 +83,7 @@ def change_scene(distances: Distances) -> dict[str, Any]:
     origin, known = np.median(distances.cores, axis=0).round(), np.isfinite(distances.distance)
     changed = distances.significant
     limit = colour_limit(distances.distance[changed])
-    groups: list[tuple[str, NDArray[np.bool_], float]] = [
+    groups: list[tuple[str, Mask, float]] = [
         ("no detectable change", known & ~changed, 0.65),
         ("not seen again", ~known, 0.05),
         ("change", changed, 0.3),

@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
+from ..arrays import Floats, Mask
 from ..change.distances import Distances
 from ..terrain.face import frame_at, into_frame
 from .style import CHANGE_COLOURS, NOT_SEEN, Pixels, colour_limit, darken, pixel_of
 
-Floats = NDArray[np.float64]
 MOST_PIXELS = 1500
 
 
@@ -71,7 +70,7 @@ class FaceImage:
     limit: float
 
 
-def face_image(distances: Distances, in_event: NDArray[np.bool_]) -> FaceImage:
+def face_image(distances: Distances, in_event: Mask) -> FaceImage:
     view = FaceView.of(distances)
     x, y, nearness = view.project(distances.cores).T
     cell = max(distances.spacing, max(np.ptp(x), np.ptp(y)) / MOST_PIXELS)

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
+from ..arrays import Floats, Singles
 from ..cloud import bounds_of
 
-Floats = NDArray[np.float64]
 Squares = NDArray[np.int64]
 
 SQUARE_CELLS = 8  # across the squares by which the scanned area is counted
@@ -40,7 +40,7 @@ def evenly_in_plan(xyz: Floats) -> Floats:
     return plan.take(_core.thin(plan, CELL_SIZES[0]), axis=0)
 
 
-def third_neighbours(plan: Floats) -> NDArray[np.float32]:
+def third_neighbours(plan: Floats) -> Singles:
     sample = np.ascontiguousarray(plan[:: len(plan) // 5000 + 1])
     return _core.Index(plan).nearest(sample, 4)[1]
 

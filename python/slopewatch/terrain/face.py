@@ -1,11 +1,9 @@
 """The frame of a face: x along its strike, y up its dip, and z out of the ground."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .. import _core
-
-Floats = NDArray[np.float64]
+from ..arrays import Floats
 
 
 def frame_at(centre: Floats, outward: Floats) -> Floats:

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .. import _core
+from ..arrays import Floats
 from ..cloud import Cloud, bounds_of
 from ..crs import Site
 from ..errors import InputError
@@ -19,7 +20,6 @@ from ..raster import Layout, Raster, raster_from_metres
 from .extent import Sampling, sampling_of, without_strays
 from .face import into_frame, principal_frame
 
-Floats = NDArray[np.float64]
 AnyTerrainOptions = TypeVar("AnyTerrainOptions", bound=TerrainOptions)
 
 GAP_IN_CELLS = 2
@@ -39,7 +39,7 @@ def make_terrain(points: Cloud | ArrayLike, options: TerrainOptions | None = Non
     ground, options = ground_of(points), options or TerrainOptions()
     xyz, frame = without_strays(ground._metres()), None
     if options.frame == "face":
-        frame = principal_frame(xyz[_core.thin(xyz, 0.2)], ground._viewpoints * ground._units.xyz)
+        frame = principal_frame(xyz[_core.thin(xyz, 0.2)], ground._scanners_in_metres)
         xyz = into_frame(frame, xyz)
     if not (options.resolution and options.max_gap):
         options, _ = settle_options([sampling_of(xyz)], options)

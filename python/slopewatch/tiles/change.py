@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
+from ..arrays import Floats, Singles
 from ..change.compare import Change, series_of
 from ..change.grids import CELL_COST
 from ..change.survey import (
@@ -34,13 +35,11 @@ from ..raster import Layout, Raster
 from ..terrain.extent import Sampling
 from .cluster import Arrays
 from .cutting import Cost, Lattice, cut_tiles
-from .ground import Ground, Scan
 from .job import Job
+from .scan import Ground, Scan
 from .store import EVERYWHERE, Store, Tile
 from .terrain import grid_in_tiles, sampling_in_tiles
 from .thinning import thinned
-
-Floats = NDArray[np.float64]
 
 # Bytes, at the step that takes most, with what the other steps hold meanwhile.
 CORE_COST, RASTER_COST, COVER_COST, WINDOW_COST = 400, 700, 1500, 600
@@ -94,8 +93,8 @@ class StoredSurvey(Survey):
         return np.concatenate(found)
 
     def cylinders(
-        self, later: Survey, cores: Floats, directions: NDArray[np.float32], scales: Scales
-    ) -> tuple[NDArray[np.float32], NDArray[np.uint32]]:
+        self, later: Survey, cores: Floats, directions: Singles, scales: Scales
+    ) -> tuple[Singles, NDArray[np.uint32]]:
         assert isinstance(later, StoredSurvey)
         stores, radius = (self.ground, later.ground), scales.cylinder_radius or 3 * scales.spacing
         reach = scales.max_distance or max(SEARCH[0], SEARCH[1] * radius)
@@ -187,6 +186,6 @@ def _prepared(epoch: Ground | Raster, first: Survey | None) -> Survey:
 
 
 def _cylinders(
-    earlier: Floats, later: Floats, cores: Floats, directions: NDArray[np.float32], scales: Scales
+    earlier: Floats, later: Floats, cores: Floats, directions: Singles, scales: Scales
 ) -> Arrays:
     return _core.m3c2(_core.Index(earlier), _core.Index(later), cores, directions, scales)

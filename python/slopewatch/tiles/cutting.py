@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arrays import Floats, Mask, Singles
 from ..errors import InputError
 from .store import EVERYWHERE, Store, Tile
-
-Floats = NDArray[np.float64]
 
 # How far from an even split a cut may be, as a share of the points, to fall on a rounder line.
 LEEWAY = 0.1
@@ -36,9 +35,9 @@ class Lattice(NamedTuple):
 class _Sample(NamedTuple):
     xyz: Floats
     crowds: NDArray[np.uint16]
-    weights: NDArray[np.float32]
+    weights: Singles
 
-    def where(self, chosen: NDArray[np.bool_]) -> "_Sample":
+    def where(self, chosen: Mask) -> "_Sample":
         return _Sample(*(values.compress(chosen, axis=0) for values in self))
 
 
@@ -122,7 +121,7 @@ class _Cutter:
         at = float(corner + (int(last) >> shift << shift) * step)
         return (axis, at) if tile.low[axis] + step / 2 < at < tile.high[axis] - step / 2 else None
 
-    def thinned(self, tile: Tile, sample: _Sample, gaps: NDArray[np.float32], room: float) -> Tile:
+    def thinned(self, tile: Tile, sample: _Sample, gaps: Singles, room: float) -> Tile:
         fits, too_much = -20.0, 24.0  # powers of two
         for _ in range(12):
             middle = (fits + too_much) / 2

@@ -7,9 +7,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from .. import __version__
 from ..io.atomic import together
 from ..io.clouds import files_of, likely_points, open_stream
+from ..io.columns import Columns
 from ..io.limits import check_readable
 from ..io.rasters import is_raster
 from ..io.stream import Stream
@@ -20,7 +23,7 @@ from ..provenance import Provenance
 from .budget import Appetite, Budget, budget_for, fits_in_one_piece
 from .cluster import Arrays, Runner, Work, runner_at
 from .scratch import Saved, Scratch, digest, scratch_for
-from .store import Columns, Store, Tile, write_store
+from .store import Store, Tile, write_store
 
 Result = TypeVar("Result")
 
@@ -125,3 +128,14 @@ def _job(
         together(token=digest(target.resolve())),
     ):
         yield Job(budget, reading, scratch, runner)
+
+
+def pooled_median(tiles: list[Saved], values: int, count: int) -> float:
+    """Of the tiles' samples, where each tile has the `count` of what it took its sample from."""
+    samples = [tile[values] for tile in tiles]
+    weights = [
+        np.full(len(s), t[count] / max(len(s), 1)) for s, t in zip(samples, tiles, strict=True)
+    ]
+    order = np.argsort(pooled := np.concatenate(samples))
+    running = np.cumsum(np.concatenate(weights)[order])
+    return float(pooled[order[np.searchsorted(running, running[-1] / 2 * (1 - 1e-9))]])

@@ -15,12 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
+from ..arrays import Floats, Mask, Singles
 from ..cloud import bounds_of
+from ..io.columns import Columns
 from ..terrain.face import transform
 from .scratch import Saved
-
-Floats = NDArray[np.float64]
-Columns = dict[str, NDArray[Any]]
 
 PAGE, BLOCK_PAGES = 4096, 16
 SAMPLES, SAMPLE_STEPS = 200_000, (8, 2048)
@@ -38,14 +37,14 @@ class Tile(NamedTuple):
     halo: float = 0.0
     crowding: float = math.inf  # points to a cube that the halo keeps, beside the core
 
-    def gaps(self, xyz: Floats) -> NDArray[np.float32]:
+    def gaps(self, xyz: Floats) -> Singles:
         """How far outside the core each point is; negative inside it."""
         return _core.gaps_to_box(xyz, self.low, self.high)
 
-    def reaches(self, gaps: NDArray[np.float32]) -> NDArray[np.bool_]:
+    def reaches(self, gaps: Singles) -> Mask:
         return gaps < self.halo
 
-    def shares(self, gaps: NDArray[np.float32], crowds: NDArray[np.uint16]) -> Floats:
+    def shares(self, gaps: Singles, crowds: NDArray[np.uint16]) -> Floats:
         """The chance of each point to be kept. Dense and distant parts of the halo go first."""
         remoteness = (8 * gaps / self.halo) ** 2 + 1e-3
         return np.where(gaps < 0, 1.0, np.minimum(self.crowding / (crowds * remoteness), 1.0))

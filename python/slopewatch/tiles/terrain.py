@@ -15,8 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
+from ..arrays import Floats
 from ..cloud import bounds_of
 from ..crs import Site, require_lengths
+from ..io.columns import Columns
 from ..io.rasters import unit_name
 from ..options import TerrainOptions
 from ..progress import stage
@@ -33,13 +35,11 @@ from ..terrain.face import principal_frame
 from ..terrain.model import covers_no_cell, interpolated, margin_of, only_seen, settle_options
 from .cluster import Arrays
 from .cutting import Cost, Lattice, cut_tiles
-from .ground import Ground, weighted_median
-from .job import Job
+from .job import Job, pooled_median
+from .scan import Ground
 from .scratch import Saved
-from .store import EVERYWHERE, Columns, Store, Tile
+from .store import EVERYWHERE, Store, Tile
 from .thinning import thinned
-
-Floats = NDArray[np.float64]
 
 SAMPLING = Cost(110, 60)
 # Bytes for each point and for each cell.
@@ -87,7 +87,7 @@ def sampling_in_tiles(job: Job, ground: Store, room: int) -> Sampling:
         "Measuring the ground", ground, tiles, _sampling, lambda t: [ground.read(t)["xyz"]]
     )
     count = sum(int(part[1]) for part in parts)
-    return sampling_from(count, weighted_median(parts, 0, 1), (part[2] for part in parts))
+    return sampling_from(count, pooled_median(parts, 0, 1), (part[2] for part in parts))
 
 
 def grid_in_tiles(
@@ -164,7 +164,7 @@ def write_terrain(
     bounds = store.bounds
     if options.frame == "face":
         frame = principal_frame(
-            thinned(job, store, 0.2, job.room // FACING_COST).xyz, ground.scan.scanners
+            thinned(job, store, 0.2, job.room // FACING_COST).xyz, like._scanners_in_metres
         )
         store = store.seen_from(frame)
         bounds = bounds_of(

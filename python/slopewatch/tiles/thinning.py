@@ -4,17 +4,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .. import _core
+from ..arrays import Floats
 from ..change.survey import round_spacing, spacings_at, thin
 from .cluster import Arrays
 from .cutting import Cost, Lattice, cut_tiles
-from .ground import weighted_median
-from .job import Job
+from .job import Job, pooled_median
 from .store import Store
-
-Floats = NDArray[np.float64]
 
 THINNING = Cost(100, 60)
 
@@ -35,7 +32,7 @@ def thinned(job: Job, ground: Store, finest: float, most: int) -> Thinned:
         _thin,
         lambda t: (ground.read(t)["xyz"], finest),
     )
-    spacing = natural = max(round_spacing(weighted_median(parts, 1, 2)), finest)
+    spacing = natural = max(round_spacing(pooled_median(parts, 1, 2)), finest)
 
     def at_spacing(xyz: Floats) -> Floats:
         return xyz if spacing == finest else thin(xyz, spacing)

@@ -1,6 +1,6 @@
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
-use slopewatch_core::ground::{Label, adaptive, airborne, hri, kim, ptd};
+use slopewatch_core::ground::{Label, Whole, adaptive, airborne, hri, kim, ptd};
 
 use crate::bridge::{Column, Points, reporter, rows, threaded};
 use crate::tiles::{Known, whole};
@@ -19,74 +19,76 @@ fn classes(py: Python<'_>, labels: Vec<Label>) -> Classes<'_> {
     labels.into_iter().map(|label| label as u8).collect::<Vec<_>>().into_pyarray(py)
 }
 
+fn run<T: Send>(
+    points: &Points<'_>,
+    known: Option<Known<'_>>,
+    filter: impl FnOnce(&[[f64; 3]], &Whole) -> T + Send,
+) -> PyResult<T> {
+    let (py, points) = (points.py(), rows(points)?);
+    let whole = whole(points, known)?;
+    threaded(py, || filter(points, &whole))
+}
+
 /// The classes, and the noise that the filter measured.
 #[pyfunction]
 fn filter_adaptive<'py>(
-    py: Python<'py>,
     points: Points<'py>,
     known: Option<Known<'py>>,
     scanners: Points<'py>,
     progress: Py<PyAny>,
 ) -> PyResult<(Classes<'py>, f32)> {
-    let (points, scanners) = (rows(&points)?, rows(&scanners)?);
-    let whole = whole(points, known)?;
-    let outcome =
-        threaded(py, || adaptive::filter(points, scanners, &whole, &reporter(&progress)))?;
-    Ok((classes(py, outcome.labels), outcome.noise))
+    let (scanners, progress) = (rows(&scanners)?, reporter(&progress));
+    let found =
+        run(&points, known, |points, whole| adaptive::filter(points, scanners, whole, &progress))?;
+    Ok((classes(points.py(), found.labels), found.noise))
 }
 
 #[pyfunction]
 fn filter_kim<'py>(
-    py: Python<'py>,
     points: Points<'py>,
     known: Option<Known<'py>>,
     progress: Py<PyAny>,
 ) -> PyResult<Classes<'py>> {
-    let points = rows(&points)?;
-    let whole = whole(points, known)?;
-    Ok(classes(py, threaded(py, || kim::filter(points, &whole, &reporter(&progress)))?))
+    let labels =
+        run(&points, known, |points, whole| kim::filter(points, whole, &reporter(&progress)))?;
+    Ok(classes(points.py(), labels))
 }
 
 /// `is_last` tells which points are their pulse's last return.
 #[pyfunction]
 fn filter_airborne<'py>(
-    py: Python<'py>,
     points: Points<'py>,
     known: Option<Known<'py>>,
     is_last: PyReadonlyArray1<'py, bool>,
 ) -> PyResult<Classes<'py>> {
-    let (points, is_last) = (rows(&points)?, is_last.as_slice()?);
-    let whole = whole(points, known)?;
-    Ok(classes(py, threaded(py, || airborne::filter(points, is_last, &whole))?))
+    let is_last = is_last.as_slice()?;
+    let labels = run(&points, known, |points, whole| airborne::filter(points, is_last, whole))?;
+    Ok(classes(points.py(), labels))
 }
 
 #[pyfunction]
 fn filter_ptd<'py>(
-    py: Python<'py>,
     points: Points<'py>,
     known: Option<Known<'py>>,
     preset: Option<&str>,
 ) -> PyResult<Classes<'py>> {
-    let points = rows(&points)?;
     let settings =
         if preset == Some("paper") { ptd::Settings::PAPER } else { ptd::Settings::DEFAULT };
-    let whole = whole(points, known)?;
-    Ok(classes(py, threaded(py, || ptd::filter(points, &whole, &settings))?))
+    let labels = run(&points, known, |points, whole| ptd::filter(points, whole, &settings))?;
+    Ok(classes(points.py(), labels))
 }
 
 #[pyfunction]
 fn filter_hri<'py>(
-    py: Python<'py>,
     points: Points<'py>,
     known: Option<Known<'py>>,
     preset: Option<&str>,
 ) -> PyResult<Classes<'py>> {
-    let points = rows(&points)?;
     let schemes: &[hri::Scheme] = match preset {
         Some("landslide") => &hri::LANDSLIDE,
         Some("forest") => &hri::FOREST,
         _ => &hri::DEFAULT,
     };
-    let whole = whole(points, known)?;
-    Ok(classes(py, threaded(py, || hri::filter(points, &whole, schemes))?))
+    let labels = run(&points, known, |points, whole| hri::filter(points, whole, schemes))?;
+    Ok(classes(points.py(), labels))
 }

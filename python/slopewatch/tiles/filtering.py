@@ -4,31 +4,25 @@ A first pass over the tiles measures what the filter takes from the whole: the k
 noise and the spacing. The second filters each tile with a halo, and keeps the classes of its core.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from ..cloud import GROUND, LOW_OUTLIER, Cloud
-from ..crs import require_lengths
-from ..ground import LEAST_LAST_SHARE, Classes, Method, Whole, last_returns, no_ground, with_classes
-from ..io.clouds import write_stream
-from ..io.stream import Stream
+from ..arrays import Floats, Mask, Singles
+from ..cloud import GROUND, Cloud
+from ..ground import LEAST_LAST_SHARE, Classes, Method, Whole
 from ..options import FilterOptions
 from ..survey_kind import count_walls, kind_of
-from ..terrain.extent import without_strays
 from .cluster import Arrays
 from .cutting import Cost, Lattice, cut_tiles
-from .job import Job
+from .job import Job, pooled_median
 from .scratch import Saved
-from .store import EVERYWHERE, Columns, Store, Tile
-
-Floats = NDArray[np.float64]
+from .store import EVERYWHERE, Store, Tile
 
 # The widest cells in which the noise is measured. Tiles must not cut them.
 WIDEST_CELL = 0.4
@@ -61,106 +55,19 @@ class Found:
         return sum(int(tile[1]) for tile in self.tiles)
 
 
-@dataclass(frozen=True)
-class Scan:
-    """A cloud's stream, and its points on disk in metres."""
-
-    job: Job
-    stream: Stream
-
-    @cached_property
-    def store(self) -> Store:
-        def runs() -> Iterator[Columns]:
-            for piece in self.stream.pieces():
-                xyz = piece.xyz * piece._units.xyz
-                yield {"xyz": xyz, "is_last": last_returns(piece), "is_ground": piece.is_ground}
-
-        return self.job.store(self.stream.like._provenance.inputs, runs, self.stream.count)
-
-    @property
-    def scanners(self) -> Floats:
-        return self.stream.like._viewpoints * self.stream.like._units.xyz
-
-    def filter(self, options: FilterOptions) -> Found:
-        require_lengths(self.stream.like.crs, self.stream.like._name)
-        return _Filtering(self, options).run()
-
-    def write(self, found: Found, target: Path, ground_only: bool) -> tuple[int, int]:
-        """Returns how many points are ground, and how many low outliers, old and new."""
-        low_outliers = 0
-
-        def pieces() -> Iterator[Cloud]:
-            nonlocal low_outliers
-            first = 0
-            for piece in self.stream.pieces():
-                done = with_classes(piece, found.between(first, len(piece)), found.how)
-                first, low_outliers = first + len(piece), low_outliers + done._count(LOW_OUTLIER)
-                yield done.select(done.is_ground) if ground_only else done
-
-        like = Ground(self, found).like
-        like = replace(like, classification=np.zeros(len(like), np.uint8))
-        write_stream(
-            Stream(like, found.ground if ground_only else self.stream.count, pieces), target
-        )
-        return found.ground, low_outliers
-
-    def ground(self, found: Found | None = None) -> "Ground":
-        """As `found`; else the scan's own class 2, which is found first if it has none."""
-        if found is None and not self.store.total("is_ground"):
-            found = self.filter(FilterOptions())
-        return Ground(self, found)
-
-
-@dataclass(frozen=True)
-class Ground:
-    scan: Scan
-    found: Found | None
-
-    @property
-    def like(self) -> Cloud:
-        like = self.scan.stream.like
-        history = (
-            like._provenance.after("filter", self.found.how) if self.found else like._provenance
-        )
-        return replace(like, _provenance=self.scan.job.recorded(history))
-
-    def runs(self) -> Iterator[tuple[Floats, NDArray[np.bool_]]]:
-        """All the points, and which are ground."""
-        for first, run in self.scan.store.runs("xyz", "is_ground"):
-            if self.found:
-                run["is_ground"] = self.found.between(first, len(run["xyz"])) == GROUND
-            yield run["xyz"], run["is_ground"]
-
-    def stored(self, place: Callable[[Floats], Floats] = np.asarray, key: object = None) -> Store:
-        """The ground alone, without strays. `key` tells what `place` does to the points."""
-        job, whole = self.scan.job, self.scan.store
-        sources = self.found and [tile.folder.name for tile in self.found.tiles]
-        store = job.store(
-            ("ground", whole, sources, key),
-            lambda: ({"xyz": place(xyz.compress(chosen, axis=0))} for xyz, chosen in self.runs()),
-            len(whole),
-        )
-        if len(store) < 3:
-            raise no_ground(self.like._name, len(whole))
-        sample = store.sample()[0]
-        if len(without_strays(np.array(store.bounds), sample)) == 2:
-            return store
-        return job.store(
-            ("without strays", store),
-            lambda: ({"xyz": without_strays(run["xyz"], sample)} for _, run in store.runs("xyz")),
-            len(store),
-        )
+def find_ground(job: Job, store: Store, like: Cloud, options: FilterOptions) -> Found:
+    return _Filtering(job, store, like, options).run()
 
 
 class _Filtering:
-    def __init__(self, scan: Scan, options: FilterOptions) -> None:
-        self.job, self.store, self.scan = scan.job, scan.store, scan
+    def __init__(self, job: Job, store: Store, like: Cloud, options: FilterOptions) -> None:
+        self.job, self.store, self.scanners = job, store, like._scanners_in_metres
         every = np.arange(0, len(self.store), _core.origin_stride(len(self.store)))
         origin, self.corner = _core.origin_amid(self.store.take(every))
         self.origin = tuple(origin)
         self.method = Method.chosen(
             options,
-            lambda: kind_of(scan.stream.like, len(self.store), self.store.take, self._walls),
+            lambda: kind_of(like, len(self.store), self.store.take, self._walls),
         )
 
     @cached_property
@@ -190,7 +97,7 @@ class _Filtering:
             sample, _, step = self.store.sample()
             spacing = float(np.median(_core.plan_spacings(sample))) / np.sqrt(step)
         else:
-            spacing = weighted_median(self._measured(_spacings), 0, 1)
+            spacing = pooled_median(self._measured(_spacings), 0, 1)
             whole = Whole(self.origin, spacing=spacing)
         metres, spacings = HALOS[self.method.method]
         tiles = cut_tiles(
@@ -208,37 +115,24 @@ class _Filtering:
             around = self._landmarks_around(tile, landmarks)
             is_last = points["is_last"] if has_returns else None
             place = points["xyz"], points["is_core"], points["index"]
-            return self.method, *place, is_last, self.scan.scanners, whole, around
+            return self.method, *place, is_last, self.scanners, whole, around
 
         key = self.store, self.method, whole, self.job.room
         done = self.job.each("Finding the ground", key, tiles, _filter, arguments)
         return Found(done, self.method.as_json(whole.grain[1] if whole.grain else None))
 
-    def _landmarks(self) -> NDArray[np.float32]:
+    def _landmarks(self) -> Singles:
         count = min(len(self.store) // 8, MOST_OVERVIEW, self.job.room // 800)
         chosen = np.unique(np.random.default_rng(0).integers(len(self.store), size=count))
-        return _core.landmarks(self.store.take(chosen), self.scan.scanners, self.origin)
+        return _core.landmarks(self.store.take(chosen), self.scanners, self.origin)
 
-    def _landmarks_around(
-        self, tile: Tile, landmarks: NDArray[np.float32] | None
-    ) -> NDArray[np.float32] | None:
+    def _landmarks_around(self, tile: Tile, landmarks: Singles | None) -> Singles | None:
         """Those in its halo, and above and below it. `None` if it reaches the whole cloud."""
         if landmarks is None or tile.reaches(tile.gaps(np.array(self.store.bounds))).all():
             return None
         places = landmarks[:, :3] + np.array(self.origin)
         column = tile._replace(low=(*tile.low[:2], -np.inf), high=(*tile.high[:2], np.inf))
         return landmarks.compress(column.reaches(column.gaps(places)) & (tile.gaps(places) >= 0), 0)
-
-
-def weighted_median(tiles: list[Saved], values: int, count: int) -> float:
-    """Of the tiles' samples, where each tile has the `count` of what it took its sample from."""
-    samples = [tile[values] for tile in tiles]
-    weights = [
-        np.full(len(s), t[count] / max(len(s), 1)) for s, t in zip(samples, tiles, strict=True)
-    ]
-    order = np.argsort(pooled := np.concatenate(samples))
-    running = np.cumsum(np.concatenate(weights)[order])
-    return float(pooled[order[np.searchsorted(running, running[-1] / 2 * (1 - 1e-9))]])
 
 
 def _walls(xyz: Floats, is_dense: bool) -> Arrays:
@@ -256,12 +150,12 @@ def _spacings(xyz: Floats) -> Arrays:
 def _filter(
     method: Method,
     xyz: Floats,
-    is_core: NDArray[np.bool_],
+    is_core: Mask,
     index: NDArray[np.uint32],
-    is_last: NDArray[np.bool_] | None,
+    is_last: Mask | None,
     scanners: Floats,
     whole: Whole,
-    landmarks: NDArray[np.float32] | None,
+    landmarks: Singles | None,
 ) -> Arrays:
     whole = whole._replace(landmarks=landmarks)
     classes = method.run(xyz, is_last, scanners, whole)[0][is_core]

@@ -6,17 +6,17 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ..change.compare import Change
+from ..change.event_files import events_csv, events_geojson
+from ..change.profiles import profiles_csv
+from ..change.volumes import histogram
 from ..io.atomic import together, write_bytes, write_text
 from ..io.clouds import write_cloud
 from ..io.rasters import write_raster
 from ..io.text import csv_text
-from ..report.pages import render_change, render_cloud
-from ..report.pictures import pictures_of
-from ..report.view import view_of
-from .compare import Change
-from .event_files import events_csv, events_geojson
-from .profiles import profiles_csv
-from .volumes import histogram
+from .pages import render_change, render_cloud
+from .pictures import pictures_of
+from .view import view_of
 
 OPTIONAL = (
     "change.laz",
