@@ -1,4 +1,5 @@
 import json
+import os
 import resource
 import signal
 import subprocess
@@ -115,9 +116,9 @@ def test_airborne_tiles_give_the_classes_of_the_whole(cli, method):
     )
     assert tiled["method"] == whole["method"] == method.replace("auto", "airborne")
     assert tiled["tiling"]["steps"] >= 3  # one to measure in, and two to filter
-    # ptd starts from made-up corners around the points that it is given.
-    judged = np.abs(cloud.xyz - UTM - 210)[:, :2].max(axis=1) < (185 if method == "ptd" else 210)
-    assert (classes("tiled.las") == classes("whole.las"))[judged].mean() >= 0.999
+    # In ptd, any change to the first TIN spreads further than a halo reaches.
+    least = 0.99 if method == "ptd" else 0.999
+    assert (classes("tiled.las") == classes("whole.las")).mean() >= least
 
 
 def test_one_tile_is_the_whole_with_every_flag(cli, epochs):
@@ -249,6 +250,13 @@ def test_only_work_on_the_same_input_is_taken_over(cli, epochs):
     killed(flags)
     Path("scan.laz").write_bytes(epochs[1].read_bytes())
     assert cli.json(*flags)["tiling"]["resumed"] == 0
+
+
+def test_an_input_that_changes_during_the_run_is_refused(cli, epochs, monkeypatch):
+    Path("scan.laz").write_bytes(epochs[0].read_bytes())
+    monkeypatch.setattr("slopewatch.tiles.job.trim_heap", lambda: os.utime("scan.laz", (1, 1)))
+    assert "scan.laz changed during" in cli.refusal("filter", "scan.laz", "--max-memory", "1GB")
+    assert names() == {"scan.laz"}
 
 
 def test_two_runs_never_share_their_tiles(cli, epochs):

@@ -60,10 +60,11 @@ def watched() -> Iterator[None]:
 
 def expect(size: float) -> None:
     """If `watched`, fail before taking so many more bytes. The system would kill, not refuse."""
-    import psutil
+    if _is_watched.get():
+        import psutil
 
-    if _is_watched.get() and size + psutil.Process().memory_info().rss > available():
-        raise MemoryError
+        if size + psutil.Process().memory_info().rss > available():
+            raise MemoryError
 
 
 def trim_heap() -> None:

@@ -142,7 +142,8 @@ def _one_line_errors() -> Iterator[None]:
         _fail(str(error), FAILED)
     except MemoryError:
         _fail(
-            "out of memory; lower --max-memory, crop the scan, or choose a coarser resolution",
+            "out of memory; crop or thin the scan, choose a coarser resolution, or give filter, "
+            "dtm or ddem a lower --max-memory",
             FAILED,
         )
     finally:

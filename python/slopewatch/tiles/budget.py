@@ -8,6 +8,8 @@ from ..memory import MB, available
 from ..options import TilingOptions
 
 LEAST_ROOM = 50 * MB
+# Workers may have less than this machine, and there should be tiles for them all.
+ON_A_CLUSTER = 2000 * MB
 # Of a limit, for what the allocator holds back and for errors of the estimates.
 SLACK = 0.08
 
@@ -41,6 +43,7 @@ def budget_for(options: TilingOptions, appetite: Appetite) -> Budget:
         share = max(available(), least)
         step = 2 ** (int(math.log2(share)) - 1)
         limit = max(share // step * step, least)
+        limit = min(limit, ON_A_CLUSTER) if options.scheduler else limit
     if limit < least:
         raise InputError(
             f"max-memory is {options.max_memory}, but this command needs at least {least // MB}MB"

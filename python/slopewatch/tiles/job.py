@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .. import __version__
+from ..errors import InputError
 from ..io.atomic import together
 from ..io.clouds import files_of, likely_points, open_stream
 from ..io.columns import Columns
@@ -53,7 +54,9 @@ class Job:
         return open_stream(path, self.reading, self.piece, target)
 
     def store(self, key: object, runs: Callable[[], Iterable[Columns]], most_points: int) -> Store:
-        entry = self.scratch.keep(key, lambda draft: write_store(draft, runs(), most_points))
+        entry = self.scratch.keep(
+            (key, self.piece), lambda draft: write_store(draft, runs(), most_points)
+        )
         trim_heap()
         return Store.open(entry)
 
@@ -116,11 +119,7 @@ def _job(
     reading: ReadOptions,
     target: Path,
 ) -> Iterator[Job]:
-    files = [file for path in inputs for file in files_of(path)]
-    for file in files:
-        check_readable(file)
-    sidecars = [file.with_suffix(".prj") for file in files if file.with_suffix(".prj").exists()]
-    stamps = [(f.resolve(), f.stat().st_size, f.stat().st_mtime_ns) for f in files + sidecars]
+    stamps = _stamps(inputs)
     keep_no_large_blocks()
     with (
         runner_at(scheduler) as runner,
@@ -128,6 +127,17 @@ def _job(
         together(token=digest(target.resolve())),
     ):
         yield Job(budget, reading, scratch, runner)
+        if changed := sorted(set(stamps) ^ set(_stamps(inputs))):
+            raise InputError(f"{changed[0][0]} changed during the run; wait until it is complete")
+
+
+def _stamps(inputs: Sequence[Path]) -> list[tuple[Path, int, int]]:
+    """The inputs are read more than once, and must stay the same meanwhile."""
+    files = [file for path in inputs for file in files_of(path)]
+    for file in files:
+        check_readable(file)
+    files += [file.with_suffix(".prj") for file in files if file.with_suffix(".prj").exists()]
+    return [(file.resolve(), file.stat().st_size, file.stat().st_mtime_ns) for file in files]
 
 
 def pooled_median(tiles: list[Saved], values: int, count: int) -> float:
