@@ -1,6 +1,7 @@
 """The point cloud."""
 
-from dataclasses import dataclass, field, replace
+from copy import copy
+from dataclasses import dataclass, field
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -73,11 +74,18 @@ class Cloud:
         chosen = np.asarray(chosen)
         if chosen.dtype == bool and len(chosen) != len(self):
             raise InputError(f"the mask has {len(chosen)} values for {len(self)} points")
+        if chosen.ndim != 1:
+            raise InputError(f"the choice has shape {chosen.shape}, but must be a mask or indices")
         return self._rows(np.flatnonzero(chosen) if chosen.dtype == bool else chosen)
 
+    def _with(self, **changes: Any) -> "Cloud":
+        """As `replace`, without going through the points again. The changes must be sound."""
+        changed = copy(self)
+        vars(changed).update(changes)
+        return changed
+
     def _rows(self, chosen: NDArray[Any] | slice) -> "Cloud":
-        return replace(
-            self,
+        return self._with(
             xyz=self.xyz[chosen] if isinstance(chosen, slice) else self.xyz.take(chosen, 0),
             classification=None if self.classification is None else self.classification[chosen],
             attributes={name: values[chosen] for name, values in self.attributes.items()},

@@ -1,7 +1,6 @@
 """Finds the bare ground in a cloud."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -89,7 +88,7 @@ def with_classes(cloud: Cloud, found: Classes, how: dict[str, Any]) -> Cloud:
         # Sums, because choosing by an unpredictable mask is several times slower.
         stays = (found == UNCLASSIFIED) & ~cloud.is_ground
         found = found * ~stays + cloud.classification * stays
-    return replace(cloud, classification=found, _provenance=cloud._provenance.after("filter", how))
+    return cloud._with(classification=found, _provenance=cloud._provenance.after("filter", how))
 
 
 def last_returns(cloud: Cloud) -> Mask:
@@ -113,7 +112,7 @@ def ground_of(points: Cloud | ArrayLike) -> Cloud:
     chosen: Mask = cloud.is_ground
     if chosen.sum() < 3:
         raise no_ground(cloud._name, len(cloud))
-    bare = replace(cloud, attributes={}, _records=None)
+    bare = cloud._with(attributes={}, _records=None)
     return bare if chosen.all() else bare.select(chosen)
 
 

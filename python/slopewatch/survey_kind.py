@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ MOST_UNEVEN = 4.0
 # Points per square metre. Overlapping flight lines are uneven too, but seldom this dense.
 TRIPOD_DENSITY = 50.0
 MOST_WALLS = 0.08
+# With more than both, part of the points show the walls as well as all do.
+AMPLE_DENSITY, AMPLE_POINTS = 100.0, 1_000_000
 
 
 class Kind(NamedTuple):
@@ -29,14 +32,14 @@ class Kind(NamedTuple):
 
 def survey_kind(cloud: Cloud) -> Kind:
     xyz = cloud.xyz if cloud.scanners is not None else cloud._metres()
-    return kind_of(cloud, len(xyz), xyz.__getitem__, lambda is_dense: count_walls(xyz, is_dense))
+    return kind_of(cloud, len(xyz), xyz.__getitem__, partial(count_walls, xyz))
 
 
 def kind_of(
     like: Cloud,
     count: int,
     take: Callable[[NDArray[np.int64]], Floats],
-    counted_walls: Callable[[bool], Floats],
+    counted_walls: Callable[[int | None], Floats],
 ) -> Kind:
     """Of a cloud that need not be in memory. `take` gives the points at ascending indices, and
     `counted_walls` the `count_walls` of the whole, or their sum over its parts."""
@@ -49,7 +52,9 @@ def kind_of(
         np.sort(np.random.default_rng(0).choice(count, min(count, SAMPLE), replace=False))
     )
     plan = sample * (1, 1, 0)
-    areas = np.sort(_core.Index(plan).nearest(plan[::4].copy(), 31)[1].astype(np.float64) ** 2)
+    places = plan[::4].copy()
+    places = places[_core.z_order(places)[0]]  # neighbours are searched faster together
+    areas = np.sort(_core.Index(plan).nearest(places, 31)[1].astype(np.float64) ** 2)
     areas = areas[: int(0.995 * len(areas))]  # strays
     by_area = areas[np.searchsorted(np.cumsum(areas), 0.75 * areas.sum())]
     uneven = float(by_area / max(np.median(areas), 1e-12))
@@ -59,7 +64,8 @@ def kind_of(
             False,
             f"the density in plan varies {min(uneven, 999):.0f}-fold, as it does from a tripod",
         )
-    steep, smooth, places = counted_walls(bool(density > TRIPOD_DENSITY))
+    step = max(int(min(density / AMPLE_DENSITY, count / AMPLE_POINTS)), 1)
+    steep, smooth, places = counted_walls(step if density > TRIPOD_DENSITY else None)
     walls = steep / max(smooth, places / 4)
     if walls > MOST_WALLS:
         return Kind(False, f"{walls:.0%} of the smooth surfaces are steeper than 65°")
@@ -69,10 +75,14 @@ def kind_of(
     )
 
 
-def count_walls(xyz: Floats, is_dense: bool) -> Floats:
-    """How many places are on smooth walls, how many on anything smooth, and how many there are."""
+def count_walls(xyz: Floats, dense_step: int | None) -> Floats:
+    """How many places are on smooth walls, how many on anything smooth, and how many there are.
+
+    Of a dense cloud, every so many points are enough.
+    """
     # Thinned, so that neighbourhoods are wide beside the noise however dense the scan is.
-    spread = xyz.take(_core.thin(xyz, 0.2), axis=0) if is_dense else xyz
+    some = np.ascontiguousarray(xyz[::dense_step])
+    spread = some.take(_core.thin(some, 0.2), axis=0) if dense_step else xyz
     planes = _core.Index(spread).planes(spread[:: len(spread) // 5000 + 1].copy(), 16)
     is_smooth = (planes[:, 6] < 0.2 * planes[:, 7]) & (planes[:, 7] > 0.4 * planes[:, 8])
     counts = np.sum(is_smooth & (np.abs(planes[:, 5]) < 0.42)), is_smooth.sum(), len(planes)

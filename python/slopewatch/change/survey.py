@@ -158,7 +158,7 @@ def essentials(points: Cloud | ArrayLike) -> Cloud:
     cloud = classified(points)
     kept, others = cloud.is_ground, np.flatnonzero(~cloud.is_ground)
     kept[others[:: (len(others) - 1) // MOST_COVER + 1 or 1]] = True
-    bare = replace(cloud, attributes={}, _records=None)
+    bare = cloud._with(attributes={}, _records=None)
     return bare if kept.all() else bare.select(kept)
 
 

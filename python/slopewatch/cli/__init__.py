@@ -1,5 +1,7 @@
 """The command line. Each command is a thin module that imports what it needs when it runs."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -41,6 +43,7 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     # Our matrices are tiny, and idle BLAS threads spin on the cores that the kernels need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    atexit.register(gc.freeze)  # or leaving spends a tenth of a second looking for garbage
     from .app import app_of
 
     app_of([name for name in arguments[:1] if name in COMMANDS] or COMMANDS)(prog_name="slopewatch")

@@ -10,6 +10,7 @@ from typing import BinaryIO
 import laspy
 import numpy as np
 
+from .. import _core
 from ..cloud import Cloud
 from ..progress import Advance, stage
 from ..provenance import Provenance
@@ -85,15 +86,14 @@ def _decoded(
         part = slice(start, min(start + PIECE, count))
         with no_panic_message():
             points = reader.read_points(part.stop - start)
+        rows = bytes_of(points.array)
         if not bare:
-            rows = bytes_of(points.array)
             records = (records or LasRecords.like(header, empty.crs, rows[0], count)).holding(
                 rows, start
             )
         for name, values in {"classification": classes, **returns}.items():
             values[part] = points[name]
-        for axis, name in enumerate("XYZ"):
-            xyz[part, axis] = points.array[name] * header.scales[axis] + header.offsets[axis]
+        _core.unpack_places(rows, header.scales.tolist(), header.offsets.tolist(), xyz[part])
         advance(reader.points_read / header.point_count)
     return replace(empty, xyz=xyz, classification=classes, attributes=returns, _records=records)
 

@@ -10,7 +10,7 @@ import numpy as np
 from laspy.vlrs.vlrlist import VLRList
 from numpy.typing import NDArray
 
-from .. import __version__
+from .. import __version__, _core
 from ..arrays import Floats
 from ..cloud import Cloud, bounds_of
 from ..errors import InputError
@@ -67,8 +67,7 @@ def _points(header: laspy.LasHeader, cloud: Cloud, attributes: Columns) -> laspy
         source.fill(bytes_of(points.array))
     else:
         points["return_number"] = points["number_of_returns"] = np.ones(len(xyz), np.uint8)
-    for axis, name in enumerate("XYZ"):
-        points.array[name] = np.rint((xyz[:, axis] - header.offsets[axis]) / header.scales[axis])
+    _core.pack_places(xyz, header.scales.tolist(), header.offsets.tolist(), bytes_of(points.array))
     columns = {"classification": cloud.classification, **attributes}
     for name, values in columns.items():
         if values is not None:

@@ -85,8 +85,8 @@ class _Filtering:
             lambda tile: (self.store.read(tile)["xyz"], *given),
         )
 
-    def _walls(self, is_dense: bool) -> Floats:
-        return np.asarray(np.sum([tile[0] for tile in self._measured(_walls, is_dense)], axis=0))
+    def _walls(self, dense_step: int | None) -> Floats:
+        return np.asarray(np.sum([tile[0] for tile in self._measured(_walls, dense_step)], axis=0))
 
     def run(self) -> Found:
         is_adaptive = (self.method.method, self.method.preset) == ("pca-tin", None)
@@ -135,8 +135,8 @@ class _Filtering:
         return landmarks.compress(column.reaches(column.gaps(places)) & (tile.gaps(places) >= 0), 0)
 
 
-def _walls(xyz: Floats, is_dense: bool) -> Arrays:
-    return [count_walls(xyz, is_dense)]
+def _walls(xyz: Floats, dense_step: int | None) -> Arrays:
+    return [count_walls(xyz, dense_step)]
 
 
 def _probes(xyz: Floats, origin: tuple[float, ...]) -> Arrays:

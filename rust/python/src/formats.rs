@@ -2,19 +2,23 @@ use std::path::PathBuf;
 use std::sync::Mutex;
 use std::sync::mpsc::{Receiver, sync_channel};
 
-use numpy::{IntoPyArray, PyReadonlyArray1, PyReadonlyArray2};
+use numpy::{
+    IntoPyArray, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray2, PyUntypedArrayMethods,
+};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 use slopewatch_formats::{records, scans, table as text};
 
-use crate::bridge::{Column, Table, table, threaded};
+use crate::bridge::{Column, Points, Table, rows, table, threaded};
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(parse_table, module)?)?;
     module.add_function(wrap_pyfunction!(after_lines, module)?)?;
     module.add_function(wrap_pyfunction!(format_table, module)?)?;
     module.add_function(wrap_pyfunction!(differing_bytes, module)?)?;
+    module.add_function(wrap_pyfunction!(unpack_places, module)?)?;
+    module.add_function(wrap_pyfunction!(pack_places, module)?)?;
     module.add_class::<E57>()
 }
 
@@ -69,6 +73,33 @@ fn differing_bytes(
     model: PyReadonlyArray1<'_, u8>,
 ) -> PyResult<Vec<bool>> {
     Ok(records::differing(rows.as_slice()?, model.as_slice()?))
+}
+
+#[pyfunction]
+fn unpack_places(
+    records: PyReadonlyArray2<'_, u8>,
+    scales: [f64; 3],
+    offsets: [f64; 3],
+    mut points: PyReadwriteArray2<'_, f64>,
+) -> PyResult<()> {
+    if records.shape()[0] != points.shape()[0] {
+        return Err(PyValueError::new_err("it holds fewer points than its header promises"));
+    }
+    let packing = records::Packing { record_size: records.shape()[1], scales, offsets };
+    packing.unpack(records.as_slice()?, points.as_slice_mut()?.as_chunks_mut().0);
+    Ok(())
+}
+
+#[pyfunction]
+fn pack_places(
+    points: Points<'_>,
+    scales: [f64; 3],
+    offsets: [f64; 3],
+    mut records: PyReadwriteArray2<'_, u8>,
+) -> PyResult<()> {
+    let packing = records::Packing { record_size: records.shape()[1], scales, offsets };
+    packing.pack(rows(&points)?, records.as_slice_mut()?);
+    Ok(())
 }
 
 type Piece<'py> = (Table<'py, f64>, Column<'py, u16>, Column<'py, f32>, Table<'py, u16>);

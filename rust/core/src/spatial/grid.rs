@@ -58,8 +58,7 @@ impl Grid {
             .zip(points.par_chunks(CHUNK))
             .for_each(|(keys, points)| fill_keys(points, origin, keys));
         let (mut keys, order) = sort_keys(keys);
-        let starts = merge_equal(&mut keys);
-        let mut sorted = defaults(order.len());
+        let (starts, mut sorted) = rayon::join(|| merge_equal(&mut keys), || defaults(order.len()));
         sorted
             .par_chunks_mut(CHUNK)
             .zip(order.par_chunks(CHUNK))

@@ -4,6 +4,8 @@
 //! smooth sheet with open space above it. The foot of a canopy that a ridge cuts off from the
 //! scanner is as smooth, but has leaves right above it.
 
+use std::ops::Range;
+
 use glam::{DVec3, Vec3};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
@@ -17,6 +19,7 @@ use crate::spatial::origin::Origin;
 /// Square metres of the least sheet, and of its part that needs seeds.
 const LEAST_SHEET: (u32, u32) = (40, 25);
 
+#[derive(Clone, Copy)]
 struct Column {
     lowest: usize,
     has_seed: bool,
@@ -25,7 +28,7 @@ struct Column {
 /// Sites, with their upward normals. `landmarks` are seeds that a tile does not hold.
 pub fn floor_seeds(
     sites: &Sites,
-    is_seed: impl Fn(usize) -> bool,
+    is_seed: impl Fn(usize) -> bool + Sync,
     landmarks: &[Vec3],
 ) -> Vec<(usize, Vec3)> {
     let lowest = lowest_sites(sites, is_seed, landmarks);
@@ -60,18 +63,24 @@ pub fn floor_seeds(
 /// The lowest site of each column, and whether it is amid scanned columns that have no seed.
 fn lowest_sites(
     sites: &Sites,
-    is_seed: impl Fn(usize) -> bool,
+    is_seed: impl Fn(usize) -> bool + Sync,
     landmarks: &[Vec3],
 ) -> Vec<(usize, bool)> {
-    let mut columns: FxHashMap<(i32, i32), Column> = FxHashMap::default();
-    for (site, centre) in sites.tree.points().iter().enumerate() {
-        let place = (floor(centre.x), floor(centre.y));
-        let column = columns.entry(place).or_insert(Column { lowest: site, has_seed: false });
-        column.has_seed |= is_seed(site);
-        if centre.z < sites.centre(column.lowest).z {
-            column.lowest = site;
+    let add = |mut columns: FxHashMap<(i32, i32), Column>, (place, own): (_, Column)| {
+        let column = columns.entry(place).or_insert(own);
+        column.has_seed |= own.has_seed;
+        if sites.centre(own.lowest).z < sites.centre(column.lowest).z {
+            column.lowest = own.lowest;
         }
-    }
+        columns
+    };
+    let alone = |site: usize| {
+        let centre = sites.centre(site);
+        ((floor(centre.x), floor(centre.y)), Column { lowest: site, has_seed: is_seed(site) })
+    };
+    let of_block = |block: Range<usize>| block.map(alone).fold(FxHashMap::default(), add);
+    let parts: Vec<_> = sites.tree.blocks(1 << 14).into_par_iter().map(of_block).collect();
+    let mut columns = parts.into_iter().flatten().fold(FxHashMap::default(), add);
     let heights = sites.tree.bounds();
     for mark in landmarks.iter().filter(|mark| !(heights.low.z..=heights.high.z).contains(&mark.z))
     {
