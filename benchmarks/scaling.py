@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 from measure import SLOPEWATCH, alternating, isolated, print_table, process, side_by_side
-from numpy.typing import NDArray
 
 REWRITE = "import laspy, sys; laspy.read(sys.argv[1]).write(sys.argv[2])"
 
@@ -14,12 +13,13 @@ REWRITE = "import laspy, sys; laspy.read(sys.argv[1]).write(sys.argv[2])"
 def filter_times(scan: Path, denser: Path | None, repeats: int) -> list[tuple[str, int, float]]:
     import slopewatch as sw
 
-    xyz = sw.read_cloud(scan).xyz
-    clouds = {"one thread": xyz, "all threads": xyz, "ten side by side": side_by_side(xyz, 10)}
+    cloud = sw.read_cloud(scan)
+    clouds = {"one thread": cloud, "all threads": cloud}
+    clouds["ten side by side"] = sw.Cloud(side_by_side(cloud.xyz, 10))
     if denser:
-        clouds["denser"] = sw.read_cloud(denser).xyz
+        clouds["denser"] = sw.read_cloud(denser)
 
-    def run(name: str, points: NDArray[np.float64]) -> None:
+    def run(name: str, points: sw.Cloud) -> None:
         sw.set_threads(1 if name == "one thread" else None)
         sw.filter_ground(points)
 
@@ -31,7 +31,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scan", type=Path, help="a LAZ file")
     parser.add_argument("--denser", type=Path, help="the same slope, with more points")
-    parser.add_argument("--repeats", type=int, default=3, help="report the best of this many")
+    parser.add_argument("--repeats", type=int, default=5, help="report the best of this many")
     arguments = parser.parse_args()
     rows, _ = isolated(filter_times, arguments.scan, arguments.denser, arguments.repeats)
     print_table(["filter", "points", "seconds"], rows)
