@@ -18,7 +18,7 @@ def main() -> None:
     slope, seconds = Slope(width=10, density=60, trees=1, shrubs=4, changes=()), []
     with tempfile.TemporaryDirectory() as folder:
         site = Path(folder) / "site.toml"
-        site.write_text("")
+        site.write_text('name = "Benchmark"')
         for number in range(epochs):
             scan = site.with_name("inbox") / f"{date(2026, 1, 1) + timedelta(number)}.laz"
             write_cloud(slope.scan(number).cloud, scan)
