@@ -50,8 +50,4 @@ impl Origin {
     pub fn local(&self, point: [f64; 3]) -> Vec3 {
         self.ticks(point).as_vec3() * TICK as f32
     }
-
-    pub fn global(&self, local: Vec3) -> DVec3 {
-        self.0 + local.as_dvec3()
-    }
 }

@@ -50,10 +50,6 @@ impl Bounds {
     pub fn breadth(&self) -> f32 {
         (self.high - self.low).truncate().length()
     }
-
-    pub fn diagonal(&self) -> f32 {
-        (self.high - self.low).length()
-    }
 }
 
 pub(super) struct Node {
