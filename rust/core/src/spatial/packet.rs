@@ -19,7 +19,7 @@ const QUERIES_PER_TASK: usize = 1024;
 #[repr(align(64))]
 struct Lanes([u32; LANES]);
 
-const UNLIMITED: Lanes = Lanes([u32::MAX; LANES]);
+const UNLIMITED: Lanes = Lanes([u32::MAX >> 1; LANES]);
 
 impl Tree {
     /// Calls `each` with every query's place and the indices of its nearest points, as `nearest`
@@ -55,6 +55,7 @@ struct Packet {
     /// Lane after lane.
     found: Vec<u32>,
     alone: Vec<Neighbour>,
+    stack: Stack,
 }
 
 impl Packet {
@@ -66,7 +67,7 @@ impl Packet {
         self.best.resize(count + 1, UNLIMITED);
         self.candidates.resize(NUMBER as usize + 1, 0);
         self.found.resize(LANES * count, 0);
-        let unsure = walk(tree, queries, &mut self.best, &mut self.candidates);
+        let unsure = walk(tree, queries, &mut self.best, &mut self.candidates, &mut self.stack);
         for (lane, (&query, found)) in queries.iter().zip(self.found.chunks_mut(count)).enumerate()
         {
             if unsure[lane] {
@@ -81,6 +82,77 @@ impl Packet {
     }
 }
 
+/// One query in each lane. Plain loops go over them, here and below: closures would be compiled
+/// without the vector instructions.
+struct Queries([[f32; LANES]; 3]);
+
+impl Queries {
+    #[inline(always)]
+    fn new(queries: &[Vec3]) -> Self {
+        let [mut xs, mut ys, mut zs] = [[0.0; LANES]; 3];
+        for lane in 0..LANES {
+            Vec3 { x: xs[lane], y: ys[lane], z: zs[lane] } = queries[lane.min(queries.len() - 1)];
+        }
+        Self([xs, ys, zs])
+    }
+
+    #[inline(always)]
+    fn to_box(&self, &Bounds { low, high }: &Bounds) -> Lanes {
+        let ([xs, ys, zs], mut gaps) = (&self.0, UNLIMITED);
+        for lane in 0..LANES {
+            let (x, y, z) = (
+                gap(xs[lane], low.x, high.x),
+                gap(ys[lane], low.y, high.y),
+                gap(zs[lane], low.z, high.z),
+            );
+            gaps.0[lane] = (x * x + y * y + z * z).to_bits();
+        }
+        gaps
+    }
+
+    #[inline(always)]
+    fn to_point(&self, point: Vec3) -> Lanes {
+        let ([xs, ys, zs], mut distances) = (&self.0, UNLIMITED);
+        for lane in 0..LANES {
+            let (x, y, z) = (point.x - xs[lane], point.y - ys[lane], point.z - zs[lane]);
+            distances.0[lane] = (x * x + y * y + z * z).to_bits();
+        }
+        distances
+    }
+}
+
+impl Lanes {
+    #[inline(always)]
+    fn any_within(&self, limits: &Self) -> bool {
+        // Signed numbers have a comparison of their own, and no sign bit is set.
+        let mut is_beyond = true;
+        for lane in 0..LANES {
+            is_beyond &= self.0[lane].cast_signed() > limits.0[lane].cast_signed();
+        }
+        !is_beyond
+    }
+
+    #[inline(always)]
+    fn numbered(mut self, number: usize) -> Self {
+        for lane in 0..LANES {
+            self.0[lane] = self.0[lane] & !NUMBER | number as u32;
+        }
+        self
+    }
+}
+
+/// The nodes that a walk has yet to look at, and how far each is from the queries.
+struct Stack {
+    slots: [u32; DEEPEST],
+    gaps: [Lanes; DEEPEST],
+}
+
+impl Default for Stack {
+    fn default() -> Self {
+        Self { slots: [0; DEEPEST], gaps: [UNLIMITED; DEEPEST] }
+    }
+}
+
 /// Returns which lanes must be searched again.
 #[multiversion::multiversion(targets("x86_64+avx2"))]
 fn walk(
@@ -88,67 +160,61 @@ fn walk(
     queries: &[Vec3],
     best: &mut [Lanes],
     candidates: &mut [u32],
+    stack: &mut Stack,
 ) -> [bool; LANES] {
-    // Plain loops over the lanes: closures would be compiled without the vector instructions.
-    let (mut xs, mut ys, mut zs) = ([0.0; LANES], [0.0; LANES], [0.0; LANES]);
-    for lane in 0..LANES {
-        Vec3 { x: xs[lane], y: ys[lane], z: zs[lane] } = queries[lane.min(queries.len() - 1)];
-    }
-    let middle = Bounds::at(queries[queries.len() / 2]);
-    let (mut limits, mut offers) = (UNLIMITED, [UNLIMITED; LEAF_SIZE + 1]);
-    let (mut stack, mut depth, mut numbers) = ([0; DEEPEST], 1, 0);
-    while depth > 0 {
-        depth -= 1;
-        let node = tree.node(stack[depth]);
-        let (low, high, mut is_near) = (node.bounds.low, node.bounds.high, false);
-        for lane in 0..LANES {
-            let (x, y, z) = (
-                gap(xs[lane], low.x, high.x),
-                gap(ys[lane], low.y, high.y),
-                gap(zs[lane], low.z, high.z),
-            );
-            is_near |= (x * x + y * y + z * z).to_bits() <= limits.0[lane];
-        }
-        if !is_near {
-            continue;
-        }
-        if let Some(children) = tree.children(stack[depth]) {
-            let first = tree.node(children[0]).bounds.gap_squared(&middle);
-            let nearer = usize::from(tree.node(children[1]).bounds.gap_squared(&middle) < first);
-            (stack[depth], stack[depth + 1]) = (children[1 - nearer], children[nearer]);
-            depth += 2;
-            continue;
-        }
-        if numbers + LEAF_SIZE > candidates.len() {
-            return [true; LANES];
-        }
-        let mut offered = 0;
-        for index in node.span() {
-            let (point, number, mut is_near) = (tree.points()[index], numbers + offered, false);
-            let mut offer = UNLIMITED;
-            for lane in 0..LANES {
-                let (x, y, z) = (point.x - xs[lane], point.y - ys[lane], point.z - zs[lane]);
-                offer.0[lane] = (x * x + y * y + z * z).to_bits() & !NUMBER | number as u32;
-                is_near |= offer.0[lane] <= limits.0[lane];
+    let queries = Queries::new(queries);
+    let (mut limits, mut distances) = (UNLIMITED, [UNLIMITED; LEAF_SIZE + 1]);
+    let (mut slot, mut depth, mut numbers) = (0, 0, 0);
+    'nodes: loop {
+        if let Some([first, second]) = tree.children(slot) {
+            let mut near = (first, queries.to_box(&tree.node(first).bounds));
+            let mut far = (second, queries.to_box(&tree.node(second).bounds));
+            if far.1.0[LANES / 2] < near.1.0[LANES / 2] {
+                (near, far) = (far, near);
             }
-            (offers[offered], candidates[number]) = (offer, index as u32);
-            offered += usize::from(is_near);
+            (stack.slots[depth], stack.gaps[depth]) = far;
+            depth += 1;
+            if near.1.any_within(&limits) {
+                slot = near.0;
+                continue;
+            }
+        } else {
+            if numbers + LEAF_SIZE >= candidates.len() {
+                return [true; LANES];
+            }
+            // A mask, since a store to a place that hangs on the test would hold up the next load.
+            let (span, mut offered) = (tree.node(slot).span(), 0u64);
+            let points = &tree.points()[span.clone()];
+            for (own, &point) in distances.iter_mut().zip(points).rev() {
+                *own = queries.to_point(point);
+                offered = 2 * offered + u64::from(own.any_within(&limits));
+            }
+            while offered != 0 {
+                let mut pair = [UNLIMITED; 2];
+                for offer in &mut pair {
+                    let at = (offered.trailing_zeros() as usize).min(LEAF_SIZE);
+                    (*offer, candidates[numbers]) =
+                        (distances[at].numbered(numbers), (span.start + at) as u32);
+                    (offered, numbers) = (offered & offered.wrapping_sub(1), numbers + 1);
+                }
+                let [mut first, mut second] = pair;
+                for slot in best.iter_mut() {
+                    let mut kept = *slot;
+                    order(&mut kept, &mut first);
+                    order(&mut kept, &mut second);
+                    *slot = kept;
+                }
+            }
+            limits = best[best.len() - 2].numbered(NUMBER as usize);
         }
-        numbers += offered;
-        offers[offered] = UNLIMITED;
-        for pair in offers[..offered.next_multiple_of(2)].as_chunks::<2>().0 {
-            let [mut first, mut second] = *pair;
-            for slot in best.iter_mut() {
-                let mut kept = *slot;
-                order(&mut kept, &mut first);
-                order(&mut kept, &mut second);
-                *slot = kept;
+        while depth > 0 {
+            depth -= 1;
+            if stack.gaps[depth].any_within(&limits) {
+                slot = stack.slots[depth];
+                continue 'nodes;
             }
         }
-        limits = best[best.len() - 2];
-        for lane in 0..LANES {
-            limits.0[lane] |= NUMBER;
-        }
+        break;
     }
     let mut ties = [false; LANES];
     for pair in best.windows(2) {
