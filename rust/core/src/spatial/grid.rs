@@ -7,12 +7,10 @@ use std::iter::repeat_n;
 use std::ops::Range;
 
 use glam::{DVec3, Vec3};
-use rayon::prelude::*;
 
-use super::defaults;
 use super::morton::key3;
-use super::origin::{MAX_TICKS, Origin, ROUNDING, TICK};
-use super::sort::sort_keys;
+use super::origin::{MAX_TICKS, Origin, ROUNDING, TICK, metres, whole_ticks};
+use super::sort::{Sortable, Sorted, sort};
 
 /// Cube edge in ticks: 10 cm, which 21 bits an axis carry over the whole local range.
 const EDGE_TICKS: u32 = 1000;
@@ -30,40 +28,64 @@ pub struct Grid {
     starts: Vec<u32>,
 }
 
-#[multiversion::multiversion(targets("x86_64+avx2"))]
-fn fill_keys(points: &[[f64; 3]], origin: Origin, keys: &mut [u64]) {
-    for (key, &point) in keys.iter_mut().zip(points) {
-        *key = key3((origin.ticks(point) + MAX_TICKS).as_uvec3() / EDGE_TICKS);
+/// Points are sorted as whole ticks, from which their cubes follow exactly.
+impl Sortable for Origin {
+    type Source = [f64; 3];
+    type Item = [i32; 3];
+
+    fn make(&self, points: &[[f64; 3]], ticks: &mut [[i32; 3]]) {
+        fill_ticks(points, *self, ticks);
+    }
+
+    fn keys(&self, ticks: &[[i32; 3]], keys: &mut [u64]) {
+        fill_keys(ticks, keys);
     }
 }
 
-/// A loop that only copies keeps many cache misses in flight.
 #[multiversion::multiversion(targets("x86_64+avx2"))]
-fn gather(points: &[[f64; 3]], order: &[u32], origin: Origin, sorted: &mut [Vec3]) {
-    let mut fetched = [[0.0; 3]; 256];
-    for (order, sorted) in order.chunks(256).zip(sorted.chunks_mut(256)) {
-        for (slot, &index) in fetched.iter_mut().zip(order) {
-            *slot = points[index as usize];
+fn fill_ticks(points: &[[f64; 3]], origin: Origin, ticks: &mut [[i32; 3]]) {
+    // Four points fill three vectors, with no need to part their axes.
+    let (fours, rest) = points.as_chunks::<4>();
+    let (first, last) = ticks.split_at_mut(4 * fours.len());
+    let origins = [origin.0.to_array(); 4];
+    for (ticks, points) in first.as_chunks_mut::<4>().0.iter_mut().zip(fours) {
+        for at in 0..12 {
+            ticks.as_flattened_mut()[at] =
+                whole_ticks(points.as_flattened()[at] - origins.as_flattened()[at]);
         }
-        for (local, &point) in sorted.iter_mut().zip(&fetched) {
-            *local = origin.local(point);
+    }
+    for (ticks, &point) in last.iter_mut().zip(rest) {
+        *ticks = origin.ticks(point).into();
+    }
+}
+
+#[multiversion::multiversion(targets("x86_64+avx2"))]
+fn fill_keys(ticks: &[[i32; 3]], keys: &mut [u64]) {
+    // Dividing the axes as one run lets that fill whole vectors.
+    let mut cubes = [[0; 3]; 256];
+    for (keys, ticks) in keys.chunks_mut(256).zip(ticks.chunks(256)) {
+        for (cube, tick) in cubes.as_flattened_mut().iter_mut().zip(ticks.as_flattened()) {
+            *cube = (tick + MAX_TICKS).cast_unsigned() / EDGE_TICKS;
+        }
+        for (key, &cube) in keys.iter_mut().zip(&cubes[..ticks.len()]) {
+            *key = key3(cube.into());
         }
     }
 }
 
 impl Grid {
     pub fn new(points: &[[f64; 3]], origin: Origin) -> Self {
-        let mut keys = vec![0; points.len()];
-        keys.par_chunks_mut(CHUNK)
-            .zip(points.par_chunks(CHUNK))
-            .for_each(|(keys, points)| fill_keys(points, origin, keys));
-        let (mut keys, order) = sort_keys(keys);
-        let (starts, mut sorted) = rayon::join(|| merge_equal(&mut keys), || defaults(order.len()));
-        sorted
-            .par_chunks_mut(CHUNK)
-            .zip(order.par_chunks(CHUNK))
-            .for_each(|(sorted, order)| gather(points, order, origin, sorted));
-        Self { points: sorted, order, keys, starts }
+        let Sorted { items, order, summaries } = sort(&origin, points, |start, ticks, keys| {
+            // Metres take the place of the ticks, so that no second array is needed.
+            for tick in ticks.as_flattened_mut() {
+                *tick = bytemuck::cast(metres(*tick));
+            }
+            distinct(keys, start as u32)
+        });
+        let (keys, mut starts): (Vec<_>, Vec<_>) = summaries.into_iter().unzip();
+        starts.push(vec![order.len() as u32]);
+        let (keys, starts) = rayon::join(|| keys.concat(), || starts.concat());
+        Self { points: bytemuck::cast_vec(items), order, keys, starts }
     }
 
     /// A corner of the cubes that are any power of two wide.
@@ -112,20 +134,14 @@ impl Grid {
     }
 }
 
-/// Leaves one of each key. Returns where each began, and then where the last ended.
-fn merge_equal(keys: &mut Vec<u64>) -> Vec<u32> {
-    let (mut starts, mut count, mut last) = (vec![0; keys.len() + 1], 0, None);
+/// One of each of the sorted keys, and where it begins, counted from `first`.
+fn distinct(keys: &[u64], first: u32) -> (Vec<u64>, Vec<u32>) {
     // No branch: whether a key is new cannot be predicted.
-    for at in 0..keys.len() {
-        let key = keys[at];
-        (keys[count], starts[count]) = (key, at as u32);
-        count += usize::from(last != Some(key));
-        last = Some(key);
+    let (mut starts, mut count) = (vec![first; keys.len()], keys.len().min(1));
+    for (at, pair) in (first + 1..).zip(keys.windows(2)) {
+        starts[count] = at;
+        count += usize::from(pair[0] != pair[1]);
     }
-    starts[count] = keys.len() as u32;
-    keys.truncate(count);
-    keys.shrink_to_fit();
-    starts.truncate(count + 1);
-    starts.shrink_to_fit();
-    starts
+    let starts = &starts[..count];
+    (starts.iter().map(|at| keys[(at - first) as usize]).collect(), starts.to_vec())
 }

@@ -33,21 +33,27 @@ impl Origin {
         Self(DVec3::new(median(0), median(1), median(2)))
     }
 
-    /// Rounding to ticks removes the last-bit differences that a shift of the cloud leaves.
     #[inline]
     pub fn ticks(&self, point: [f64; 3]) -> IVec3 {
-        // Adding this leaves a number's nearest integer in its low bits. A cast would not vectorise.
-        const SHIFT: f64 = 1.5 * (1u64 << 52) as f64;
-        let limit = f64::from(MAX_TICKS);
-        let tick = |axis: usize| {
-            let scaled = ((point[axis] - self.0[axis]) * (1.0 / TICK)).clamp(-limit, limit);
-            (scaled + (ROUNDING - 0.5) + SHIFT).to_bits() as i32
-        };
-        IVec3::new(tick(0), tick(1), tick(2))
+        (DVec3::from(point) - self.0).to_array().map(whole_ticks).into()
     }
 
     #[inline]
     pub fn local(&self, point: [f64; 3]) -> Vec3 {
-        self.ticks(point).as_vec3() * TICK as f32
+        self.ticks(point).to_array().map(metres).into()
     }
+}
+
+#[inline]
+pub fn metres(ticks: i32) -> f32 {
+    ticks as f32 * TICK as f32
+}
+
+/// Rounding to ticks removes the last-bit differences that a shift of the cloud leaves.
+#[inline(always)]
+pub fn whole_ticks(metres: f64) -> i32 {
+    // Adding this leaves a number's nearest integer in its low bits. A cast would not vectorise.
+    const SHIFT: f64 = 1.5 * (1u64 << 52) as f64;
+    let scaled = (metres * (1.0 / TICK)).clamp(-f64::from(MAX_TICKS), f64::from(MAX_TICKS));
+    (scaled + (ROUNDING - 0.5) + SHIFT).to_bits() as i32
 }
