@@ -4,12 +4,25 @@ use glam::DVec3;
 
 /// Covariances that are solved side by side.
 pub const BATCH: usize = 64;
+/// Always as many, so that a batch keeps in step.
+const CLIMBS: usize = 3;
 
 #[multiversion::multiversion(targets("x86_64+avx2"))]
 pub fn solve_batch(covariances: &[[f64; BATCH]; 6], axes: &mut [[f32; BATCH]; 6]) {
+    let [xx, yy, zz, xy, yz, zx] = covariances;
+    // A step at a time for all, so that the processor need not wait on one's roots and quotients.
+    let ([mut traces, mut minors, mut determinants], mut roots) = ([[0.0; BATCH]; 3], [0.0; BATCH]);
     for at in 0..BATCH {
-        let [xx, yy, zz, xy, yz, zx] = covariances;
-        let solved = principal_axes([xx[at], yy[at], zz[at], xy[at], yz[at], zx[at]]);
+        [traces[at], minors[at], determinants[at]] =
+            invariants([xx[at], yy[at], zz[at], xy[at], yz[at], zx[at]]);
+    }
+    for _ in 0..CLIMBS {
+        for at in 0..BATCH {
+            roots[at] = climb([traces[at], minors[at], determinants[at]], roots[at]);
+        }
+    }
+    for at in 0..BATCH {
+        let solved = axes_from([xx[at], yy[at], zz[at], xy[at], yz[at], zx[at]], roots[at]);
         for (term, value) in axes.iter_mut().zip(solved) {
             term[at] = value;
         }
@@ -27,21 +40,31 @@ pub fn invariants([xx, yy, zz, xy, yz, zx]: [f64; 6]) -> [f64; 3] {
 }
 
 /// The normal of a covariance, and the standard deviations along its axes in ascending order.
-///
-/// Laguerre's method from zero climbs to the least root of the characteristic cubic without
-/// overshooting. There is no loop to leave early, so that many can be solved at once.
 #[inline(always)]
-pub fn principal_axes([xx, yy, zz, xy, yz, zx]: [f64; 6]) -> [f32; 6] {
-    let positive = |value: f64| if value > 0.0 { value } else { 0.0 };
-    let [trace, minors, determinant] = invariants([xx, yy, zz, xy, yz, zx]);
-    let climb = |root: f64| {
-        let left = positive(determinant - ((root - trace) * root + minors) * root);
-        let slope = (3.0 * root - 2.0 * trace) * root + minors;
-        let bend = 2.0 * trace - 6.0 * root;
-        let divisor = slope + positive(4.0 * slope * slope - 6.0 * left * bend).sqrt();
-        if slope > 1e-7 * trace * trace { root + 3.0 * left / divisor } else { root }
-    };
-    let least = climb(climb(climb(0.0)));
+pub fn principal_axes(covariance: [f64; 6]) -> [f32; 6] {
+    axes_from(covariance, (0..CLIMBS).fold(0.0, |root, _| climb(invariants(covariance), root)))
+}
+
+#[inline(always)]
+fn positive(value: f64) -> f64 {
+    if value > 0.0 { value } else { 0.0 }
+}
+
+/// Laguerre's method from zero climbs to the least root of the characteristic cubic without
+/// overshooting.
+#[inline(always)]
+fn climb([trace, minors, determinant]: [f64; 3], root: f64) -> f64 {
+    let left = positive(determinant - ((root - trace) * root + minors) * root);
+    let slope = (3.0 * root - 2.0 * trace) * root + minors;
+    let bend = 2.0 * trace - 6.0 * root;
+    let divisor = slope + positive(4.0 * slope * slope - 6.0 * left * bend).sqrt();
+    if slope > 1e-7 * trace * trace { root + 3.0 * left / divisor } else { root }
+}
+
+/// `least` is the least eigenvalue.
+#[inline(always)]
+fn axes_from([xx, yy, zz, xy, yz, zx]: [f64; 6], least: f64) -> [f32; 6] {
+    let [trace, minors, _] = invariants([xx, yy, zz, xy, yz, zx]);
     let half = 0.5 * (trace - least);
     let spread = positive(half * half - (minors - 2.0 * half * least)).sqrt();
 

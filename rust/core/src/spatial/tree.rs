@@ -176,11 +176,12 @@ impl Tree {
 
     /// The largest cells that hold at most `size` points, in order. `size` is at least 32.
     pub fn blocks(&self, size: usize) -> Vec<Range<usize>> {
-        let mut blocks: Vec<Range<usize>> = Vec::new();
-        for node in &self.nodes {
-            let covered = blocks.last().map_or(0, |block| block.end);
-            if node.span().start == covered && node.span().len() <= size.max(LEAF_SIZE) {
-                blocks.push(node.span());
+        let (mut blocks, mut waiting) = (Vec::new(), Vec::new());
+        waiting.extend(self.nodes.first().map(|_| 0));
+        while let Some(slot) = waiting.pop() {
+            match self.children(slot).filter(|_| self.node(slot).span().len() > size) {
+                Some([first, second]) => waiting.extend([second, first]),
+                None => blocks.push(self.node(slot).span()),
             }
         }
         blocks

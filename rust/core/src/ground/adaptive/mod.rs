@@ -72,10 +72,12 @@ pub fn filter(
 
 fn grow(sites: &Sites, kinds: &[Kind], surface: &mut Surface) {
     let mut growing = sites.tree.blocks(REGION_SITES);
+    let blocks = patches::Blocks::of(sites);
     for _ in 0..MOST_ROUNDS {
         let before: Vec<usize> = growing.iter().map(|region| surface.count_in(region)).collect();
-        let added: Vec<_> = patches::patches(sites, kinds, surface, &growing)
+        let added: Vec<_> = patches::patches(sites, kinds, surface, &blocks, &growing)
             .into_par_iter()
+            .with_max_len(1)
             .map(|patch| densify::densify(surface, &patch, sites.noise))
             .collect();
         added.into_iter().for_each(|added| surface.extend(&added));

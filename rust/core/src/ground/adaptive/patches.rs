@@ -38,6 +38,18 @@ pub struct Patch {
     pub candidates: Vec<Candidate>,
 }
 
+/// The sites that share an anchor, and those that may share a patch.
+pub struct Blocks {
+    blocks: Vec<Range<usize>>,
+    domains: Vec<Range<usize>>,
+}
+
+impl Blocks {
+    pub fn of(sites: &Sites) -> Self {
+        Self { blocks: sites.tree.blocks(BLOCK_SITES), domains: sites.tree.blocks(DOMAIN_SITES) }
+    }
+}
+
 #[derive(Clone)]
 struct Anchor {
     block: Range<usize>,
@@ -60,9 +72,9 @@ pub fn patches(
     sites: &Sites,
     kinds: &[Kind],
     surface: &Surface,
+    Blocks { blocks, domains }: &Blocks,
     growing: &[Range<usize>],
 ) -> Vec<Patch> {
-    let (blocks, domains) = (sites.tree.blocks(BLOCK_SITES), sites.tree.blocks(DOMAIN_SITES));
     let anchor_of = |block: &Range<usize>| {
         anchor(surface, block, domains.partition_point(|domain| domain.end <= block.start))
     };
