@@ -36,7 +36,7 @@ pub fn floor_seeds(
         lowest.iter().map(|&(site, _)| sites.centre(site).as_dvec3().to_array()).collect();
     let (floor, planes) = Sites::new(Grid::new(&points, Origin(DVec3::ZERO)), None);
     let sheets = smooth_sheets(&floor, &planes, |at| planes[at].normal.z > 0.5);
-    let source = |at: usize| lowest[floor.order[floor.span(at..at + 1).start] as usize];
+    let source = |at: usize| lowest[floor.sources(at)[0] as usize];
 
     let is_open = |at: usize| {
         let mut above = 0;

@@ -2,6 +2,7 @@
 
 use std::array::from_fn;
 use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use glam::{Vec3, Vec4};
 use rayon::prelude::*;
@@ -11,8 +12,8 @@ use super::seeds::Kind;
 use super::sites::{BARE, NEIGHBOURS, Sites};
 use super::surface::{Surface, Vertex};
 use crate::ground::Label;
+use crate::spatial::defaults;
 use crate::spatial::frame::{Fit, Moments, map_fits};
-use crate::spatial::split_by_lengths;
 
 /// The most vertices whose discs a site's points are held against.
 const LENDERS: usize = 4;
@@ -65,7 +66,7 @@ impl Discs {
     }
 }
 
-/// In the sites' order.
+/// In the order of the input.
 pub fn labels(
     sites: &Sites,
     kinds: &[Kind],
@@ -78,14 +79,11 @@ pub fn labels(
         slab: slabs[site],
         radius: 0.8 * sites.shapes[site].radius,
     };
-    let blocks = sites.tree.blocks(4096);
-    let mut labels = vec![Label::Other; sites.order.len()];
-    let lengths = blocks.iter().map(|block| sites.span(block.clone()).len());
-    let label_block = |(mut labels, block): (&mut [Label], &Range<usize>)| {
+    let is_ground: Vec<AtomicBool> = defaults(sites.point_count());
+    let label_block = |block: Range<usize>| {
         let mut lone = Vec::new();
-        for site in block.clone() {
-            let (points, is_held) = (sites.points(site), surface.holds(site));
-            let own = labels.split_off_mut(..points.len()).unwrap_or_default();
+        for site in block {
+            let is_held = surface.holds(site);
             let (mut lenders, mut count) = ([site; NEIGHBOURS + 1], usize::from(is_held));
             for other in sites.around(site) {
                 lenders[count] = other;
@@ -99,10 +97,10 @@ pub fn labels(
             if is_held || (count > 0 && !is_risky()) {
                 let discs =
                     Discs::new(from_fn(|at| lenders.get(at).map_or_else(Disc::default, disc)));
-                for (label, &point) in own.iter_mut().zip(points) {
-                    let is_ground = discs.hold(point);
-                    *label = if is_ground { Label::Ground } else { Label::Other };
-                    has_ground |= is_ground;
+                for (&source, &point) in sites.sources(site).iter().zip(sites.points(site)) {
+                    let is_in_disc = discs.hold(point);
+                    is_ground[source as usize].store(is_in_disc, Ordering::Relaxed);
+                    has_ground |= is_in_disc;
                 }
             }
             if !has_ground && is_lone(sites, surface, site) {
@@ -111,14 +109,13 @@ pub fn labels(
         }
         lone
     };
-    let lone: Vec<usize> = split_by_lengths(&mut labels, lengths)
-        .into_par_iter()
-        .zip(&blocks)
-        .flat_map_iter(label_block)
-        .collect();
+    let lone: Vec<usize> =
+        sites.tree.blocks(4096).into_par_iter().flat_map_iter(label_block).collect();
     drop(slabs);
-    for site in low_outliers(sites, surface, &lone) {
-        labels[sites.span(site..site + 1)].fill(Label::LowOutlier);
+    let label = |is: AtomicBool| if is.into_inner() { Label::Ground } else { Label::Other };
+    let mut labels: Vec<Label> = is_ground.into_iter().map(label).collect();
+    for &point in low_outliers(sites, surface, &lone).into_iter().flat_map(|at| sites.sources(at)) {
+        labels[point as usize] = Label::LowOutlier;
     }
     labels
 }

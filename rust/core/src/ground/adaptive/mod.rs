@@ -29,7 +29,6 @@ use rayon::prelude::*;
 use super::{Label, Whole};
 use crate::Progress;
 use crate::spatial::grid::Grid;
-use crate::spatial::unsorted;
 use guide::Guide;
 use seeds::{Kind, Seeds};
 use sites::Sites;
@@ -67,7 +66,7 @@ pub fn filter(
     progress(0.85);
     let standings = prune::prune(&sites, &kinds, &mut surface);
     let labels = labels::labels(&sites, &kinds, &surface, &standings);
-    Outcome { labels: unsorted(labels, &sites.order), noise: sites.noise }
+    Outcome { labels, noise: sites.noise }
 }
 
 fn grow(sites: &Sites, kinds: &[Kind], surface: &mut Surface) {

@@ -103,19 +103,24 @@ pub fn patches(
         .into_iter()
         .map(|frame| Patch { frame, ground: Vec::new(), candidates: Vec::new() })
         .collect();
-    for share in shares.into_iter().flatten() {
-        patches[share.patch].ground.extend(share.anchors);
-        patches[share.patch].candidates.extend(share.candidates);
-    }
-    patches.retain(|patch| !patch.candidates.is_empty());
     // The TIN need be dense only where it is asked about.
     let mut is_beside = vec![false; sites.len()];
-    for candidate in patches.iter().flat_map(|patch| &patch.candidates) {
-        sites
-            .around(candidate.site as usize)
-            .take(DENSE_AROUND)
-            .for_each(|other| is_beside[other] = true);
-    }
+    let shares = || shares.iter().flatten();
+    let pool = || {
+        for share in shares() {
+            patches[share.patch].ground.extend(&share.anchors);
+            patches[share.patch].candidates.extend(&share.candidates);
+        }
+    };
+    rayon::join(pool, || {
+        for candidate in shares().flat_map(|share| &share.candidates) {
+            sites
+                .around(candidate.site as usize)
+                .take(DENSE_AROUND)
+                .for_each(|other| is_beside[other] = true);
+        }
+    });
+    patches.retain(|patch| !patch.candidates.is_empty());
     patches.par_iter_mut().for_each(|patch| {
         let mut halo = std::mem::take(&mut patch.ground);
         halo.sort_unstable();

@@ -49,8 +49,7 @@ pub struct Sites {
     /// plants make a whole place so.
     pub clutter: Vec<f32>,
     pub noise: f32,
-    /// Where each point stands in the input, site by site.
-    pub order: Vec<u32>,
+    order: Vec<u32>,
     points: Vec<Vec3>,
     starts: Vec<u32>,
 }
@@ -85,6 +84,10 @@ impl Sites {
         (sites, planes)
     }
 
+    pub fn point_count(&self) -> usize {
+        self.points.len()
+    }
+
     pub fn len(&self) -> usize {
         self.neighbours.len()
     }
@@ -100,15 +103,20 @@ impl Sites {
         self.neighbours[site].iter().map(|&other| other as usize)
     }
 
-    /// The part of `order` that a range of sites holds.
     #[inline]
-    pub fn span(&self, sites: Range<usize>) -> Range<usize> {
-        self.starts[sites.start] as usize..self.starts[sites.end] as usize
+    fn span(&self, site: usize) -> Range<usize> {
+        self.starts[site] as usize..self.starts[site + 1] as usize
     }
 
     #[inline]
     pub fn points(&self, site: usize) -> &[Vec3] {
-        &self.points[self.span(site..site + 1)]
+        &self.points[self.span(site)]
+    }
+
+    /// Where a site's points stand in the input.
+    #[inline]
+    pub fn sources(&self, site: usize) -> &[u32] {
+        &self.order[self.span(site)]
     }
 
     /// The middle of a site's innermost layer of points, which leaves out grass standing on it.
@@ -181,15 +189,21 @@ fn is_flat(fit: &Fit, noise: f32) -> bool {
 fn thinned(grid: &Grid, grain: Grain) -> (Tree, Vec<u32>) {
     let stretches = grid.stretches(grain.level + 1).into_par_iter();
     let parts: Vec<_> = stretches.map(|cubes| thin(grid, cubes, grain)).collect();
-    let count = parts.iter().map(Vec::len).sum();
+    let count: usize = parts.iter().map(Vec::len).sum();
     let (mut centres, mut keys) = (Vec::with_capacity(count), Vec::with_capacity(count));
     let mut starts = Vec::with_capacity(count + 1);
-    for (cube, centre) in parts.into_iter().flatten() {
-        centres.push(centre);
-        keys.push(grid.keys[cube as usize]);
-        starts.push(grid.span(cube as usize..cube as usize).start as u32);
-    }
-    starts.push(grid.points.len() as u32);
+    let of_cubes = || {
+        for part in &parts {
+            let cubes = part.iter().map(|&(cube, _)| cube as usize);
+            keys.extend(cubes.clone().map(|cube| grid.keys[cube]));
+            starts.extend(cubes.map(|cube| grid.span(cube..cube).start as u32));
+        }
+        starts.push(grid.points.len() as u32);
+    };
+    rayon::join(of_cubes, || {
+        parts.iter().for_each(|part| centres.extend(part.iter().map(|&(_, centre)| centre)));
+    });
+    drop(parts);
     (Tree::from_sorted(centres, &keys), starts)
 }
 
