@@ -154,6 +154,22 @@ def test_a_stump_that_only_one_epoch_calls_ground_is_not_an_event():
     assert len(sw.compare(earlier.select(earlier.is_ground), later, AS_IS).summary["events"]) == 1
 
 
+@pytest.mark.parametrize("radius", [0.4, 1.2])
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_shrub_that_the_ground_is_seen_through_is_not_an_event(radius, order):
+    def under(x, y):
+        return np.hypot(x - 5, y - 5) < radius
+
+    bare = ground(hillside, 10, 600, noise=0.003)
+    top = ground(lambda x, y: hillside(x, y) + 0.3 * under(x, y), 10, 600, noise=0.003, seed=1).xyz
+    beneath = ground(hillside, 10, 600, under, seed=2).xyz
+    classes = np.r_[np.full(len(top), 2), np.full(len(beneath), 1)]
+    grown = sw.Cloud(np.vstack([top, beneath]), bare.crs, classes)
+    assert sw.compare(*(bare, grown)[::order], AS_IS).summary["events"] == []
+    solid = grown.select(grown.is_ground)
+    assert len(sw.compare(*(bare, solid)[::order], AS_IS).summary["events"]) == 1
+
+
 def test_an_event_too_curved_for_one_frame_is_summed():
     def bowl(seed, lost):
         rng = np.random.default_rng(seed)

@@ -142,21 +142,29 @@ def measure_event(
 def _is_misclassified(
     window: Window, change: Floats, event: Event, surveys: tuple[Survey, Survey]
 ) -> bool:
-    """Whether what came or went is there in the other epoch too, only not classed as ground."""
-    outer = int(event.volume > 0)
-    other = surveys[1 - outer]
-    rows, columns = np.nonzero(window.footprint & window.seen[outer] & (change > 0.4 * event.depth))
-    if not len(other.cover) or not len(rows):
-        return False
+    """Whether one epoch's surface is there in the other too, only not classed as ground."""
+    outer, inner = (1, 0) if event.volume > 0 else (0, 1)
     x, y = window.layout.centres()
-    places = transform(
-        window.frame, np.column_stack([x[columns], y[rows], window.heights[outer][rows, columns]])
-    )
-    gaps = other.cover_index.nearest(places, 1)[1]
-    share = np.mean(gaps < min(max(0.1, 2 * window.layout.cell), 0.4 * event.depth))
+    deep = window.footprint & (change > 0.4 * event.depth)
+
+    def share_in_cover(epoch: int) -> float:
+        """Of one epoch's surface, the share on which the other has points that are not ground."""
+        other = surveys[1 - epoch]
+        rows, columns = np.nonzero(deep & window.seen[epoch])
+        if not len(other.cover) or not len(rows):
+            return 0.0
+        places = np.column_stack([x[columns], y[rows], window.heights[epoch][rows, columns]])
+        gaps = other.cover_index.nearest(transform(window.frame, places), 1)[1]
+        return float(np.mean(gaps < min(max(0.1, 2 * window.layout.cell), 0.4 * event.depth)))
+
     # A deposit that buried plants lies on ground that was seen before; a boulder hides its own.
-    is_opaque = window.seen[1 - outer][rows, columns].mean() < 0.6
-    return bool(share > (0.5 if is_opaque or abs(event.volume) < LARGEST_PLANT else 0.95))
+    on_top = deep & window.seen[outer]
+    is_opaque = (on_top & window.seen[inner]).sum() < 0.6 * on_top.sum()
+    is_small = abs(event.volume) < LARGEST_PLANT
+    if share_in_cover(outer) > (0.5 if is_opaque or is_small else 0.95):
+        return True
+    # Nothing is seen inside rock, so points on the inner surface show that none lay over it.
+    return share_in_cover(inner) > (0.15 if is_small else 0.5)
 
 
 def _filled(values: Floats, layout: Layout) -> Floats:
