@@ -4,7 +4,6 @@ from base64 import b64encode
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import to_hex
 from numpy.typing import NDArray
 
 from .. import _core
@@ -12,7 +11,7 @@ from ..arrays import Floats, Mask
 from ..change.distances import Distances
 from ..cloud import LOW_OUTLIER, Cloud
 from ..terrain.extent import without_strays
-from .style import CHANGE_COLOURS, NOT_SEEN, colour_limit
+from .style import CHANGE_STOPS, NOT_SEEN, colour_limit
 
 MOST_POINTS = 150_000
 
@@ -93,13 +92,10 @@ def change_scene(distances: Distances) -> dict[str, Any]:
         rows = np.flatnonzero(members)
         rows = rows[_thinned(distances.cores[rows], int(share * MOST_POINTS))]
         if name == "change":
-            colours = [
-                (step, to_hex(CHANGE_COLOURS(step))) for step in np.linspace(0, 1, 11).tolist()
-            ]
             bar = {"title": {"text": "lost, gained (m)", "side": "right"}, "len": 0.6}
             marker: dict[str, Any] = {
                 "color": _packed(distances.distance[rows]),
-                "colorscale": colours,
+                "colorscale": CHANGE_STOPS,
                 "cmin": -limit,
                 "cmax": limit,
                 "colorbar": bar,

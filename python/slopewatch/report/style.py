@@ -6,7 +6,7 @@ from io import BytesIO
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgba
+from matplotlib.colors import ListedColormap, to_hex, to_rgba
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
@@ -15,7 +15,13 @@ from ..provenance import Provenance
 Pixels = NDArray[np.uint8]  # RGBA
 
 NOT_SEEN, UNRELIABLE = "#6f6f6f", "#e9d66b"
-CHANGE_COLOURS = colormaps["RdBu"].with_extremes(bad=NOT_SEEN)
+_SHARES = np.linspace(-1, 1, 1001)
+# Steepest about zero, so that centimetres of creep still show beside metres of rockfall.
+CHANGE_COLOURS = ListedColormap(
+    colormaps["RdBu"](0.5 + 0.5 * np.sign(_SHARES) * np.abs(_SHARES) ** 0.6)
+).with_extremes(bad=NOT_SEEN)
+# For browsers, which blend linearly between them.
+CHANGE_STOPS = [(step, to_hex(CHANGE_COLOURS(step))) for step in np.linspace(0, 1, 41).tolist()]
 LOSS, GAIN = "#b2182b", "#2166ac"
 DPI = 110
 

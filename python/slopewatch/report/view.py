@@ -5,14 +5,13 @@ from io import BytesIO
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import to_hex
 from matplotlib.image import imsave
 
 from ..change.compare import Change
 from ..terrain.face import into_frame
 from .cloud_view import change_scene
 from .pictures import map_pixels, once_for_each, pictures_of
-from .style import CHANGE_COLOURS, NOT_SEEN, UNRELIABLE
+from .style import CHANGE_STOPS, NOT_SEEN, UNRELIABLE
 
 
 def data_url(png: bytes) -> str:
@@ -48,7 +47,7 @@ def view_of(change: Change) -> dict[str, Any]:
         },
         "legend": {
             "limit": float(f"{limit:.2g}"),
-            "colours": [to_hex(CHANGE_COLOURS(step)) for step in np.linspace(0, 1, 11)],
+            "colours": [colour for _, colour in CHANGE_STOPS],
             "not_seen": NOT_SEEN,
             "unreliable": UNRELIABLE if change.summary["lod"]["unreliable_cells"] else None,
         },
