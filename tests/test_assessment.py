@@ -73,7 +73,11 @@ def check_points(separator=",", decimal="."):
 
 @pytest.mark.parametrize(
     "content",
-    [check_points().encode(), ("Field book\r\n" + check_points(";", ",")).encode("utf-16")],
+    [
+        check_points().encode(),
+        ("Field book\r\n" + check_points(";", ",")).encode("utf-16"),
+        (check_points() + f"Mean,{UTM[1] + 5},{UTM[0] + 30},0,\nTOTAL:,1,2,3,\n").encode(),
+    ],
 )
 def test_errors_at_check_points_by_category(cli, content):
     sw.write_raster(model(tilted), "dtm.tif")
