@@ -82,19 +82,6 @@ fn packets_and_subsets_find_what_a_single_search_does() {
 }
 
 #[test]
-fn a_tree_that_threads_grew_in_parts_finds_the_nearest() {
-    let mut rng = Rng::with_seed(9);
-    let (tree, _) = Tree::new(&(0..40_000).map(|_| any_point(&mut rng)).collect::<Vec<_>>());
-    assert!(tree.blocks(100).into_iter().flatten().eq(0..40_000));
-    let queries: Vec<Vec3> = (0..12).map(|_| any_point(&mut rng)).collect();
-    for (&query, found) in
-        queries.iter().zip(tree.map_nearest(&queries, 6, |_, near| near.to_vec()))
-    {
-        assert_eq!(found, by_distance(tree.points(), query)[..6]);
-    }
-}
-
-#[test]
 fn keys_sort_as_a_stable_sort_has_them() {
     let mut rng = Rng::with_seed(5);
     for (count, mask) in

@@ -56,8 +56,8 @@ pub(super) struct Node {
     pub bounds: Bounds,
     start: u32,
     end: u32,
-    /// How many nodes on. The first child is the next node, and zero marks a leaf.
-    to_second_child: u32,
+    /// The first child is the next node. Zero marks a leaf.
+    second_child: u32,
 }
 
 impl Node {
@@ -65,46 +65,6 @@ impl Node {
     pub fn span(&self) -> Range<usize> {
         self.start as usize..self.end as usize
     }
-}
-
-/// Tells how many of a span's points go to its first half, and each half's cell.
-trait Halve<C>: Fn(Range<usize>, C) -> (usize, [C; 2]) + Sync {}
-impl<C, F: Fn(Range<usize>, C) -> (usize, [C; 2]) + Sync> Halve<C> for F {}
-
-/// Appends the node of a span of points, and all below it.
-fn grow<C: Send>(
-    nodes: &mut Vec<Node>,
-    points: &[Vec3],
-    span: Range<usize>,
-    cell: C,
-    halve: &impl Halve<C>,
-) {
-    let (slot, Range { start, end }) = (nodes.len(), span.clone());
-    let own = if span.len() <= LEAF_SIZE { &points[start..end] } else { &[] };
-    let bounds = Bounds::of(own.iter().copied());
-    nodes.push(Node { bounds, start: start as u32, end: end as u32, to_second_child: 0 });
-    if !own.is_empty() {
-        return;
-    }
-    let (count, [low, high]) = halve(span, cell);
-    let first = |nodes: &mut Vec<Node>| {
-        grow(nodes, points, start..start + count, low, halve);
-        nodes.len()
-    };
-    let second = |nodes: &mut Vec<Node>| grow(nodes, points, start + count..end, high, halve);
-    // Only where it is worth a copy of the second half's nodes.
-    let second_slot = if count.min(end - start - count) > points.len().max(1 << 15) / 8 {
-        let mut others = Vec::with_capacity((end - start - count) / 8);
-        let (second_slot, ()) = rayon::join(|| first(nodes), || second(&mut others));
-        nodes.append(&mut others);
-        second_slot
-    } else {
-        let second_slot = first(nodes);
-        second(nodes);
-        second_slot
-    };
-    nodes[slot].to_second_child = (second_slot - slot) as u32;
-    nodes[slot].bounds = nodes[slot + 1].bounds.union(nodes[second_slot].bounds);
 }
 
 /// A point's index in the tree, and how far it is from the query.
@@ -146,12 +106,17 @@ impl Tree {
         Self::grown(points, 0, &halve)
     }
 
-    fn grown<C: Send>(points: Vec<Vec3>, root: C, halve: &impl Halve<C>) -> Self {
-        let mut nodes = Vec::with_capacity(points.len() / 8);
-        if !points.is_empty() {
-            grow(&mut nodes, &points, 0..points.len(), root, halve);
+    /// `halve` tells how many of a span's points go to its first half, and each half's cell.
+    fn grown<C>(
+        points: Vec<Vec3>,
+        root: C,
+        halve: &impl Fn(Range<usize>, C) -> (usize, [C; 2]),
+    ) -> Self {
+        let mut tree = Self { nodes: Vec::with_capacity(points.len() / 6), points };
+        if !tree.points.is_empty() {
+            tree.grow(0..tree.points.len(), root, halve);
         }
-        Self { points, nodes }
+        tree
     }
 
     /// Sorts the points. Also returns where each point of the tree stood in `points`.
@@ -165,6 +130,28 @@ impl Tree {
         let sorted =
             order.par_iter().with_min_len(4096).map(|&index| points[index as usize]).collect();
         (Self::from_sorted(sorted, &keys), order)
+    }
+
+    fn grow<C>(
+        &mut self,
+        span: Range<usize>,
+        cell: C,
+        halve: &impl Fn(Range<usize>, C) -> (usize, [C; 2]),
+    ) -> Bounds {
+        let (slot, start, end) = (self.nodes.len(), span.start, span.end);
+        let mut node =
+            Node { bounds: Bounds::of([]), start: start as u32, end: end as u32, second_child: 0 };
+        if span.len() <= LEAF_SIZE {
+            node.bounds = Bounds::of(self.points[span].iter().copied());
+            self.nodes.push(node);
+        } else {
+            self.nodes.push(node);
+            let (count, [low, high]) = halve(span, cell);
+            let first = self.grow(start..start + count, low, halve);
+            self.nodes[slot].second_child = self.nodes.len() as u32;
+            self.nodes[slot].bounds = first.union(self.grow(start + count..end, high, halve));
+        }
+        self.nodes[slot].bounds
     }
 
     #[inline]
@@ -183,8 +170,8 @@ impl Tree {
 
     #[inline]
     pub(super) fn children(&self, slot: u32) -> Option<[u32; 2]> {
-        let step = self.node(slot).to_second_child;
-        (step != 0).then_some([slot + 1, slot + step])
+        let second = self.node(slot).second_child;
+        (second != 0).then_some([slot + 1, second])
     }
 
     /// The largest cells that hold at most `size` points, in order. `size` is at least 32.
@@ -221,11 +208,11 @@ impl Tree {
             if !may_hold(&node.bounds) {
                 continue;
             }
-            if let Some([first, second]) = self.children(slot) {
-                (stack[depth], stack[depth + 1]) = (second, first);
-                depth += 2;
-            } else {
+            if node.second_child == 0 {
                 visit(node.span());
+            } else {
+                (stack[depth], stack[depth + 1]) = (node.second_child, slot + 1);
+                depth += 2;
             }
         }
     }
@@ -306,7 +293,7 @@ impl Tree {
         found: &mut Vec<Neighbour>,
     ) {
         let node = &self.nodes[slot];
-        if node.to_second_child == 0 {
+        if node.second_child == 0 {
             for (index, point) in (node.start..).zip(&self.points[node.span()]) {
                 let distance_squared = point.distance_squared(query);
                 if distance_squared <= *limit {
@@ -323,7 +310,7 @@ impl Tree {
             return;
         }
         let gap = |child: usize| (self.nodes[child].bounds.gap_squared(&Bounds::at(query)), child);
-        let (first, second) = (gap(slot + 1), gap(slot + node.to_second_child as usize));
+        let (first, second) = (gap(slot + 1), gap(node.second_child as usize));
         for (gap, child) in if first.0 <= second.0 { [first, second] } else { [second, first] } {
             if gap <= *limit {
                 self.descend(child, query, count, limit, found);
