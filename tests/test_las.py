@@ -1,5 +1,6 @@
 import json
 import struct
+from dataclasses import replace
 
 import laspy
 import numpy as np
@@ -9,6 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from laspy.vlrs.vlrlist import VLRList
 from pyproj import CRS
+from slopewatch.io.clouds import layered_file, read_whole, write_stream
+from slopewatch.io.stream import Stream
 
 
 def make_las(path, point_format=6, version="1.4", count=400, vlrs=()):
@@ -72,6 +75,51 @@ def test_filter_changes_nothing_but_the_classes(cli, tmp_path, point_format, ver
     history = json.loads(after.vlrs.get_by_id("slopewatch")[0].record_data)
     assert (history["version"], history["inputs"]) == (sw.__version__, [f"in{suffix}"])
     assert history["options"]["filter"]["method"] == "pca-tin"
+
+
+def reclassed(path, target):
+    """Through the file's layers, with classes from all of the range."""
+    layered = layered_file(path, target)
+    cloud = read_whole(path, sw.ReadOptions(), bare=True)
+    classes = np.random.default_rng(0).choice([1, 2, 7, 34, 255], len(cloud))
+    classes[:50_000] = 2  # a chunk of one class has no layer
+    write_stream(Stream.of(replace(cloud, classification=classes)), target, layered)
+    return classes
+
+
+@pytest.mark.parametrize("point_format", range(6, 11))
+def test_new_classes_among_old_layers_are_what_the_codec_writes(tmp_path, point_format):
+    source, spliced, coded = (tmp_path / f"{name}.laz" for name in ("in", "spliced", "coded"))
+    make_las(source, point_format, count=100_001 if point_format == 6 else 53_000)
+    with source.open("r+b") as file:
+        file.seek(179)
+        file.write(bytes(48))  # wrong bounds
+    classes = reclassed(source, spliced)
+    sw.write_cloud(replace(sw.read_cloud(source), classification=classes), coded)
+    assert spliced.read_bytes() == coded.read_bytes()
+
+
+def test_layers_are_kept_only_where_the_chunks_are_what_they_claim(cli, tmp_path):
+    source, target = tmp_path / "in.laz", tmp_path / "out.laz"
+    before = make_las(source)
+    assert layered_file(source, target)
+    assert not layered_file(source, tmp_path / "out.las")
+    with source.open("r+b") as file:  # a count that decoders pass over
+        file.seek(before.header.offset_to_point_data + 8 + before.point_format.size)
+        file.write(bytes(4))
+    assert not layered_file(source, target)
+    cli.json("filter", source, "-o", target)
+    assert np.array_equal(laspy.read(target).gps_time, before.gps_time)
+
+
+def test_layers_of_a_file_that_changed_since_it_was_read_are_refused(tmp_path):
+    source, target = tmp_path / "in.laz", tmp_path / "out.laz"
+    make_las(source)
+    layered, cloud = layered_file(source, target), read_whole(source, sw.ReadOptions(), bare=True)
+    make_las(source, count=300)
+    with pytest.raises(sw.InputError, match="changed during the run"):
+        write_stream(Stream.of(cloud), target, layered)
+    assert list(tmp_path.iterdir()) == [source]
 
 
 def test_version_1_0_is_written_as_1_1(tmp_path):

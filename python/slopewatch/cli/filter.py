@@ -56,11 +56,16 @@ def run(
 def _in_one_piece(
     scan: Path, reading: ReadOptions, options: FilterOptions, output: Path, ground_only: bool
 ) -> tuple["Cloud | Ground", Outcome]:
-    from .. import filter_ground, read_cloud, write_cloud
+    from .. import filter_ground
     from ..cloud import GROUND, LOW_OUTLIER
+    from ..io.clouds import layered_file, read_whole, write_stream
+    from ..io.stream import Stream
 
-    cloud = filter_ground(read_cloud(scan, reading), options)
-    write_cloud(cloud.select(cloud.is_ground) if ground_only else cloud, output)
+    layered = None if ground_only else layered_file(scan, output)
+    cloud = filter_ground(read_whole(scan, reading, bare=bool(layered)), options)
+    write_stream(
+        Stream.of(cloud.select(cloud.is_ground) if ground_only else cloud), output, layered
+    )
     ground, low = (cloud._count(number) for number in (GROUND, LOW_OUTLIER))
     return cloud, _outcome(output, len(cloud), ground, low, cloud._provenance.steps["filter"])
 
@@ -68,11 +73,13 @@ def _in_one_piece(
 def _in_tiles(
     job: "Job", path: Path, options: FilterOptions, output: Path, ground_only: bool
 ) -> tuple["Cloud | Ground", Outcome]:
+    from ..io.clouds import layered_file
     from ..tiles.scan import Scan
 
-    scan = Scan(job, job.stream(path, output))
+    layered = None if ground_only else layered_file(path, output)
+    scan = Scan(job, job.stream(path, None if layered else output))
     found = scan.filter(options)
-    ground, low = scan.write(found, output, ground_only)
+    ground, low = scan.write(found, output, ground_only, layered)
     return scan.ground(found), _outcome(output, scan.stream.count, ground, low, found.how)
 
 

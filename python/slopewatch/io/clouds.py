@@ -14,6 +14,7 @@ from . import e57, las, las_writer, ply, ptx, xyz
 from .atomic import check_target, draft_of
 from .formats import CLOUD_SUFFIXES, clouds_in
 from .joining import chained, concatenated, joined
+from .laz_layers import LayeredFile
 from .limits import WHOLE, check_point_count, check_readable
 from .point_table import cloud_of, stream_of
 from .rasters import is_raster
@@ -124,14 +125,24 @@ def write_cloud(cloud: Cloud, path: str | PathLike[str]) -> None:
     write_stream(Stream.of(cloud), Path(path))
 
 
-def write_stream(stream: Stream, target: Path) -> None:
+def layered_file(source: Path, target: Path) -> LayeredFile | None:
+    """The source, if `target` can be made of its layers and new classes."""
+    is_one_las = source.is_file() and _format_of(source) == "las"
+    return LayeredFile.of(source) if is_one_las and target.suffix.lower() == ".laz" else None
+
+
+def write_stream(stream: Stream, target: Path, layered: LayeredFile | None = None) -> None:
+    """With `layered`, the stream is that file read bare, and only its classes have changed."""
     check_cloud_target(target, stream.like._provenance.inputs)
     with (
         draft_of(target) as draft,
         draft.open("wb") as file,
         stage(f"Writing {target.name}") as advance,
     ):
-        WRITERS[target.suffix.lower()](stream, file, target, advance)
+        if layered:
+            layered.write(stream, file, advance)
+        else:
+            WRITERS[target.suffix.lower()](stream, file, target, advance)
 
 
 def check_cloud_target(target: Path, inputs: tuple[Path, ...]) -> None:

@@ -26,7 +26,7 @@ BARE_LAYERS = (
     | laspy.DecompressionSelection.Z
     | laspy.DecompressionSelection.CLASSIFICATION
 )
-RETURNS = ("return_number", "number_of_returns")
+BARE_FIELDS = ("return_number", "number_of_returns", "scanner_channel")
 
 
 def pieces(path: Path, size: int, bare: bool) -> Iterator[Cloud]:
@@ -44,9 +44,13 @@ def pieces(path: Path, size: int, bare: bool) -> Iterator[Cloud]:
                 yield piece
 
 
-def most_points(path: Path) -> int:
+def header_of(path: Path) -> laspy.LasHeader:
     with path.open("rb") as file, _decoding(path):
-        return int(_checked_reader(path, file).header.point_count)
+        return _checked_reader(path, file).header
+
+
+def most_points(path: Path) -> int:
+    return int(header_of(path).point_count)
 
 
 @contextmanager
@@ -81,7 +85,8 @@ def _decoded(
     header = reader.header
     xyz, classes = np.empty((count, 3)), np.empty(count, np.uint8)
     records = None
-    returns = {name: np.empty(count, np.uint8) for name in RETURNS if bare}
+    names = [name for name in header.point_format.dimension_names if name in BARE_FIELDS]
+    fields = {name: np.empty(count, np.uint8) for name in names if bare}
     for start in range(0, count, PIECE):
         part = slice(start, min(start + PIECE, count))
         with no_panic_message():
@@ -91,11 +96,14 @@ def _decoded(
             records = (records or LasRecords.like(header, empty.crs, rows[0], count)).holding(
                 rows, start
             )
-        for name, values in {"classification": classes, **returns}.items():
+        for name, values in {"classification": classes, **fields}.items():
             values[part] = points[name]
         _core.unpack_places(rows, header.scales.tolist(), header.offsets.tolist(), xyz[part])
         advance(reader.points_read / header.point_count)
-    return replace(empty, xyz=xyz, classification=classes, attributes=returns, _records=records)
+    for name, values in fields.items():
+        if values.min() == values.max():  # as in most scans from the ground; it then takes no room
+            fields[name] = np.broadcast_to(values[0], count)
+    return replace(empty, xyz=xyz, classification=classes, attributes=fields, _records=records)
 
 
 def recorded_times(path: Path) -> tuple[float | None, date | None]:

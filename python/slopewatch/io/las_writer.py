@@ -9,6 +9,7 @@ import laspy
 import numpy as np
 from laspy.vlrs.vlrlist import VLRList
 from numpy.typing import NDArray
+from pyproj import CRS
 
 from .. import __version__, _core
 from ..arrays import Floats
@@ -28,17 +29,17 @@ EXTRAS, STATES_RANGE = "ExtraBytesVlr", 0b110
 def write(stream: Stream, file: BinaryIO, target: Path, advance: Advance) -> None:
     like = stream.like
     header = (
-        _header_like(like._records, like)
+        header_like(like._records.header, like._records.crs, like)
         if isinstance(like._records, LasRecords)
         else _new_header(like)
     )
     storable = _storer(header, like.attributes)
     _fit_coordinates(header, like)
     _declare_attributes(header, storable(like._rows(slice(0)).attributes))
-    evlrs = _keep_records(header, like)
+    evlrs = keep_records(header, like)
     compress = target.suffix.lower() == ".laz"
     with (
-        _as_write_failure(),
+        as_write_failure(),
         laspy.LasWriter(file, header, compress, closefd=False, encoding_errors="replace") as writer,
     ):
         for piece in stream.counted(advance):
@@ -51,7 +52,7 @@ def write(stream: Stream, file: BinaryIO, target: Path, advance: Advance) -> Non
 
 
 @contextmanager
-def _as_write_failure() -> Iterator[None]:
+def as_write_failure() -> Iterator[None]:
     import lazrs
 
     try:
@@ -80,8 +81,9 @@ def _points(header: laspy.LasHeader, cloud: Cloud, attributes: Columns) -> laspy
     return points
 
 
-def _header_like(source: LasRecords, cloud: Cloud) -> laspy.LasHeader:
-    header = source.header.copy()
+def header_like(source: laspy.LasHeader, stated: CRS | None, cloud: Cloud) -> laspy.LasHeader:
+    """For a cloud that was read under the header `source`, which `stated` this CRS."""
+    header = source.copy()
     oldest = laspy.point.dims.preferred_file_version_for_point_format(header.point_format.id)
     if not laspy.point.dims.is_point_fmt_compatible_with_version(
         header.point_format.id, str(header.version) if header.version.minor else "1.1"
@@ -89,7 +91,7 @@ def _header_like(source: LasRecords, cloud: Cloud) -> laspy.LasHeader:
         header.version = laspy.header.Version.from_str(oldest)
     elif header.version.minor == 0:  # laspy cannot write 1.0
         header.version = laspy.header.Version(1, 1)
-    if cloud.crs != source.crs:
+    if cloud.crs != stated:
         _set_crs(header, cloud)
     return header
 
@@ -184,7 +186,7 @@ def _declare_attributes(header: laspy.LasHeader, attributes: Columns) -> None:
                 described.options &= ~STATES_RANGE
 
 
-def _keep_records(header: laspy.LasHeader, cloud: Cloud) -> VLRList:
+def keep_records(header: laspy.LasHeader, cloud: Cloud) -> VLRList:
     """Add our own record, and drop COPC's index, whose chunks are being rewritten."""
     for records in (header.vlrs, header.evlrs or []):
         records[:] = [r for r in records if r.user_id not in ("copc", OWN_RECORD)]

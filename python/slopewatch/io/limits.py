@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -10,6 +10,8 @@ from ..errors import InputError, SlopewatchError
 
 MOST_POINTS = 2_000_000_000
 WHOLE = 1 << 48  # a size of piece that holds any file
+
+Stamp = tuple[Path, int, int]
 
 
 class CutOffError(InputError):
@@ -36,6 +38,16 @@ def check_readable(path: Path) -> None:
         raise InputError(f"{path} does not exist; check the path") from None
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
+def stamps_of(files: Iterable[Path]) -> list[Stamp]:
+    """For files that are read more than once, and must stay the same meanwhile."""
+    return [(file.resolve(), file.stat().st_size, file.stat().st_mtime_ns) for file in files]
+
+
+def require_unchanged(before: list[Stamp], now: list[Stamp]) -> None:
+    if changed := sorted(set(before) ^ set(now)):
+        raise InputError(f"{changed[0][0]} changed during the run; wait until it is complete")
 
 
 def cut_off(path: Path, detail: str) -> InputError:

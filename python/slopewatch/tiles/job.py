@@ -10,11 +10,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .. import __version__
-from ..errors import InputError
 from ..io.atomic import together
 from ..io.clouds import files_of, likely_points, open_stream
 from ..io.columns import Columns
-from ..io.limits import check_readable
+from ..io.limits import Stamp, check_readable, require_unchanged, stamps_of
 from ..io.rasters import is_raster
 from ..io.stream import Stream
 from ..memory import keep_no_large_blocks, trim_heap, watched
@@ -127,17 +126,15 @@ def _job(
         together(token=digest(target.resolve())),
     ):
         yield Job(budget, reading, scratch, runner)
-        if changed := sorted(set(stamps) ^ set(_stamps(inputs))):
-            raise InputError(f"{changed[0][0]} changed during the run; wait until it is complete")
+        require_unchanged(stamps, _stamps(inputs))
 
 
-def _stamps(inputs: Sequence[Path]) -> list[tuple[Path, int, int]]:
-    """The inputs are read more than once, and must stay the same meanwhile."""
+def _stamps(inputs: Sequence[Path]) -> list[Stamp]:
     files = [file for path in inputs for file in files_of(path)]
     for file in files:
         check_readable(file)
     files += [file.with_suffix(".prj") for file in files if file.with_suffix(".prj").exists()]
-    return [(file.resolve(), file.stat().st_size, file.stat().st_mtime_ns) for file in files]
+    return stamps_of(files)
 
 
 def pooled_median(tiles: list[Saved], values: int, count: int) -> float:

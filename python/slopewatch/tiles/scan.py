@@ -13,6 +13,7 @@ from ..crs import require_lengths
 from ..ground import last_returns, no_ground, with_classes
 from ..io.clouds import write_stream
 from ..io.columns import Columns
+from ..io.laz_layers import LayeredFile
 from ..io.stream import Stream
 from ..options import FilterOptions
 from ..terrain.extent import without_strays
@@ -41,7 +42,9 @@ class Scan:
         require_lengths(self.stream.like.crs, self.stream.like._name)
         return find_ground(self.job, self.store, self.stream.like, options)
 
-    def write(self, found: Found, target: Path, ground_only: bool) -> tuple[int, int]:
+    def write(
+        self, found: Found, target: Path, ground_only: bool, layered: LayeredFile | None
+    ) -> tuple[int, int]:
         """Returns how many points are ground, and how many low outliers, old and new."""
         low_outliers = 0
 
@@ -55,9 +58,8 @@ class Scan:
 
         like = Ground(self, found).like
         like = replace(like, classification=np.zeros(len(like), np.uint8))
-        write_stream(
-            Stream(like, found.ground if ground_only else self.stream.count, pieces), target
-        )
+        count = found.ground if ground_only else self.stream.count
+        write_stream(Stream(like, count, pieces), target, layered)
         return found.ground, low_outliers
 
     def ground(self, found: Found | None = None) -> "Ground":

@@ -1,5 +1,6 @@
 //! Decoders and encoders for the point formats that Python cannot handle fast enough.
 
+pub mod layers;
 pub mod records;
 pub mod scans;
 pub mod table;

@@ -8,7 +8,7 @@ use numpy::{
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
-use slopewatch_formats::{records, scans, table as text};
+use slopewatch_formats::{layers, records, scans, table as text};
 
 use crate::bridge::{Column, Points, Table, rows, table, threaded};
 
@@ -19,6 +19,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(differing_bytes, module)?)?;
     module.add_function(wrap_pyfunction!(unpack_places, module)?)?;
     module.add_function(wrap_pyfunction!(pack_places, module)?)?;
+    module.add_function(wrap_pyfunction!(class_layer, module)?)?;
     module.add_class::<E57>()
 }
 
@@ -100,6 +101,15 @@ fn pack_places(
     let packing = records::Packing { record_size: records.shape()[1], scales, offsets };
     packing.pack(rows(&points)?, records.as_slice_mut()?);
     Ok(())
+}
+
+#[pyfunction]
+fn class_layer(
+    classes: PyReadonlyArray1<'_, u8>,
+    channels: PyReadonlyArray1<'_, u8>,
+    is_single: PyReadonlyArray1<'_, bool>,
+) -> PyResult<Vec<u8>> {
+    Ok(layers::class_layer(classes.as_slice()?, channels.as_slice()?, is_single.as_slice()?)?)
 }
 
 type Piece<'py> = (Table<'py, f64>, Column<'py, u16>, Column<'py, f32>, Table<'py, u16>);
