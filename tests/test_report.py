@@ -58,6 +58,9 @@ def test_a_comparison_leads_with_its_verdict_and_links_events_to_the_map(
     assert "changed in 3 places" in page.inner_text("#verdict")
     assert "<b>after.laz" in page.inner_text("body")
     assert "not seen" in page.inner_text(".legend")
+    key = page.locator(".legend span", has_text="no detectable change").locator("i")
+    colour = key.evaluate("key => getComputedStyle(key).backgroundColor")
+    assert min(map(int, colour.strip("rgb()").split(","))) > 240
     whole = page.evaluate("map.getZoom()")
     page.click("#event-3 button")
     assert page.evaluate("map.getZoom()") > whole + 1

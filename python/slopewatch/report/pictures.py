@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize, to_hex
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
@@ -26,6 +26,7 @@ from .style import (
     CHANGE_COLOURS,
     GAIN,
     LOSS,
+    NO_CHANGE,
     NOT_SEEN,
     UNRELIABLE,
     Pixels,
@@ -114,7 +115,7 @@ def _change_figure(
         extend="both",
     )
     keys = {
-        "no detectable change": to_hex(CHANGE_COLOURS(0.5)),
+        "no detectable change": NO_CHANGE,
         "not seen in both epochs": NOT_SEEN,
     }
     keys |= {"seen, but unreliable": UNRELIABLE} if unreliable else {}

@@ -22,6 +22,7 @@ CHANGE_COLOURS = ListedColormap(
 ).with_extremes(bad=NOT_SEEN)
 # For browsers, which blend linearly between them.
 CHANGE_STOPS = [(step, to_hex(CHANGE_COLOURS(step))) for step in np.linspace(0, 1, 41).tolist()]
+NO_CHANGE = to_hex(CHANGE_COLOURS(0.5))
 LOSS, GAIN = "#b2182b", "#2166ac"
 DPI = 110
 

@@ -11,7 +11,7 @@ from ..change.compare import Change
 from ..terrain.face import into_frame
 from .cloud_view import change_scene
 from .pictures import map_pixels, once_for_each, pictures_of
-from .style import CHANGE_STOPS, NOT_SEEN, UNRELIABLE
+from .style import CHANGE_STOPS, NO_CHANGE, NOT_SEEN, UNRELIABLE
 
 
 def data_url(png: bytes) -> str:
@@ -48,6 +48,7 @@ def view_of(change: Change) -> dict[str, Any]:
         "legend": {
             "limit": float(f"{limit:.2g}"),
             "colours": [colour for _, colour in CHANGE_STOPS],
+            "no_change": NO_CHANGE,
             "not_seen": NOT_SEEN,
             "unreliable": UNRELIABLE if change.summary["lod"]["unreliable_cells"] else None,
         },
