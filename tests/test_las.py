@@ -77,6 +77,16 @@ def test_filter_changes_nothing_but_the_classes(cli, tmp_path, point_format, ver
     assert history["options"]["filter"]["method"] == "pca-tin"
 
 
+@pytest.mark.parametrize("output", ["out.laz", "out.las"])
+def test_descriptions_that_are_not_ascii_are_kept(cli, tmp_path, output):
+    make_las(source := tmp_path / "in.laz")
+    words = {b"notes\0": "Höhen\0".encode("cp1252"), b"more\0": "Fuß\0".encode()}
+    for plain, accented in words.items():
+        source.write_bytes(source.read_bytes().replace(plain, accented))
+    cli.json("filter", source, "-o", output)
+    assert all(accented in (tmp_path / output).read_bytes() for accented in words.values())
+
+
 def reclassed(path, target):
     """Through the file's layers, with classes from all of the range."""
     layered = layered_file(path, target)
@@ -175,6 +185,14 @@ def test_a_file_cut_on_a_record_boundary_is_refused(samples, tmp_path):
     (tmp_path / "cut.las").write_bytes(samples[0].read_bytes()[: -36 * 10])
     with pytest.raises(sw.InputError, match="promises 400 points, but it holds 390"):
         sw.read_cloud(tmp_path / "cut.las")
+
+
+@pytest.mark.parametrize("version", [(188, 4), (1, 9), (0, 4)])
+def test_an_unknown_version_is_refused(cli, samples, tmp_path, version):
+    data = bytearray(samples[3].read_bytes())
+    data[24:26] = version
+    (tmp_path / "odd.laz").write_bytes(data)
+    assert "unknown version of LAS, {}.{}".format(*version) in cli.refusal("filter", "odd.laz")
 
 
 @given(share=st.floats(0, 0.995))

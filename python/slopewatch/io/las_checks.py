@@ -25,6 +25,9 @@ def check_header(path: Path, file: BinaryIO, size: int) -> None:
         raise InputError(f"{path} is not a LAS or LAZ file: it does not begin with LASF")
     if size < SMALLEST_HEADER:
         raise cut_off(path, "it ends inside its header")
+    version = f"{head[24]}.{head[25]}"
+    if version not in {"1.0", *laspy.supported_versions()}:
+        raise InputError(f"{path} claims an unknown version of LAS, {version}; export it as 1.4")
     header_size, points_at, vlrs = struct.unpack_from("<HII", head, 94)
     if not header_size + vlrs * VLR_HEADER <= points_at <= size:
         raise cut_off(path, "its header and records do not fit before its points")

@@ -26,6 +26,13 @@ FINEST_SCALE = 1e-4
 EXTRAS, STATES_RANGE = "ExtraBytesVlr", 0b110
 
 
+class _ExtendedRecords(VLRList):  # type: ignore[misc]
+    """laspy's writer lets descriptions that are not ASCII through for all records but these."""
+
+    def write_to(self, stream: BinaryIO, as_extended: bool) -> int:
+        return int(super().write_to(stream, as_extended, encoding_errors="replace"))
+
+
 def write(stream: Stream, file: BinaryIO, target: Path, advance: Advance) -> None:
     like = stream.like
     header = (
@@ -192,4 +199,4 @@ def keep_records(header: laspy.LasHeader, cloud: Cloud) -> VLRList:
         records[:] = [r for r in records if r.user_id not in ("copc", OWN_RECORD)]
     text = notes.encode(cloud, with_crs=False).encode()
     header.vlrs.append(laspy.VLR(OWN_RECORD, 1, "Version, options and inputs", text))
-    return VLRList(header.evlrs or [])
+    return _ExtendedRecords(header.evlrs or [])
