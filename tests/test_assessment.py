@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import slopewatch as sw
 from scenes import UTM, as_ground, ground, model, tilted
+from slopewatch.io.check_points import read_check_points
 
 
 @pytest.mark.parametrize("ground_only", [False, True])
@@ -93,6 +94,12 @@ def test_errors_at_check_points_by_category(cli, content):
     )
     assert (crack["count"], crack["not_seen"]) == (1, 1)
     assert Path("out/profiles.png").exists()
+
+
+def test_a_category_or_a_surveyor_does_not_make_a_row_a_total(tmp_path):
+    rows = "feature,x,y,z,by,quality\nkerb,1,2,3,Max,good\nmedian,4,5,6,Max,average\n"
+    (tmp_path / "points.csv").write_text(rows)
+    assert read_check_points(tmp_path / "points.csv").xyz.tolist() == [[1, 2, 3], [4, 5, 6]]
 
 
 def test_what_cannot_be_assessed_is_refused(cli):

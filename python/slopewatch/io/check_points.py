@@ -29,7 +29,7 @@ CATEGORY_WORDS = (
     "description",
 )
 # A spreadsheet's last rows may sum up the others.
-SUMMARY_WORDS = {"total", "totals", "grand total", "sum", "mean", "average", "median", "min", "max"}
+SUMMARY_WORDS = {"total", "totals", "grand total", "sum", "mean", "average"}
 
 
 def read_check_points(path: str | PathLike[str], options: ReadOptions | None = None) -> Cloud:
@@ -55,7 +55,7 @@ def read_check_points(path: str | PathLike[str], options: ReadOptions | None = N
         raise InputError(
             f"a check point of {source} lacks one of x, y and z; complete or remove it"
         )
-    while len(records) > 1 and any(f.strip(" :").casefold() in SUMMARY_WORDS for f in records[-1]):
+    while len(records) > 1 and records[-1][0].strip(" :").casefold() in SUMMARY_WORDS:
         records, rows = records[:-1], rows[:-1]
     column = (
         next((names.index(word) for word in CATEGORY_WORDS if word in names), None)
