@@ -10,6 +10,7 @@ from .runner import Outcome
 
 if TYPE_CHECKING:
     from .. import Cloud
+    from ..io.laz_layers import LayeredFile
     from ..tiles.job import Job
     from ..tiles.scan import Ground
 
@@ -30,7 +31,7 @@ def run(
         bool, typer.Option("--ground-only", help="Write only the ground.")
     ] = False,
 ) -> Outcome:
-    from ..io.clouds import check_cloud_target
+    from ..io.clouds import check_cloud_target, layered_file
     from ..io.rasters import check_raster_target
     from ..tiles.budget import FILTERING, GRIDDING
     from ..tiles.job import within_memory
@@ -41,10 +42,11 @@ def run(
         check_raster_target(dtm, (scan,))
 
     def work(job: "Job | None") -> Outcome:
+        layered = None if ground_only else layered_file(scan, output)
         if job:
-            ground, outcome = _in_tiles(job, scan, options, output, ground_only)
+            ground, outcome = _in_tiles(job, scan, options, output, ground_only, layered)
         else:
-            ground, outcome = _in_one_piece(scan, reading, options, output, ground_only)
+            ground, outcome = _in_one_piece(scan, reading, options, output, ground_only, layered)
         if dtm:
             terrain = save_terrain(ground, dtm, TerrainOptions())
             outcome = Outcome(outcome.data | {"dtm": terrain.data}, outcome.lines + terrain.lines)
@@ -54,14 +56,18 @@ def run(
 
 
 def _in_one_piece(
-    scan: Path, reading: ReadOptions, options: FilterOptions, output: Path, ground_only: bool
+    scan: Path,
+    reading: ReadOptions,
+    options: FilterOptions,
+    output: Path,
+    ground_only: bool,
+    layered: "LayeredFile | None",
 ) -> tuple["Cloud | Ground", Outcome]:
     from .. import filter_ground
     from ..cloud import GROUND, LOW_OUTLIER
-    from ..io.clouds import layered_file, read_whole, write_stream
+    from ..io.clouds import read_whole, write_stream
     from ..io.stream import Stream
 
-    layered = None if ground_only else layered_file(scan, output)
     cloud = filter_ground(read_whole(scan, reading, bare=bool(layered)), options)
     write_stream(
         Stream.of(cloud.select(cloud.is_ground) if ground_only else cloud), output, layered
@@ -71,12 +77,15 @@ def _in_one_piece(
 
 
 def _in_tiles(
-    job: "Job", path: Path, options: FilterOptions, output: Path, ground_only: bool
+    job: "Job",
+    path: Path,
+    options: FilterOptions,
+    output: Path,
+    ground_only: bool,
+    layered: "LayeredFile | None",
 ) -> tuple["Cloud | Ground", Outcome]:
-    from ..io.clouds import layered_file
     from ..tiles.scan import Scan
 
-    layered = None if ground_only else layered_file(path, output)
     scan = Scan(job, job.stream(path, None if layered else output))
     found = scan.filter(options)
     ground, low = scan.write(found, output, ground_only, layered)

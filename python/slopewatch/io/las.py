@@ -9,6 +9,7 @@ from typing import BinaryIO
 
 import laspy
 import numpy as np
+from pyproj import CRS
 
 from .. import _core
 from ..cloud import Cloud
@@ -47,6 +48,11 @@ def pieces(path: Path, size: int, bare: bool) -> Iterator[Cloud]:
 def header_of(path: Path) -> laspy.LasHeader:
     with path.open("rb") as file, _decoding(path):
         return _checked_reader(path, file).header
+
+
+def stated_crs(path: Path, header: laspy.LasHeader) -> CRS | None:
+    with _decoding(path):
+        return las_crs.read_reference(header)[0]
 
 
 def most_points(path: Path) -> int:

@@ -18,7 +18,7 @@ from .. import _core
 from ..arrays import Bytes
 from ..cloud import Cloud, bounds_of
 from ..progress import Advance
-from . import las, las_crs
+from . import las
 from .las_writer import as_write_failure, header_like, keep_records
 from .limits import Stamp, as_damage, check_readable, require_unchanged, stamps_of
 from .stream import Stream
@@ -75,7 +75,7 @@ class LayeredFile:
 
     def write(self, stream: Stream, file: BinaryIO, advance: Advance) -> None:
         """`stream` is all of this file's points, bare and in order, with their new classes."""
-        header = header_like(self.header, las_crs.read_reference(self.header)[0], stream.like)
+        header = header_like(self.header, las.stated_crs(self.path, self.header), stream.like)
         compression = header.vlrs.pop(header.vlrs.index("LasZipVlr"))
         evlrs = keep_records(header, stream.like)
         header.vlrs.append(compression)

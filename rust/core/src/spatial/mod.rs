@@ -18,14 +18,6 @@ pub mod sort;
 pub mod tin;
 pub mod tree;
 
-/// Cuts a slice into consecutive pieces, so that threads can each fill one.
-pub fn split_by_lengths<T>(
-    mut slice: &mut [T],
-    lengths: impl Iterator<Item = usize>,
-) -> Vec<&mut [T]> {
-    lengths.filter_map(|length| slice.split_off_mut(..length)).collect()
-}
-
 /// Fresh memory is slow to touch for the first time, so all threads do it.
 pub fn defaults<T: Default + Send>(count: usize) -> Vec<T> {
     (0..count).into_par_iter().with_min_len(1 << 14).map(|_| T::default()).collect()

@@ -4,8 +4,6 @@
 
 use rayon::prelude::*;
 
-use super::split_by_lengths;
-
 const BUCKET_ITEMS: usize = 8192;
 const MOST_BUCKETS: usize = 4096;
 const SAMPLES_PER_BUCKET: usize = 4;
@@ -97,6 +95,11 @@ pub fn sort_keys(keys: Vec<u64>) -> (Vec<u64>, Vec<u32>) {
     }
     let Sorted { items, order, .. } = sort(&Keys, &keys, |_, _, _| ());
     (items, order)
+}
+
+/// Cuts a slice into consecutive pieces, so that threads can each fill one.
+fn split_by_lengths<T>(mut slice: &mut [T], lengths: impl Iterator<Item = usize>) -> Vec<&mut [T]> {
+    lengths.filter_map(|length| slice.split_off_mut(..length)).collect()
 }
 
 fn for_each_key<S: Sortable>(sortable: &S, sources: &[S::Source], mut each: impl FnMut(u64)) {
