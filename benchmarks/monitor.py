@@ -8,7 +8,7 @@ from pathlib import Path
 
 from measure import SLOPEWATCH, print_table, process
 from slopewatch import write_cloud
-from slopewatch.synthetic import Slope
+from slopewatch.model.synthetic import Slope
 
 
 def main() -> None:

@@ -11,6 +11,7 @@ import laspy
 import numpy as np
 import slopewatch as sw
 from measure import SLOPEWATCH, print_table, process, side_by_side
+from slopewatch.model.raster import cells_of, values_at
 
 # Metres. A cell that differs by more between tiles and one piece is counted.
 VISIBLE = 0.01
@@ -26,8 +27,8 @@ def rows(scan: Path, ways: dict[str, list[str]], scratch: Path) -> Iterator[list
         classes, raster = np.array(laspy.read(ground).classification), sw.read_raster(model)
         first = first or (classes, raster)
         whole = first[1]
-        x, y = np.meshgrid(*whole._cells.centres())
-        heights = raster._sample(x, y)
+        x, y = np.meshgrid(*cells_of(whole).centres())
+        heights = values_at(raster, x, y)
         is_same = np.isclose(heights, whole.values, rtol=0, atol=VISIBLE, equal_nan=True)
         seen = np.isfinite(whole.values).sum()
         agreement = (

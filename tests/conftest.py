@@ -7,7 +7,7 @@ import pytest
 import slopewatch as sw
 from hypothesis import settings
 from slopewatch.cli.app import app_of
-from slopewatch.synthetic import Slope
+from slopewatch.model.synthetic import Slope
 from typer.testing import CliRunner
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -71,4 +71,4 @@ def site(cli):
 @pytest.fixture
 def any_room(monkeypatch):
     """Lets limits be so low that a small cloud makes many tiles."""
-    monkeypatch.setattr("slopewatch.tiles.budget.LEAST_ROOM", 0)
+    monkeypatch.setattr("slopewatch.points.budget.LEAST_ROOM", 0)

@@ -5,7 +5,8 @@ import json
 import numpy as np
 import slopewatch as sw
 from scipy.spatial.transform import Rotation
-from slopewatch.tiles.budget import SLACK
+from slopewatch.model.raster import layout_of
+from slopewatch.points.budget import SLACK
 
 UTM = np.array([612_345.0, 5_234_567.0, 0])
 
@@ -34,7 +35,7 @@ def model(height, size=40, cell=0.5, noise=0.0, seed=0, shift=0.0, crs="EPSG:326
 
 
 def centres(raster):
-    x, y = raster._layout.centres()
+    x, y = layout_of(raster).centres()
     return np.meshgrid(x - UTM[0], y - UTM[1])
 
 

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import slopewatch as sw
 from aiosmtpd.controller import Controller
-from slopewatch.synthetic import Patch, Slope
+from slopewatch.model.synthetic import Patch, Slope
 
 FACE = Slope(
     width=12, profile=((4, 30), (8, 80)), density=130, noise=0.003, trees=0, shrubs=3, changes=()

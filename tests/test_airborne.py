@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import slopewatch as sw
 from scenes import UTM
+from slopewatch.model.source import provenance_of
 
 
 def hill(x, y):
@@ -38,7 +39,7 @@ def flight(height, density, seed=0, size=60, through=0.35):
 def test_a_scarp_a_crack_and_a_block_under_canopy_are_kept_to_10_cm(seed):
     cloud, is_ground = flight(lambda x, y: hill(x, y) + features(x, y), 80, seed)
     result = sw.filter_ground(cloud)
-    assert result._provenance.steps["filter"]["method"] == "airborne"
+    assert provenance_of(result).steps["filter"]["method"] == "airborne"
     assert result.is_ground[~is_ground].mean() < 0.002
     x, y, z = (result.xyz[result.is_ground] - UTM).T
     relief = z - hill(x, y)

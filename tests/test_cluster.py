@@ -9,7 +9,7 @@ import pytest
 import slopewatch as sw
 from distributed import LocalCluster
 from scenes import room
-from slopewatch.tiles import budget, cluster
+from slopewatch.points import budget, cluster
 
 pytestmark = pytest.mark.usefixtures("any_room")
 

@@ -12,7 +12,7 @@ from pyproj import Transformer
 from scenes import UTM, as_ground, bare, ground, hillside, knocked
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
-from slopewatch.synthetic import Patch, Slope
+from slopewatch.model.synthetic import Patch, Slope
 
 AS_IS = sw.CompareOptions(align=False)
 

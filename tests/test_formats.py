@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from pyproj import Transformer
 from scenes import UTM, ground, hillside, model, save_features, square
 from scipy.spatial.transform import Rotation
+from slopewatch.model.cloud import columns_of
 
 POINTS = np.array(
     [[612345.125, 5234567.5, 801.25], [612346.5, 5234568.25, 802.0], [612347.0, 5234566.75, 799.5]]
@@ -192,7 +193,7 @@ def test_each_format_round_trips(tmp_path_factory, suffix, seed, count, offset):
     np.testing.assert_allclose(back.xyz, cloud.xyz, rtol=0, atol=1e-4)
     np.testing.assert_array_equal(back.classification, cloud.classification)
     for name, values in attributes.items():
-        np.testing.assert_array_equal(back._columns()[name], values)
+        np.testing.assert_array_equal(columns_of(back)[name], values)
     assert back.crs == (None if suffix == ".csv" else cloud.crs)
 
 

@@ -6,7 +6,7 @@ import slopewatch as sw
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
-from slopewatch.synthetic import SITE, Slope
+from slopewatch.model.synthetic import SITE, Slope
 
 PAPER = sw.FilterOptions(method="pca-tin", preset="paper")
 STEEP = sw.FilterOptions(method="pca-tin")

@@ -12,6 +12,7 @@ from laspy.vlrs.vlrlist import VLRList
 from pyproj import CRS
 from slopewatch.io.clouds import layered_file, read_whole, write_stream
 from slopewatch.io.stream import Stream
+from slopewatch.model.source import units_of
 
 
 def make_las(path, point_format=6, version="1.4", count=400, vlrs=()):
@@ -155,7 +156,7 @@ def test_geotiff_keys_give_heights_their_own_unit(tmp_path):
     make_las(tmp_path / "a.las", 1, "1.2", vlrs=geokeys({1024: 1, 3072: 26910, 4096: 6360}))
     cloud = sw.read_cloud(tmp_path / "a.las")
     assert [crs.to_epsg() for crs in cloud.crs.sub_crs_list] == [26910, 6360]
-    assert cloud._units == pytest.approx((1, 1200 / 3937))
+    assert units_of(cloud) == pytest.approx((1, 1200 / 3937))
 
 
 def test_a_user_defined_projection_is_not_taken_for_degrees(tmp_path):
@@ -164,7 +165,7 @@ def test_a_user_defined_projection_is_not_taken_for_degrees(tmp_path):
     make_las(tmp_path / "a.las", 1, "1.2", vlrs=geokeys(keys, (11.5, 0, 1000, 0, 0.9999)))
     cloud = sw.read_cloud(tmp_path / "a.las")
     assert cloud.crs.coordinate_operation.method_name == "Transverse Mercator"
-    assert cloud._units == (0.3048, 0.3048)
+    assert units_of(cloud) == (0.3048, 0.3048)
 
 
 @pytest.fixture(scope="module")

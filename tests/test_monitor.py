@@ -13,9 +13,9 @@ import pytest
 import slopewatch as sw
 from scenes import ground, hillside
 from sites import FAILURE_DAY, ROCKFALL, START, deliver, drop, edit, name_of, scan_of
+from slopewatch.model.synthetic import SITE
 from slopewatch.monitor import store
 from slopewatch.monitor.times import acquisition_time, time_in_name
-from slopewatch.synthetic import SITE
 
 
 def status(cli, site):

@@ -12,8 +12,8 @@ import slopewatch as sw
 from matplotlib.image import imread
 from scenes import UTM, as_ground, ground, hillside, model
 from slopewatch import _core
-from slopewatch.relief import products
-from slopewatch.relief.views import VIEWS
+from slopewatch.report.relief import products
+from slopewatch.report.relief.views import VIEWS
 
 
 def band(path):

@@ -10,6 +10,7 @@ import slopewatch as sw
 from scenes import UTM
 from slopewatch.io import las
 from slopewatch.io.clouds import likely_points, open_stream, write_stream
+from slopewatch.model.cloud import columns_of
 from test_formats import PTX, TEXTS
 
 COUNT = 40
@@ -97,7 +98,7 @@ def test_bare_pieces_keep_what_the_filter_needs(cli):
     las_file("a.laz", 7, red=late(1, 2), **columns)
     [piece] = open_stream(Path("a.laz"), sw.ReadOptions(), 99, None).pieces()
     np.testing.assert_allclose(piece.xyz, XYZ, rtol=0, atol=1e-6)
-    kept = {"classification": piece.classification, **piece._columns()}
+    kept = {"classification": piece.classification, **columns_of(piece)}
     assert {k: v.tolist() for k, v in kept.items()} == {k: v.tolist() for k, v in columns.items()}
 
 

@@ -9,7 +9,7 @@ from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 from slopewatch import _core
-from slopewatch.raster import Layout
+from slopewatch.model.raster import Layout, layout_of
 
 EVERY_INTERPOLATION = pytest.mark.parametrize("interpolation", ["tin", "natural", "spline"])
 
@@ -163,7 +163,7 @@ def test_a_face_model_records_the_way_back_to_the_map(tmp_path, dip):
         tmp_path / "face.tif",
     )
     face = sw.read_raster(tmp_path / "face.tif")
-    x, y = np.meshgrid(*face._layout.centres())
+    x, y = np.meshgrid(*layout_of(face).centres())
     points = (
         np.stack([x, y, face.values, np.ones_like(x)], -1)[np.isfinite(face.values)] @ face.frame.T
     )

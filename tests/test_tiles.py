@@ -16,12 +16,13 @@ import slopewatch as sw
 from hypothesis import given
 from hypothesis import strategies as st
 from scenes import UTM, as_ground, ground, hillside, knocked, model, room
-from slopewatch import memory
-from slopewatch.synthetic import Slope
-from slopewatch.tiles import budget
-from slopewatch.tiles.cutting import Cost, Lattice, cut_tiles
-from slopewatch.tiles.scratch import Saved, scratch_for
-from slopewatch.tiles.store import EVERYWHERE, Store, Tile, write_store
+from slopewatch.model.raster import layout_of
+from slopewatch.model.synthetic import Slope
+from slopewatch.points import budget
+from slopewatch.points.cutting import Cost, Lattice, cut_tiles
+from slopewatch.points.pages import EVERYWHERE, Store, Tile, write_store
+from slopewatch.points.scratch import Saved, scratch_for
+from slopewatch.runtime import memory
 from test_airborne import flight, hill
 
 pytestmark = pytest.mark.usefixtures("any_room")
@@ -165,7 +166,7 @@ def test_a_face_in_tiles_lies_where_the_ground_does(cli):
     sw.write_cloud(as_ground(np.vstack([wall[:, [0, 2, 1]], [[9e4, 0, 0]]]) + UTM), "wall.las")
     cli.json("dtm", "wall.las", "-o", "face.tif", "--frame", "face", *room(budget.GRIDDING, 6))
     face = sw.read_raster("face.tif")
-    x, y = np.meshgrid(*face._layout.centres())
+    x, y = np.meshgrid(*layout_of(face).centres())
     places = np.c_[x.ravel(), y.ravel(), face.values.ravel()] @ face.frame[:3, :3].T
     along, out, _ = (places + face.frame[:3, 3] - UTM)[np.isfinite(face.values.ravel())].T
     assert len(along) * face.cell_size**2 == pytest.approx(625, rel=0.02)
@@ -214,7 +215,7 @@ def test_a_raster_beside_a_cloud_must_fit(cli):
 KILLED = """
 import os, sys
 from slopewatch.cli import main
-from slopewatch.tiles import budget, scratch
+from slopewatch.points import budget, scratch
 budget.LEAST_ROOM, calls, real = 0, [], os.{call}
 def dying(*arguments):
     calls.append(arguments)
@@ -254,7 +255,9 @@ def test_only_work_on_the_same_input_is_taken_over(cli, epochs):
 
 def test_an_input_that_changes_during_the_run_is_refused(cli, epochs, monkeypatch):
     Path("scan.laz").write_bytes(epochs[0].read_bytes())
-    monkeypatch.setattr("slopewatch.tiles.job.trim_heap", lambda: os.utime("scan.laz", (1, 1)))
+    monkeypatch.setattr(
+        "slopewatch.points.workspace.trim_heap", lambda: os.utime("scan.laz", (1, 1))
+    )
     assert "scan.laz changed during" in cli.refusal("filter", "scan.laz", "--max-memory", "1GB")
     assert names() == {"scan.laz"}
 

@@ -4,9 +4,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from .ground import Whole
+from .ground.filtering import Whole
 from .io.table import Dialect
-from .raster import Layout
+from .model.raster import Layout
 
 _Floats = NDArray[np.float64]
 _Singles = NDArray[np.float32]

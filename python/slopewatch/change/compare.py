@@ -5,21 +5,21 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ..arrays import Floats
-from ..cloud import Cloud
-from ..errors import InputError
+from ..alignment.fitting import Fit, fit_motion, misfit_error
+from ..alignment.survey import Epoch, Survey, prepare, shared_bounds
 from ..io.areas import read_areas
-from ..options import CompareOptions
-from ..provenance import Provenance
-from ..raster import Raster, raster_from_metres
-from .alignment import Fit, fit_motion, misfit_error
+from ..model.arrays import Floats
+from ..model.cloud import Cloud
+from ..model.errors import InputError
+from ..model.options import CompareOptions, options_json
+from ..model.provenance import Provenance
+from ..model.raster import Raster, measure_on, raster_from_metres
 from .distances import Distances, measure
 from .event import Event
 from .events import find_events
 from .grids import grid_epochs
 from .heights import HeightChange, difference_heights
 from .profiles import Profile, lines_of, profile_along
-from .survey import Epoch, Survey, prepare, shared_bounds
 
 FORMAT = 1
 AnyEpoch = TypeVar("AnyEpoch")
@@ -50,6 +50,10 @@ class Change:
     points: Cloud | None
     summary: dict[str, Any]
     _details: Details = field(repr=False)
+
+
+def details_of(change: Change) -> Details:
+    return change._details
 
 
 def compare(earlier: Epoch, later: Epoch, options: CompareOptions | None = None) -> Change:
@@ -134,7 +138,7 @@ def compare_surveys(
         for name, line in lines
     ]
 
-    provenance = _provenance(earlier, later, options).after("ddem", grids.options._as_json())
+    provenance = _provenance(earlier, later, options).after("ddem", options_json(grids.options))
     summary = {
         "format": FORMAT,
         **provenance.as_json(),
@@ -157,7 +161,7 @@ def compare_surveys(
     base = raster_from_metres(grids.heights[0], grids.layout, earlier.site, grids.frame, provenance)
     points = distances.as_cloud(earlier, later, options) if distances else None
     difference, lod, significant = (
-        base._measure(v) for v in (heights.difference, heights.level, heights.significant)
+        measure_on(base, v) for v in (heights.difference, heights.level, heights.significant)
     )
     return Change(
         difference, lod, significant, points, summary, Details(heights, distances, events, profiles)

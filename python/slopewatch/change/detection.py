@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, optimize
 
-from ..arrays import Floats, Mask
+from ..model.arrays import Floats, Mask
 
 Z95 = 1.96
 # Above 0.95, because picking the stable ground takes some of its own tail away.

@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
-from ..arrays import Floats, Mask, Singles
-from ..cloud import Cloud, as_cloud
-from ..crs import Site, reconcile
-from ..options import M3C2Options
-from ..progress import stage
-from .survey import Scales, Survey, no_overlap, prepare, shared_bounds, thin
+from ..alignment.survey import Scales, Survey, no_overlap, prepare, shared_bounds, thin
+from ..model.arrays import Floats, Mask, Singles
+from ..model.cloud import Cloud, as_cloud
+from ..model.crs import reconcile
+from ..model.options import M3C2Options, options_json
+from ..model.source import name_of, provenance_of, site_of, with_source
+from ..runtime.progress import stage
 
 FACING_SAMPLE = 300_000
 LEAST_POINTS = 4  # in each epoch's cylinder, for a level of detection to be trusted
@@ -54,16 +55,11 @@ class Distances:
         site, history = (
             earlier.site,
             (earlier.provenance | later.provenance).after(
-                "m3c2", options._as_json() | self.summary()
+                "m3c2", options_json(options) | self.summary()
             ),
         )
-        return Cloud(
-            self.cores / site.units.xyz,
-            site.crs,
-            None,
-            attributes,
-            _stated_units=site.units,
-            _provenance=history,
+        return with_source(
+            Cloud(self.cores / site.units.xyz, site.crs, None, attributes), history, site.units
         )
 
     def summary(self) -> dict[str, Any]:
@@ -101,10 +97,8 @@ def m3c2(
     cores = None
     if core_points is not None:
         given = as_cloud(core_points)
-        cores = reconcile(
-            first.name, first.site, given._name, Site(given.crs, given._units)
-        ).to_site(given.xyz)
-        second = replace(second, provenance=second.provenance | given._provenance)
+        cores = reconcile(first.name, first.site, name_of(given), site_of(given)).to_site(given.xyz)
+        second = replace(second, provenance=second.provenance | provenance_of(given))
     measured = measure(first, second, options, cores)
     if np.isnan(measured.distance).all():
         raise no_overlap(first, second)

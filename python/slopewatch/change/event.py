@@ -8,9 +8,9 @@ import shapely
 from contourpy import contour_generator
 from scipy.spatial import cKDTree
 
-from ..arrays import Floats, Mask
-from ..crs import Units
-from ..raster import Layout
+from ..model.arrays import Floats, Mask
+from ..model.crs import Units
+from ..model.raster import Layout
 
 # Less than this share of hidden area is the ragged edge that any scan has.
 SHADOWED = 0.02

@@ -8,8 +8,8 @@ import shapely
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
-from ..crs import horizontal_part
 from ..io.text import csv_text
+from ..model.crs import horizontal_part
 
 FIGURES = (
     "volume_m3",

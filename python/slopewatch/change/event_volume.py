@@ -11,14 +11,14 @@ import numpy as np
 from scipy import ndimage
 
 from .. import _core
-from ..arrays import Floats, Mask, Rows
-from ..raster import Layout
-from ..terrain.face import frame_at, into_frame, transform
+from ..alignment.rigid import nmad
+from ..alignment.survey import Survey
+from ..model.arrays import Floats, Mask, Rows
+from ..model.frames import frame_at, into_frame, transform
+from ..model.raster import Layout
 from .detection import Z95, local_mean
 from .distances import Distances
 from .event import Event, outline_of
-from .rigid import nmad
-from .survey import Survey
 
 MOST_CELLS_ACROSS = 400
 # Cubic metres. A larger gain where plants stood is a deposit that buried them.

@@ -8,15 +8,15 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from .. import _core
-from ..arrays import Floats, Rows
-from ..progress import stage
-from ..raster import Layout
-from ..terrain.face import frame_at, into_frame, transform
+from ..alignment.survey import Survey
+from ..model.arrays import Floats, Rows
+from ..model.frames import frame_at, into_frame, transform
+from ..model.raster import Layout
+from ..runtime.progress import stage
 from .detection import Z95
 from .distances import Distances
 from .event import Event, outline_of
 from .event_volume import Window, mean_direction, measure_event
-from .survey import Survey
 
 # How far a cluster's distances must together exceed their levels, in levels. Noise makes one
 # core point in twenty significant, but only just, and seldom many side by side.

@@ -4,15 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
-from ..memory import expect
-from ..options import TerrainOptions
-from ..raster import Layout, check_size
+from ..alignment.survey import Survey, no_overlap, shared_bounds
+from ..model.arrays import Floats
+from ..model.errors import InputError
+from ..model.frames import transform
+from ..model.options import TerrainOptions
+from ..model.raster import Layout, cells_of, check_size
+from ..runtime.memory import expect
 from ..terrain.extent import CELL_SIZES, Sampling
-from ..terrain.face import principal_frame, transform
+from ..terrain.face import principal_frame
 from ..terrain.model import settle_options
-from .survey import Survey, no_overlap, shared_bounds
 
 CELL_COST = 400  # bytes, at the step of a comparison that takes most
 
@@ -106,9 +107,9 @@ def _settled(
 def _shared_part(lender: Survey, other: Survey) -> Layout:
     """The lender's own cells, as far as the other epoch's extent reaches."""
     assert lender.raster is not None
-    own = lender.raster._cells.scaled(lender.link.units.horizontal)
+    own = cells_of(lender.raster).scaled(lender.link.units.horizontal)
     if other.raster and not other.link.forward:
-        left, bottom, right, top = other.raster._cells.scaled(other.link.units.horizontal).bounds
+        left, bottom, right, top = cells_of(other.raster).scaled(other.link.units.horizontal).bounds
     else:
         (left, bottom), (right, top) = (corner[:2] for corner in other.bounds)
     columns = np.clip(

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from ..areas import Area, inside_any
-from ..arrays import Floats, Mask
-from ..errors import InputError
+from ..alignment.survey import Survey, prepare
 from ..io.rasters import read_raster
-from ..options import CompareOptions
-from ..progress import stage
-from ..terrain.face import transform
+from ..model.areas import Area, inside_any
+from ..model.arrays import Floats, Mask
+from ..model.errors import InputError
+from ..model.frames import transform
+from ..model.options import CompareOptions
+from ..runtime.progress import stage
 from . import volumes
 from .detection import Z95, calibrated_level, slope_degrees, xiong_level
 from .event import Event, outline_of
 from .grids import Grids
-from .survey import Survey, prepare
 
 LEAST_EVENT_CELLS = 9
 

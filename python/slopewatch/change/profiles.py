@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from ..arrays import Floats
-from ..errors import InputError
+from ..alignment.survey import Survey
 from ..io.areas import read_lines
 from ..io.text import csv_text
-from ..raster import Layout
-from .survey import Survey
+from ..model.arrays import Floats
+from ..model.errors import InputError
+from ..model.raster import Layout
 
 EPOCHS = ("earlier", "later")
 MOST_SAMPLES = 100_000

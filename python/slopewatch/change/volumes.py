@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats, Mask
+from ..model.arrays import Floats, Mask
 from .detection import Z95
 
 SLOPE_CLASSES = (0, 20, 40, 90)

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from ..options import AlignOptions, ReadOptions
+from ..model.options import AlignOptions, ReadOptions
 from .ddem import describe_alignment
 from .runner import Outcome
 

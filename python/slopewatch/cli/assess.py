@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 import typer
 
-from ..errors import InputError
-from ..options import AssessOptions, ReadOptions
+from ..model.errors import InputError
+from ..model.options import AssessOptions, ReadOptions
 from .runner import Outcome
 
 
@@ -26,6 +26,7 @@ def run(
     ] = None,
 ) -> Outcome:
     from .. import assess, assess_points, read_check_points
+    from ..assessment.accuracy import profiles_of
     from ..change.profiles import profiles_csv
     from ..io.atomic import together, write_bytes, write_text
     from ..io.epochs import read_epoch
@@ -46,18 +47,18 @@ def run(
         inputs = [Path(name) for name in found.summary["inputs"]]
         with together():
             write_text(output / "assessment.json", json.dumps(found.summary, indent=1), inputs)
-            if found._profiles:
+            if profiles_of(found):
                 from ..report.pictures import profile_figure
                 from ..report.style import png
 
                 write_text(
                     output / "profiles.csv",
-                    profiles_csv(found._profiles, ("reference", "result")),
+                    profiles_csv(profiles_of(found), ("reference", "result")),
                     inputs,
                 )
                 write_bytes(
                     output / "profiles.png",
-                    png(profile_figure(found._profiles, ("reference", "result"))),
+                    png(profile_figure(profiles_of(found), ("reference", "result"))),
                     inputs,
                 )
     return Outcome(found.summary, _describe(found.summary), is_answer=True)

@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 import typer
 
-from ..errors import InputError
-from ..options import CompareOptions, ReadOptions, TilingOptions
+from ..model.errors import InputError
+from ..model.options import CompareOptions, ReadOptions, TilingOptions
 from .runner import Outcome
 
 LISTED_EVENTS = 10
@@ -28,9 +28,9 @@ def run(
     from .. import compare_series, write_change
     from ..io.atomic import check_target, write_text
     from ..io.epochs import read_epoch
-    from ..tiles.budget import COMPARING
+    from ..points.budget import COMPARING
+    from ..points.workspace import Job, within_memory
     from ..tiles.change import compare_in_tiles
-    from ..tiles.job import Job, within_memory
 
     if len(epochs) < 2:
         raise InputError("ddem compares two epochs or more; name another")

@@ -1,4 +1,3 @@
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -14,22 +13,23 @@ def run(
 ) -> Outcome:
     from .. import compare, filter_ground, make_terrain, write_change, write_cloud, write_raster
     from ..io.atomic import together, write_bytes
-    from ..provenance import Provenance
+    from ..model.provenance import Provenance
+    from ..model.source import provenance_of, with_provenance
+    from ..model.synthetic import Slope
     from ..report.section import section_figure
     from ..report.style import png
-    from ..synthetic import Slope
 
     slope = Slope()
     epochs = [filter_ground(slope.scan(epoch).cloud) for epoch in (0, 1)]
     names = [Provenance((Path(f"synthetic epoch {number}"),)) for number in (1, 2)]
-    change = compare(
-        replace(epochs[0], _provenance=names[0]), replace(epochs[1], _provenance=names[1])
-    )
+    change = compare(with_provenance(epochs[0], names[0]), with_provenance(epochs[1], names[1]))
     with together():
         for number, cloud in enumerate(epochs, 1):
             write_cloud(cloud, output / f"epoch{number}.laz")
         write_raster(make_terrain(epochs[0]).heights, output / "dtm.tif")
-        write_bytes(output / "section.png", png(section_figure(epochs[0]), epochs[0]._provenance))
+        write_bytes(
+            output / "section.png", png(section_figure(epochs[0]), provenance_of(epochs[0]))
+        )
         write_change(change, output / "change")
     pictures = [str(output / "section.png"), str(output / "change" / "face.png")]
     report = str(output / "change" / "report.html")

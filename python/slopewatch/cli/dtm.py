@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..options import ReadOptions, TerrainOptions, TilingOptions
+from ..model.options import ReadOptions, TerrainOptions, TilingOptions
 from .runner import Outcome
 
 if TYPE_CHECKING:
@@ -22,8 +22,8 @@ def run(
 ) -> Outcome:
     from ..io.clouds import read_whole
     from ..io.rasters import check_raster_target
-    from ..tiles.budget import GRIDDING
-    from ..tiles.job import Job, within_memory
+    from ..points.budget import GRIDDING
+    from ..points.workspace import Job, within_memory
     from ..tiles.scan import Scan
 
     check_raster_target(output, (scan,))
@@ -41,6 +41,7 @@ def save_terrain(ground: "Cloud | Ground", output: Path, options: TerrainOptions
     import numpy as np
 
     from .. import Cloud, make_terrain, write_raster
+    from ..model.source import provenance_of
     from ..tiles.terrain import write_terrain
 
     companion = output.with_stem(f"{output.stem}_distance")
@@ -49,7 +50,7 @@ def save_terrain(ground: "Cloud | Ground", output: Path, options: TerrainOptions
         write_raster(terrain.heights, output)
         write_raster(terrain.distance, companion)
         chosen, (rows, columns) = (
-            terrain.heights._provenance.steps["dtm"],
+            provenance_of(terrain.heights).steps["dtm"],
             terrain.heights.values.shape,
         )
         seen = int(np.isfinite(terrain.heights.values).sum())

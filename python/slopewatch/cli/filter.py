@@ -4,14 +4,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..options import FilterOptions, ReadOptions, TerrainOptions, TilingOptions
+from ..model.options import FilterOptions, ReadOptions, TerrainOptions, TilingOptions
 from .dtm import save_terrain
 from .runner import Outcome
 
 if TYPE_CHECKING:
     from .. import Cloud
     from ..io.laz_layers import LayeredFile
-    from ..tiles.job import Job
+    from ..points.workspace import Job
     from ..tiles.scan import Ground
 
 
@@ -33,8 +33,8 @@ def run(
 ) -> Outcome:
     from ..io.clouds import check_cloud_target, layered_file
     from ..io.rasters import check_raster_target
-    from ..tiles.budget import FILTERING, GRIDDING
-    from ..tiles.job import within_memory
+    from ..points.budget import FILTERING, GRIDDING
+    from ..points.workspace import within_memory
 
     output = output or Path(re.sub(r"[*?\[\]]", "", scan.stem) + "_ground.laz")
     check_cloud_target(output, (scan,))
@@ -64,16 +64,17 @@ def _in_one_piece(
     layered: "LayeredFile | None",
 ) -> tuple["Cloud | Ground", Outcome]:
     from .. import filter_ground
-    from ..cloud import GROUND, LOW_OUTLIER
     from ..io.clouds import read_whole, write_stream
     from ..io.stream import Stream
+    from ..model.cloud import GROUND, LOW_OUTLIER, count_in_class
+    from ..model.source import provenance_of
 
     cloud = filter_ground(read_whole(scan, reading, bare=bool(layered)), options)
     write_stream(
         Stream.of(cloud.select(cloud.is_ground) if ground_only else cloud), output, layered
     )
-    ground, low = (cloud._count(number) for number in (GROUND, LOW_OUTLIER))
-    return cloud, _outcome(output, len(cloud), ground, low, cloud._provenance.steps["filter"])
+    ground, low = (count_in_class(cloud, number) for number in (GROUND, LOW_OUTLIER))
+    return cloud, _outcome(output, len(cloud), ground, low, provenance_of(cloud).steps["filter"])
 
 
 def _in_tiles(

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from ..options import ReadOptions
+from ..model.options import ReadOptions
 from .runner import Outcome
 
 
@@ -17,7 +17,7 @@ def run(
     ] = None,
 ) -> Outcome:
     from .. import read_cloud, write_raster
-    from ..inventory import describe, ground_density
+    from ..assessment.inventory import describe, ground_density
 
     cloud = read_cloud(file, reading)
     facts = describe(cloud)

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from ..options import M3C2Options, ReadOptions
+from ..model.options import M3C2Options, ReadOptions
 from .runner import Outcome
 
 
@@ -19,6 +19,7 @@ def run(
 ) -> Outcome:
     from .. import m3c2, read_cloud, write_cloud
     from ..io.clouds import check_cloud_target
+    from ..model.source import provenance_of
 
     check_cloud_target(output, (earlier, later))
     result = m3c2(
@@ -28,7 +29,7 @@ def run(
         read_cloud(core_points, reading) if core_points else None,
     )
     write_cloud(result, output)
-    found = result._provenance.steps["m3c2"]
+    found = provenance_of(result).steps["m3c2"]
     lines = [
         f"Measured {found['measured']:,} of {found['core_points']:,} core points; "
         f"{found['significant']:,} changed significantly",

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from ..errors import InputError, SlopewatchError
+from ..model.errors import InputError, SlopewatchError
 from .runner import ALARM, FAILED, UNUSABLE_INPUT, Outcome, tell
 
 

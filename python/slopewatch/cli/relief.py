@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from ..options import ReadOptions, ReliefOptions
+from ..model.options import ReadOptions, ReliefOptions
 from .runner import Outcome
 
 
@@ -21,9 +21,10 @@ def run(
     ),
 ) -> Outcome:
     from .. import make_terrain, read_cloud, write_relief
-    from ..ground import classified
+    from ..ground.filtering import classified
     from ..io.atomic import together, write_text
     from ..io.rasters import is_raster
+    from ..model.source import name_of
     from ..report.cloud_view import classes_scene
     from ..report.pages import render_cloud
 
@@ -32,7 +33,7 @@ def run(
             files = write_relief(terrain, output, options, reading)
         else:
             cloud = classified(read_cloud(terrain, reading))
-            write_text(output / "cloud.html", render_cloud(cloud._name, classes_scene(cloud)))
+            write_text(output / "cloud.html", render_cloud(name_of(cloud), classes_scene(cloud)))
             files = write_relief(make_terrain(cloud).heights, output, options)
     lines = [f"Wrote {len(files)} files to {output}; start with contact-sheet.png"]
     return Outcome({"output": str(output), "files": [str(file) for file in files]}, lines)

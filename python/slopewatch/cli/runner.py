@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn, get_args, get_origin
 
 import typer
 
-from .. import progress
-from ..errors import InputError, SlopewatchError
-from ..options import Options, choices
+from ..model.errors import InputError, SlopewatchError
+from ..model.options import Options, choices
+from ..runtime import progress
 
 if TYPE_CHECKING:
-    from ..tiles.job import Job
+    from ..points.workspace import Job
 
 FAILED, UNUSABLE_INPUT, ALARM = 1, 2, 3
 
@@ -110,7 +110,7 @@ def _flag(declared: Field[Any]) -> inspect.Parameter:
 
 def _limit_threads(threads: int | None) -> None:
     if threads is not None:
-        from ..threads import set_threads
+        from ..runtime.threads import set_threads
 
         set_threads(threads)
         os.environ["RAYON_NUM_THREADS"] = str(threads)  # for the LAZ codec

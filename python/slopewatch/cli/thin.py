@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from ..options import ReadOptions
+from ..model.options import ReadOptions
 from .runner import Outcome
 
 

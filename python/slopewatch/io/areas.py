@@ -12,10 +12,10 @@ import shapely
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
-from ..areas import Area
-from ..arrays import Floats
-from ..crs import Site, horizontal_part, parse
-from ..errors import InputError
+from ..model.areas import Area
+from ..model.arrays import Floats
+from ..model.crs import Site, horizontal_part, parse
+from ..model.errors import InputError
 from .limits import check_readable
 from .text import decode
 

@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
-from ..provenance import Provenance
-from ..raster import Raster, check_size
+from ..model.errors import InputError
+from ..model.provenance import Provenance
+from ..model.raster import Raster, check_size
+from ..model.source import with_provenance
 from .notes import sidecar_crs
 from .text import decode
 
@@ -44,11 +45,7 @@ def read_ascii_grid(path: Path) -> Raster:
             f"{path} holds {len(values):,} values, but its header promises {columns} by {rows}"
         )
     values[(values == nodata) | ~(np.abs(values) < 1e30)] = np.nan
-    return Raster(
-        values.reshape(rows, columns),
-        left,
-        bottom + rows * cell,
-        cell,
-        sidecar_crs(path),
-        _provenance=Provenance((path,)),
+    return with_provenance(
+        Raster(values.reshape(rows, columns), left, bottom + rows * cell, cell, sidecar_crs(path)),
+        Provenance((path,)),
     )

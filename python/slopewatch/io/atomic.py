@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 
-from ..errors import InputError, SlopewatchError
+from ..model.errors import InputError, SlopewatchError
 
 
 class _Batch:

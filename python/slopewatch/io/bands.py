@@ -14,10 +14,10 @@ import rasterio.shutil
 from numpy.typing import NDArray
 from rasterio.windows import Window
 
-from ..arrays import Floats
-from ..crs import overridden
-from ..options import ReadOptions
-from ..raster import Raster
+from ..model.arrays import Floats
+from ..model.options import ReadOptions
+from ..model.raster import Raster, grid_units_of, heights_of, layout_of
+from ..model.source import overridden, provenance_of
 from .atomic import draft_of
 from .limits import as_damage, check_readable
 from .rasters import COG_OPTIONS, georeferencing, is_tiff, label, raster_of, read_raster, values_of
@@ -32,7 +32,7 @@ class Bands:
 
     @property
     def cell(self) -> float:
-        return self.like._layout.cell
+        return layout_of(self.like).cell
 
 
 @contextmanager
@@ -52,13 +52,13 @@ def open_bands(source: Raster | str | PathLike[str], options: ReadOptions) -> It
                         with as_damage(path):
                             return (
                                 values_of(image, Window(0, first, image.width, end - first))
-                                * like._grid_units.vertical
+                                * grid_units_of(like).vertical
                             )
 
                     yield Bands(like, image.height, image.width, read)
                     return
         source = read_raster(path, options)
-    heights = source._metres()
+    heights = heights_of(source)
     yield Bands(source, len(heights), heights.shape[1], lambda first, end: heights[first:end])
 
 
@@ -67,7 +67,7 @@ def banded_cog(
     target: Path, like: Raster, shape: tuple[int, int], unit: str = ""
 ) -> Iterator[Callable[[int, NDArray[Any]], None]]:
     """Yields a function that takes a first row, and floats or four planes of RGBA bytes."""
-    (rows, columns), history = shape, like._provenance
+    (rows, columns), history = shape, provenance_of(like)
     with draft_of(target, history.inputs) as draft, ExitStack() as stack:
         tiled = draft.with_name(f".tiles{draft.name}")
         images: list[Any] = []  # opened on the first write, which shows what kind it is

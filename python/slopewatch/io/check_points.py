@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..cloud import Cloud
-from ..crs import overridden
-from ..errors import InputError
-from ..options import ReadOptions
+from ..model.cloud import Cloud
+from ..model.errors import InputError
+from ..model.options import ReadOptions
+from ..model.source import overridden
 from . import notes, table
 from .columns import meanings_of
 from .dialects import COMMENT, find_layout, is_row, split_fields

@@ -5,11 +5,11 @@ from itertools import islice
 from os import PathLike
 from pathlib import Path
 
-from ..cloud import Cloud
-from ..crs import overridden
-from ..errors import InputError
-from ..options import ReadOptions
-from ..progress import stage
+from ..model.cloud import Cloud, columns_of
+from ..model.errors import InputError
+from ..model.options import ReadOptions
+from ..model.source import overridden, provenance_of
+from ..runtime.progress import stage
 from . import e57, las, las_writer, ply, ptx, xyz
 from .atomic import check_target, draft_of
 from .formats import CLOUD_SUFFIXES, clouds_in
@@ -69,7 +69,7 @@ def open_stream(path: Path, options: ReadOptions, size: int, target: Path | None
 
 def _las_stream(path: Path, size: int, bare: bool, stays: bool) -> Stream:
     def telling(piece: Cloud) -> Cloud:
-        return piece.select(telling_rows([piece.xyz, piece.is_ground, *piece._columns().values()]))
+        return piece.select(telling_rows([piece.xyz, piece.is_ground, *columns_of(piece).values()]))
 
     pieces = partial(las.pieces, path, size, bare)
     if stays:
@@ -133,7 +133,7 @@ def layered_file(source: Path, target: Path) -> LayeredFile | None:
 
 def write_stream(stream: Stream, target: Path, layered: LayeredFile | None = None) -> None:
     """With `layered`, the stream is that file read bare, and only its classes have changed."""
-    check_cloud_target(target, stream.like._provenance.inputs)
+    check_cloud_target(target, provenance_of(stream.like).inputs)
     with (
         draft_of(target) as draft,
         draft.open("wb") as file,

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..cloud import Cloud
-from ..crs import METRES_IN
+from ..model.cloud import Cloud, columns_of
+from ..model.crs import METRES_IN
 
 Columns = dict[str, NDArray[Any]]
 RGB = ("red", "green", "blue")
@@ -99,7 +99,7 @@ def tidy(columns: Columns) -> tuple[NDArray[np.uint8] | None, Columns]:
 
 def like_columns(cloud: Cloud, like: Columns) -> Columns:
     """A cloud's columns with the names and types of `like`. Those that it lacks are zero."""
-    own = cloud._columns()
+    own = columns_of(cloud)
     return {
         name: own[name].astype(model.dtype, copy=False)
         if name in own
@@ -110,7 +110,7 @@ def like_columns(cloud: Cloud, like: Columns) -> Columns:
 
 def flattener(like: Cloud) -> Callable[[Cloud], Columns]:
     """For formats with one number to a named column, and eight bits to a channel of colour."""
-    whole = like._columns()
+    whole = columns_of(like)
     is_deep = any(name in whole and whole[name].max(initial=0) > 255 for name in RGB)
     models = {name: values[:0].copy() for name, values in whole.items()}
 

@@ -5,9 +5,9 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..arrays import Bytes
-from ..errors import InputError
-from ..options import ReadOptions
+from ..model.arrays import Bytes
+from ..model.errors import InputError
+from ..model.options import ReadOptions
 from .columns import meanings_of
 from .table import LONGEST_LINE, Dialect
 from .text import decode

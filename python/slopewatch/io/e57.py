@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from .. import _core
-from ..crs import parse
-from ..errors import InputError
-from ..options import ReadOptions
+from ..model.crs import parse
+from ..model.errors import InputError
+from ..model.options import ReadOptions
 from .columns import RGB, Columns
 from .limits import MOST_POINTS, as_damage, cut_off, no_panic_message
 from .notes import Notes

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from ..cloud import Cloud
-from ..options import ReadOptions
-from ..raster import Raster
+from ..model.cloud import Cloud
+from ..model.options import ReadOptions
+from ..model.raster import Raster
 from .clouds import read_whole
 from .rasters import is_raster, read_raster
 

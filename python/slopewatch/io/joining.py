@@ -8,9 +8,10 @@ from operator import or_
 import numpy as np
 from numpy.typing import NDArray
 
-from ..cloud import GROUND, UNCLASSIFIED, Cloud
-from ..crs import describe
-from ..errors import InputError
+from ..model.cloud import GROUND, UNCLASSIFIED, Cloud, columns_of, records_of, with_records
+from ..model.crs import describe
+from ..model.errors import InputError
+from ..model.source import name_of, provenance_of, units_of, with_provenance
 from .columns import like_columns
 from .las_records import joined_records
 from .stream import Stream
@@ -21,26 +22,28 @@ def joined(clouds: list[Cloud]) -> Cloud:
     if len(clouds) == 1:
         return first
     for other in clouds[1:]:
-        if other.crs != first.crs or other._units != first._units:
+        if other.crs != first.crs or units_of(other) != units_of(first):
             raise InputError(
-                f"{first._name} ({describe(first.crs)}) and {other._name} "
+                f"{name_of(first)} ({describe(first.crs)}) and {name_of(other)} "
                 f"({describe(other.crs)}) are one epoch, "
                 "but differ in CRS or units; pass --crs if a header is wrong"
             )
     # Ground that only some of the files mark would leave the others out of the epoch.
     keeps_ground = all(cloud.is_ground.any() for cloud in clouds)
     scanners = [cloud.scanners for cloud in clouds if cloud.scanners is not None]
-    return replace(
-        concatenated([replace(c, classification=_classes(c, keeps_ground)) for c in clouds]),
-        scanners=np.concatenate(scanners) if len(scanners) == len(clouds) else None,
-        _provenance=reduce(or_, (cloud._provenance for cloud in clouds)),
+    return with_provenance(
+        replace(
+            concatenated([replace(c, classification=_classes(c, keeps_ground)) for c in clouds]),
+            scanners=np.concatenate(scanners) if len(scanners) == len(clouds) else None,
+        ),
+        reduce(or_, (provenance_of(cloud) for cloud in clouds)),
     )
 
 
 def concatenated(clouds: list[Cloud]) -> Cloud:
     """The points of all, with what the first knows beyond its points."""
-    records = joined_records([cloud._records for cloud in clouds])
-    tables = [cloud.attributes if records else cloud._columns() for cloud in clouds]
+    records = joined_records([records_of(cloud) for cloud in clouds])
+    tables = [cloud.attributes if records else columns_of(cloud) for cloud in clouds]
     models = {name: values for columns in tables for name, values in columns.items()}
     attributes = {
         name: np.concatenate(
@@ -51,12 +54,14 @@ def concatenated(clouds: list[Cloud]) -> Cloud:
         )
         for name, model in models.items()
     }
-    return replace(
-        clouds[0],
-        xyz=np.concatenate([cloud.xyz for cloud in clouds]),
-        classification=np.concatenate([_classes(cloud, True) for cloud in clouds]),
-        attributes=attributes,
-        _records=records,
+    return with_records(
+        replace(
+            clouds[0],
+            xyz=np.concatenate([cloud.xyz for cloud in clouds]),
+            classification=np.concatenate([_classes(cloud, True) for cloud in clouds]),
+            attributes=attributes,
+        ),
+        records,
     )
 
 
@@ -68,14 +73,16 @@ def chained(streams: list[Stream]) -> Stream:
 
     def pieces() -> Iterator[Cloud]:
         for piece in (piece for stream in streams for piece in stream.pieces()):
-            yield replace(
-                like,
-                xyz=piece.xyz,
-                classification=_classes(piece, bool(like.is_ground.any())),
-                attributes=piece.attributes
-                if like._records
-                else like_columns(piece, like.attributes),
-                _records=piece._records if like._records else None,
+            yield with_records(
+                replace(
+                    like,
+                    xyz=piece.xyz,
+                    classification=_classes(piece, bool(like.is_ground.any())),
+                    attributes=piece.attributes
+                    if records_of(like)
+                    else like_columns(piece, like.attributes),
+                ),
+                records_of(piece) if records_of(like) else None,
             )
 
     return Stream(like, sum(stream.count for stream in streams), pieces)

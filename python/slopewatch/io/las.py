@@ -12,9 +12,10 @@ import numpy as np
 from pyproj import CRS
 
 from .. import _core
-from ..cloud import Cloud
-from ..progress import Advance, stage
-from ..provenance import Provenance
+from ..model.cloud import Cloud, with_records
+from ..model.provenance import Provenance
+from ..model.source import with_source
+from ..runtime.progress import Advance, stage
 from . import las_checks, las_crs, notes
 from .las_records import LasRecords, bytes_of
 from .limits import as_damage, check_point_count, cut_off, no_panic_message
@@ -76,12 +77,10 @@ def _empty_cloud(path: Path, header: laspy.LasHeader) -> Cloud:
     crs, units = las_crs.read_reference(header)
     own = [record.record_data for record in header.vlrs if record.user_id == OWN_RECORD]
     stated = notes.decode(own[-1]) if own else notes.Notes()
-    return Cloud(
-        np.empty((0, 3)),
-        crs,
-        scanners=stated.scanners,
-        _stated_units=stated.units or units,
-        _provenance=Provenance((path,)),
+    return with_source(
+        Cloud(np.empty((0, 3)), crs, scanners=stated.scanners),
+        Provenance((path,)),
+        stated.units or units,
     )
 
 
@@ -109,7 +108,7 @@ def _decoded(
     for name, values in fields.items():
         if values.min() == values.max():  # as in most scans from the ground; it then takes no room
             fields[name] = np.broadcast_to(values[0], count)
-    return replace(empty, xyz=xyz, classification=classes, attributes=fields, _records=records)
+    return with_records(replace(empty, xyz=xyz, classification=classes, attributes=fields), records)
 
 
 def recorded_times(path: Path) -> tuple[float | None, date | None]:

@@ -11,7 +11,7 @@ from typing import BinaryIO
 import laspy
 import lazrs
 
-from ..errors import InputError
+from ..model.errors import InputError
 from .limits import cut_off
 
 VLR_HEADER, EVLR_HEADER = 54, 60

@@ -11,7 +11,7 @@ from pyproj import CRS
 from pyproj.crs import CompoundCRS
 from pyproj.exceptions import CRSError
 
-from ..crs import Units, units_of
+from ..model.crs import Units, implied_units
 
 PROJECTION = "LASF_Projection"
 WKT, KEY_DIRECTORY, DOUBLES, TEXTS = 2112, 34735, 34736, 34737
@@ -43,9 +43,9 @@ def read_reference(header: laspy.LasHeader) -> tuple[CRS | None, Units | None]:
         heights = CRS.from_epsg(values.get(VERTICAL, 0))
         if crs is not None and heights.is_vertical:
             crs = CompoundCRS(f"{crs.name} + {heights.name}", [crs, heights])
-    implied = Units(plan, plan) if plan else units_of(crs)
+    implied = Units(plan, plan) if plan else implied_units(crs)
     stated = Units(implied.horizontal, METRES_IN.get(values.get(HEIGHT_UNIT, 0), implied.vertical))
-    return crs, None if stated == units_of(crs) else stated
+    return crs, None if stated == implied_units(crs) else stated
 
 
 def _keys(directory: bytes) -> list[tuple[int, int, int, int]]:
@@ -58,7 +58,7 @@ def _horizontal(values: dict[int, int]) -> CRS | None:
     with suppress(CRSError):
         crs = CRS.from_epsg(values.get(GEOGRAPHIC if in_degrees else PROJECTED, 0))
         unit = METRES_IN.get(values.get(PLAN_UNIT, 0))
-        if in_degrees or unit is None or abs(unit / units_of(crs).horizontal - 1) < 1e-9:
+        if in_degrees or unit is None or abs(unit / implied_units(crs).horizontal - 1) < 1e-9:
             return crs
     return None
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from .. import _core
-from ..arrays import Bytes
+from ..model.arrays import Bytes
 from .columns import RGB
 
 XYZ_BYTES = 12

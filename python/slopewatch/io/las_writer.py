@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from .. import __version__, _core
-from ..arrays import Floats
-from ..cloud import Cloud, bounds_of
-from ..errors import InputError
-from ..progress import Advance
+from ..model.arrays import Floats
+from ..model.cloud import Cloud, bounds_of, records_of, rows_of
+from ..model.errors import InputError
+from ..runtime.progress import Advance
 from . import las_crs, notes
 from .columns import RGB, Columns, is_whole
 from .las import OWN_RECORD
@@ -34,15 +34,15 @@ class _ExtendedRecords(VLRList):  # type: ignore[misc]
 
 
 def write(stream: Stream, file: BinaryIO, target: Path, advance: Advance) -> None:
-    like = stream.like
+    like, records = stream.like, records_of(stream.like)
     header = (
-        header_like(like._records.header, like._records.crs, like)
-        if isinstance(like._records, LasRecords)
+        header_like(records.header, records.crs, like)
+        if isinstance(records, LasRecords)
         else _new_header(like)
     )
     storable = _storer(header, like.attributes)
     _fit_coordinates(header, like)
-    _declare_attributes(header, storable(like._rows(slice(0)).attributes))
+    _declare_attributes(header, storable(rows_of(like, slice(0)).attributes))
     evlrs = keep_records(header, like)
     compress = target.suffix.lower() == ".laz"
     with (
@@ -69,7 +69,7 @@ def as_write_failure() -> Iterator[None]:
 
 
 def _points(header: laspy.LasHeader, cloud: Cloud, attributes: Columns) -> laspy.PackedPointRecord:
-    xyz, source = cloud.xyz, cloud._records
+    xyz, source = cloud.xyz, records_of(cloud)
     points = laspy.ScaleAwarePointRecord.zeros(len(xyz), header=header)
     if isinstance(source, LasRecords):
         source.fill(bytes_of(points.array))

@@ -15,9 +15,9 @@ import lazrs
 import numpy as np
 
 from .. import _core
-from ..arrays import Bytes
-from ..cloud import Cloud, bounds_of
-from ..progress import Advance
+from ..model.arrays import Bytes
+from ..model.cloud import Cloud, bounds_of
+from ..runtime.progress import Advance
 from . import las
 from .las_writer import as_write_failure, header_like, keep_records
 from .limits import Stamp, as_damage, check_readable, require_unchanged, stamps_of

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..errors import InputError, SlopewatchError
+from ..model.errors import InputError, SlopewatchError
 
 MOST_POINTS = 2_000_000_000
 WHOLE = 1 << 48  # a size of piece that holds any file

@@ -9,9 +9,10 @@ import numpy as np
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from ..arrays import Floats
-from ..cloud import Cloud
-from ..crs import Units, parse
+from ..model.arrays import Floats
+from ..model.cloud import Cloud
+from ..model.crs import Units, parse
+from ..model.source import provenance_of, stated_units_of
 from .columns import meanings_of, unit_in
 from .text import decode as decode_text
 
@@ -27,11 +28,11 @@ class Notes(NamedTuple):
 
 
 def encode(cloud: Cloud, with_crs: bool) -> str:
-    record = cloud._provenance.as_json()
+    record = provenance_of(cloud).as_json()
     if with_crs and cloud.crs:
         record["crs"] = cloud.crs.to_wkt()
-    if cloud._stated_units:
-        record["metres_per_unit"] = list(cloud._stated_units)
+    if units := stated_units_of(cloud):
+        record["metres_per_unit"] = list(units)
     if cloud.scanners is not None:
         record["scanners"] = cloud.scanners[:500].round(3).tolist()
     while len(text := json.dumps(record)) > LONGEST and record["inputs"]:

@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from ..arrays import Bytes
-from ..errors import InputError
-from ..options import ReadOptions
-from ..progress import Advance
+from ..model.arrays import Bytes
+from ..model.cloud import rows_of
+from ..model.errors import InputError
+from ..model.options import ReadOptions
+from ..runtime.progress import Advance
 from . import columns, notes, table
 from .limits import WHOLE, check_point_count, cut_off
 from .point_table import PointTable
@@ -144,7 +145,7 @@ def write(stream: Stream, file: BinaryIO, target: Path, advance: Advance) -> Non
     """Binary, with coordinates in double precision."""
     flatten = columns.flattener(stream.like)
     codes = dict.fromkeys("xyz", "f8")
-    for name, values in flatten(stream.like._rows(slice(0))).items():
+    for name, values in flatten(rows_of(stream.like, slice(0))).items():
         code = values.dtype.str[1:]
         # CloudCompare loads properties with this prefix without asking.
         label = name if name in (*columns.RGB, "nx", "ny", "nz") else f"scalar_{name}"

@@ -8,9 +8,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats
-from ..cloud import Cloud
-from ..provenance import Provenance
+from ..model.arrays import Floats
+from ..model.cloud import Cloud, rows_of
+from ..model.provenance import Provenance
+from ..model.source import with_source
 from .columns import Columns, tidy
 from .limits import check_point_count
 from .notes import Notes
@@ -43,14 +44,10 @@ def cloud_of(path: Path, tables: list[PointTable]) -> Cloud:
     table = _joined(tables).returned()
     check_point_count(path, len(table.xyz))
     classes, attributes = tidy(table.settle(table.columns))
-    return Cloud(
-        table.xyz,
-        table.notes.crs,
-        classes,
-        attributes,
-        table.notes.scanners,
-        _stated_units=table.notes.units,
-        _provenance=Provenance((path,)),
+    return with_source(
+        Cloud(table.xyz, table.notes.crs, classes, attributes, table.notes.scanners),
+        Provenance((path,)),
+        table.notes.units,
     )
 
 
@@ -68,7 +65,7 @@ def stream_of(path: Path, tables: Callable[[], Iterator[PointTable]]) -> Stream:
         # Beside the telling rows, a piece is named and scaled as the whole file would be.
         for table in map(PointTable.returned, tables()):
             if len(table.xyz):
-                yield cloud_of(path, [table, like])._rows(slice(len(table.xyz)))
+                yield rows_of(cloud_of(path, [table, like]), slice(len(table.xyz)))
 
     return Stream(cloud_of(path, [like]), count, pieces)
 

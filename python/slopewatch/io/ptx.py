@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from .. import _core
-from ..arrays import Floats
-from ..errors import InputError
-from ..options import ReadOptions
+from ..model.arrays import Floats
+from ..model.errors import InputError
+from ..model.options import ReadOptions
 from . import notes, table
 from .columns import RGB, Columns
 from .limits import CutOffError

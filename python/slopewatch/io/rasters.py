@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..crs import METRES_IN, Units, overridden, parse, units_of
-from ..errors import InputError
-from ..options import ReadOptions
-from ..provenance import Provenance
-from ..raster import Layout, Raster, check_size
+from ..model.arrays import Floats
+from ..model.crs import METRES_IN, Units, implied_units, parse
+from ..model.errors import InputError
+from ..model.options import ReadOptions
+from ..model.provenance import Provenance
+from ..model.raster import Layout, Raster, check_size, grid_units_of
+from ..model.source import overridden, provenance_of, with_source
 from .ascii_grid import read_ascii_grid
 from .atomic import check_target, write_bytes
 from .limits import as_damage, check_readable
@@ -89,19 +90,12 @@ def raster_of(path: Path, image: Any, window: Any = None) -> Raster:
         if "FACE_TO_MAP" in tags
         else None
     )
-    implied = units_of(crs)
+    implied = implied_units(crs)
     stated = METRES_IN.get(unit, implied.vertical) if frame is None else implied.vertical
     units = None if abs(stated - implied.vertical) < 1e-8 else Units(implied.horizontal, stated)
     values, layout = _north_up_squares(values, transform)
-    return Raster(
-        values,
-        layout.left,
-        layout.top,
-        layout.cell,
-        crs,
-        frame,
-        _stated_units=units,
-        _provenance=Provenance((path,)),
+    return with_source(
+        Raster(values, layout.left, layout.top, layout.cell, crs, frame), Provenance((path,)), units
     )
 
 
@@ -130,7 +124,7 @@ def write_raster(raster: Raster, path: str | PathLike[str]) -> None:
     from rasterio.io import MemoryFile
 
     target = Path(path)
-    check_raster_target(target, raster._provenance.inputs)
+    check_raster_target(target, provenance_of(raster).inputs)
     rows, columns = raster.values.shape
     # GDAL only logs a failed write, so the file is made in memory and written by Python.
     with MemoryFile() as memory:
@@ -146,12 +140,12 @@ def write_raster(raster: Raster, path: str | PathLike[str]) -> None:
         ) as image:
             image.write(raster.values.astype(np.float32), 1)
             image.units = (unit_name(raster),)
-            label(image, raster, raster._provenance)
+            label(image, raster, provenance_of(raster))
         write_bytes(target, memory.getbuffer())
 
 
 def unit_name(raster: Raster) -> str:
-    return UNIT_NAMES.get(round(raster._grid_units.vertical, 9), "")
+    return UNIT_NAMES.get(round(grid_units_of(raster).vertical, 9), "")
 
 
 def georeferencing(raster: Raster) -> dict[str, Any]:

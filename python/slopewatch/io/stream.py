@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..cloud import Cloud
+from ..model.cloud import Cloud, rows_of
 
 # LAZ is coded in chunks of 50,000 points, and each core should get two.
 PIECE = 100_000 * min(os.cpu_count() or 2, 16)
@@ -26,7 +26,7 @@ class Stream:
     @classmethod
     def of(cls, cloud: Cloud) -> Self:
         starts = range(0, len(cloud), PIECE)
-        return cls(cloud, len(cloud), lambda: (cloud._rows(slice(s, s + PIECE)) for s in starts))
+        return cls(cloud, len(cloud), lambda: (rows_of(cloud, slice(s, s + PIECE)) for s in starts))
 
     def mapped(self, change: Callable[[Cloud], Cloud]) -> Self:
         return type(self)(change(self.like), self.count, lambda: map(change, self.pieces()))

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _core
-from ..arrays import Bytes, Floats
-from ..errors import InputError
+from ..model.arrays import Bytes, Floats
+from ..model.errors import InputError
 from .limits import WHOLE, CutOffError
 from .text import decode, encoding_of
 

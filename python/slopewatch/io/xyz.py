@@ -7,8 +7,9 @@ from typing import BinaryIO
 import numpy as np
 
 from .. import _core
-from ..options import ReadOptions
-from ..progress import Advance
+from ..model.cloud import rows_of
+from ..model.options import ReadOptions
+from ..runtime.progress import Advance
 from . import columns, notes, table
 from .dialects import find_layout
 from .limits import CutOffError
@@ -38,7 +39,7 @@ def tables(path: Path, options: ReadOptions, size: int) -> Iterator[PointTable]:
 def write(stream: Stream, file: BinaryIO, target: Path, advance: Advance) -> None:
     is_csv, like = target.suffix.lower() == ".csv", stream.like
     flatten = columns.flattener(like)
-    names = list(flatten(like._rows(slice(0))))
+    names = list(flatten(rows_of(like, slice(0))))
     plan_decimals = 9 if like.crs and like.crs.is_geographic else 4
     decimals: list[int | None] = [plan_decimals, plan_decimals, 4, *[None] * len(names)]
     separator = "," if is_csv else " "

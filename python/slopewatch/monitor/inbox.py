@@ -5,8 +5,8 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from ..errors import InputError
 from ..io.formats import clouds_in, is_cloud_name
+from ..model.errors import InputError
 from . import rules
 from .site import SiteFile
 from .store import Store

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 
 from filelock import FileLock, Timeout
 
-from ..errors import InputError, SlopewatchError
 from ..io.atomic import remove_drafts, together, write_text
+from ..model.errors import InputError, SlopewatchError
 from . import outbox, rules
 from .inbox import entry_named, register_arrivals
 from .site import WHOLE_SLOPE, SiteFile

@@ -13,16 +13,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ..change.alignment import AlignmentError, fit_motion
-from ..change.compare import Change, compare_surveys
-from ..change.survey import Survey, essentials, prepare
-from ..cloud import Cloud
-from ..errors import InputError, SlopewatchError
+from ..alignment.fitting import AlignmentError, fit_motion
+from ..alignment.survey import Survey, essentials, prepare
+from ..change.compare import Change, compare_surveys, details_of
 from ..io.areas import read_areas
 from ..io.atomic import together, write_text
 from ..io.clouds import read_cloud, write_cloud
 from ..io.limits import CutOffError
-from ..options import CompareOptions, ReadOptions
+from ..model.cloud import Cloud, columns_of
+from ..model.errors import InputError, SlopewatchError
+from ..model.options import CompareOptions, ReadOptions
 from ..report.change_files import write_measurements, write_report
 from ..report.view import view_of
 from . import rules
@@ -151,7 +151,7 @@ class Series:
         if scan["digest"] == self.store["baseline"]:
             zeros = np.zeros(len(self._subjects(scan["digest"]).cores))
             return Measured(zeros, zeros, 0.0)
-        columns = read_cloud(self.folder(scan) / "since_baseline" / "change.laz")._columns()
+        columns = columns_of(read_cloud(self.folder(scan) / "since_baseline" / "change.laz"))
         return Measured(columns["distance"], columns["lod"], scan["alignment_error"])
 
     def _extend(self, scan: Row) -> bool:
@@ -173,7 +173,7 @@ class Series:
             if self._outvotes_baseline(scan, first):
                 return False
             raise UnusableScanError(str(failure).partition("; ")[0]) from failure
-        distances = total._details.distances
+        distances = details_of(total).distances
         assert distances is not None
         coverage = _coverage(baseline, aligned, np.isfinite(distances.distance))
         if coverage < self.site.least_coverage:
@@ -214,7 +214,7 @@ class Series:
                 )
             for _, later, step in steps:
                 write_measurements(step, self.folder(later) / "since_previous")
-                if any(map(is_sudden, step._details.events)):
+                if any(map(is_sudden, details_of(step).events)):
                     write_report(step, self.folder(later) / "since_previous", with_cloud=False)
 
         with self.store.transaction():
@@ -228,8 +228,8 @@ class Series:
                     earlier,
                     is_newest=not after or later["digest"] == accepted[-1]["digest"],
                 )
-            subjects.find_patches(scan, total._details.events, self._measured)
-            subjects.record(scan, self._measured(scan), total._details.events)
+            subjects.find_patches(scan, details_of(total).events, self._measured)
+            subjects.record(scan, self._measured(scan), details_of(total).events)
             subjects.update_forecasts()
             # A series that is being worked out again does not relive its old alerts.
             if not after and scan["time"] >= (self.store["judged_until"] or 0):
@@ -249,7 +249,7 @@ class Series:
             "UPDATE scans SET previous = ? WHERE digest = ?", earlier["digest"], later["digest"]
         )
         self.store.run("DELETE FROM events WHERE scan = ?", later["digest"])
-        for event, details in zip(step._details.events, step.summary["events"], strict=True):
+        for event, details in zip(details_of(step).events, step.summary["events"], strict=True):
             if is_sudden(event):
                 x, y, z = event.centre.tolist()
                 figures = json.dumps(

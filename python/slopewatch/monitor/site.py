@@ -19,10 +19,10 @@ from pydantic import (
     model_validator,
 )
 
-from ..errors import InputError
 from ..io.limits import check_readable
 from ..io.text import decode
-from ..options import CompareOptions, Options, ReadOptions
+from ..model.errors import InputError
+from ..model.options import CompareOptions, Options, ReadOptions
 
 Number = Annotated[float, Field(allow_inf_nan=False)]
 Positive = Annotated[float, Field(gt=0)]

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, SlopewatchError
+from ..model.errors import InputError, SlopewatchError
 
 # One script for each schema version. A released script never changes; add another.
 MIGRATIONS = [

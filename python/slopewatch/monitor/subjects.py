@@ -11,15 +11,15 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from ..areas import Area
-from ..arrays import Floats
+from ..alignment.survey import Survey
 from ..change.detection import Z95
 from ..change.event import Event
 from ..change.events import core_areas
-from ..change.survey import Survey
-from ..errors import InputError
 from ..io.areas import read_areas
-from ..terrain.face import frame_at, into_frame
+from ..model.areas import Area
+from ..model.arrays import Floats
+from ..model.errors import InputError
+from ..model.frames import frame_at, into_frame
 from .forecast import WINDOWS, forecast
 from .motion import samples_of
 from .site import WHOLE_SLOPE, SiteFile

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from ..errors import InputError
+from ..model.errors import InputError
 
 DAY, HOUR = 86_400.0, 3_600.0
 YEAR_FIRST = re.compile(

@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ..change.compare import Change
+from ..change.compare import Change, details_of
 from ..change.event_files import events_csv, events_geojson
 from ..change.profiles import profiles_csv
 from ..change.volumes import histogram
@@ -14,6 +14,7 @@ from ..io.atomic import together, write_bytes, write_text
 from ..io.clouds import write_cloud
 from ..io.rasters import write_raster
 from ..io.text import csv_text
+from ..model.source import provenance_of
 from .pages import render_change, render_cloud
 from .pictures import pictures_of
 from .view import view_of
@@ -40,7 +41,7 @@ def write_change(change: Change, folder: str | PathLike[str]) -> None:
 
 
 def write_measurements(change: Change, folder: Path) -> None:
-    inputs = change.difference._provenance.inputs
+    inputs = provenance_of(change.difference).inputs
     kept = {path.resolve() for path in inputs}
     with together(
         outdated=[folder / name for name in OPTIONAL if (folder / name).resolve() not in kept]
@@ -58,7 +59,7 @@ def write_measurements(change: Change, folder: Path) -> None:
 
 
 def write_report(change: Change, folder: Path, with_cloud: bool) -> None:
-    inputs, view = change.difference._provenance.inputs, view_of(change)
+    inputs, view = provenance_of(change.difference).inputs, view_of(change)
     with_cloud = with_cloud and view["cloud"] is not None
     for name, picture in pictures_of(change).items():
         write_bytes(folder / f"{name}.png", picture, inputs)
@@ -72,12 +73,12 @@ def write_report(change: Change, folder: Path, with_cloud: bool) -> None:
 
 
 def _texts(change: Change) -> Iterator[tuple[str, str]]:
-    summary, details = change.summary, change._details
+    summary, details = change.summary, details_of(change)
     yield "events.csv", events_csv(summary["events"])
     yield (
         "events.geojson",
         events_geojson(
-            summary["events"], change.difference.crs, change.difference._provenance.as_json()
+            summary["events"], change.difference.crs, provenance_of(change.difference).as_json()
         ),
     )
     classes = [{"slope_deg": [0, 90], **summary["statistics"]}, *summary["by_slope"]]

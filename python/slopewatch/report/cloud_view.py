@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from ..arrays import Floats, Mask
 from ..change.distances import Distances
-from ..cloud import LOW_OUTLIER, Cloud
+from ..model.arrays import Floats, Mask
+from ..model.cloud import LOW_OUTLIER, Cloud, metres_of
 from ..terrain.extent import without_strays
 from .style import CHANGE_STOPS, NOT_SEEN, colour_limit
 
@@ -46,7 +46,7 @@ def _ramp(dark: str, light: str) -> list[tuple[float, str]]:
 
 
 def classes_scene(cloud: Cloud) -> dict[str, Any]:
-    xyz = cloud._metres()
+    xyz = metres_of(cloud)
     origin, low = (
         np.median(xyz[:: len(xyz) // 1000 + 1], axis=0).round(),
         np.asarray(cloud.classification == LOW_OUTLIER),

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Floats, Mask
 from ..change.distances import Distances
-from ..terrain.face import frame_at, into_frame
+from ..model.arrays import Floats, Mask
+from ..model.frames import frame_at, into_frame
 from .style import CHANGE_COLOURS, NOT_SEEN, Pixels, colour_limit, darken, pixel_of
 
 MOST_PIXELS = 1500

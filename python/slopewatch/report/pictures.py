@@ -14,13 +14,14 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import LogLocator, NullLocator
 
 from .. import _core
-from ..change.compare import Change
+from ..change.compare import Change, details_of
 from ..change.distances import Distances
 from ..change.event import Event
 from ..change.heights import HeightChange
 from ..change.profiles import EPOCHS, Profile
 from ..change.volumes import histogram
-from ..progress import stage
+from ..model.source import provenance_of
+from ..runtime.progress import stage
 from .face_view import face_image
 from .style import (
     CHANGE_COLOURS,
@@ -50,7 +51,7 @@ def once_for_each(make: Callable[[Change], Made]) -> Callable[[Change], Made]:
 @once_for_each  # the files and the page show the same pictures
 def pictures_of(change: Change) -> dict[str, bytes]:
     """PNG files by name."""
-    details = change._details
+    details = details_of(change)
     with stage("Drawing"):
         figures = {
             "ddem": map_figure(details.heights),
@@ -62,7 +63,7 @@ def pictures_of(change: Change) -> dict[str, bytes]:
         if details.profiles:
             figures["profiles"] = profile_figure(details.profiles)
         return {
-            name: png(figure, change.difference._provenance) for name, figure in figures.items()
+            name: png(figure, provenance_of(change.difference)) for name, figure in figures.items()
         }
 
 

@@ -3,13 +3,13 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..cloud import LOW_OUTLIER, Cloud
+from ..model.cloud import LOW_OUTLIER, Cloud, metres_of
 from .style import new_figure
 
 
 def section_figure(cloud: Cloud, thickness: float = 1.5) -> Figure:
     """A slice along y through the middle of a classified cloud."""
-    xyz = cloud._metres()
+    xyz = metres_of(cloud)
     xyz = xyz - np.median(xyz, axis=0)
     inside = np.abs(xyz[:, 0]) < thickness / 2
     low = cloud.classification == LOW_OUTLIER

@@ -10,7 +10,7 @@ from matplotlib.colors import ListedColormap, to_hex, to_rgba
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from ..provenance import Provenance
+from ..model.provenance import Provenance
 
 Pixels = NDArray[np.uint8]  # RGBA
 

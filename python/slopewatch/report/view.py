@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.image import imsave
 
-from ..change.compare import Change
-from ..terrain.face import into_frame
+from ..change.compare import Change, details_of
+from ..model.frames import into_frame
 from .cloud_view import change_scene
 from .pictures import map_pixels, once_for_each, pictures_of
 from .style import CHANGE_STOPS, NO_CHANGE, NOT_SEEN, UNRELIABLE
@@ -20,7 +20,7 @@ def data_url(png: bytes) -> str:
 
 @once_for_each
 def view_of(change: Change) -> dict[str, Any]:
-    details = change._details
+    details = details_of(change)
     grids = details.heights.grids
     left, bottom, right, top = grids.layout.bounds
     pixels, limit = map_pixels(details.heights)

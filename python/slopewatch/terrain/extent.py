@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from ..arrays import Floats, Singles
-from ..cloud import bounds_of
+from ..model.arrays import Floats, Singles
+from ..model.cloud import bounds_of
 
 Squares = NDArray[np.int64]
 

@@ -8,17 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from ..arrays import Floats
-from ..cloud import Cloud, bounds_of
-from ..crs import Site
-from ..errors import InputError
-from ..ground import ground_of
-from ..memory import expect
-from ..options import TerrainOptions
-from ..progress import stage
-from ..raster import Layout, Raster, raster_from_metres
+from ..ground.filtering import ground_of
+from ..model.arrays import Floats
+from ..model.cloud import Cloud, bounds_of, metres_of, scanners_in_metres
+from ..model.errors import InputError
+from ..model.frames import into_frame
+from ..model.options import TerrainOptions, options_json
+from ..model.raster import Layout, Raster, measure_on, raster_from_metres
+from ..model.source import name_of, provenance_of, site_of
+from ..runtime.memory import expect
+from ..runtime.progress import stage
 from .extent import Sampling, sampling_of, without_strays
-from .face import into_frame, principal_frame
+from .face import principal_frame
 
 AnyTerrainOptions = TypeVar("AnyTerrainOptions", bound=TerrainOptions)
 
@@ -37,9 +38,9 @@ class Terrain:
 def make_terrain(points: Cloud | ArrayLike, options: TerrainOptions | None = None) -> Terrain:
     """Grid a cloud's class 2, filtering the cloud first if it has none. Shadows stay NaN."""
     ground, options = ground_of(points), options or TerrainOptions()
-    xyz, frame = without_strays(ground._metres()), None
+    xyz, frame = without_strays(metres_of(ground)), None
     if options.frame == "face":
-        frame = principal_frame(xyz[_core.thin(xyz, 0.2)], ground._scanners_in_metres)
+        frame = principal_frame(xyz[_core.thin(xyz, 0.2)], scanners_in_metres(ground))
         xyz = into_frame(frame, xyz)
     if not (options.resolution and options.max_gap):
         options, _ = settle_options([sampling_of(xyz)], options)
@@ -48,10 +49,10 @@ def make_terrain(points: Cloud | ArrayLike, options: TerrainOptions | None = Non
     expect(CELL_COST * layout.rows * layout.columns)
     heights, distance = grid_points(xyz, layout, options)
     if np.isnan(heights).all():
-        raise covers_no_cell(ground._name, layout)
-    provenance = ground._provenance.after("dtm", options._as_json())
-    model = raster_from_metres(heights, layout, Site(ground.crs, ground._units), frame, provenance)
-    return Terrain(model, model._measure(distance))
+        raise covers_no_cell(name_of(ground), layout)
+    provenance = provenance_of(ground).after("dtm", options_json(options))
+    model = raster_from_metres(heights, layout, site_of(ground), frame, provenance)
+    return Terrain(model, measure_on(model, distance))
 
 
 def covers_no_cell(name: str, layout: Layout) -> InputError:

@@ -14,10 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from ..arrays import Floats, Singles
-from ..change.compare import Change, series_of
-from ..change.grids import CELL_COST
-from ..change.survey import (
+from ..alignment.survey import (
     FINEST_SPACING,
     MOST_COVER,
     Scales,
@@ -26,18 +23,22 @@ from ..change.survey import (
     placed,
     prepare,
 )
-from ..crs import Site
-from ..errors import InputError
+from ..change.compare import Change, series_of
+from ..change.grids import CELL_COST
 from ..io.bands import open_bands
 from ..io.rasters import is_raster, read_raster
-from ..options import CompareOptions, TerrainOptions
-from ..raster import Layout, Raster
+from ..model.arrays import Floats, Singles
+from ..model.cloud import viewpoints_of
+from ..model.errors import InputError
+from ..model.options import CompareOptions, TerrainOptions
+from ..model.raster import Layout, Raster
+from ..model.source import provenance_of, site_of, units_of
+from ..points.cluster import Arrays
+from ..points.cutting import Cost, Lattice, cut_tiles
+from ..points.pages import EVERYWHERE, Store, Tile
+from ..points.workspace import Job
 from ..terrain.extent import Sampling
-from .cluster import Arrays
-from .cutting import Cost, Lattice, cut_tiles
-from .job import Job
 from .scan import Ground, Scan
-from .store import EVERYWHERE, Store, Tile
 from .terrain import grid_in_tiles, sampling_in_tiles
 from .thinning import thinned
 
@@ -158,8 +159,8 @@ def _prepared(epoch: Ground | Raster, first: Survey | None) -> Survey:
     name, site, link = placed(like, first, None)
 
     def to_site(metres: Floats) -> Floats:
-        xyz = link.to_site(metres / like._units.xyz)
-        check_projected(xyz, link, name, Site(like.crs, like._units), site)
+        xyz = link.to_site(metres / units_of(like).xyz)
+        check_projected(xyz, link, name, site_of(like), site)
         return xyz
 
     ground = epoch.stored(to_site, first and first.provenance.inputs)
@@ -173,11 +174,11 @@ def _prepared(epoch: Ground | Raster, first: Survey | None) -> Survey:
     return StoredSurvey(
         name,
         site,
-        like._provenance,
+        provenance_of(like),
         xyz,
         link,
-        cover=link.to_site(np.concatenate(cover) / like._units.xyz),
-        scanners=link.to_site(like._viewpoints),
+        cover=link.to_site(np.concatenate(cover) / units_of(like).xyz),
+        scanners=link.to_site(viewpoints_of(like)),
         notes=(note,) if spacing > natural else (),
         job=job,
         ground=ground,

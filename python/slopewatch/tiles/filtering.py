@@ -13,16 +13,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from ..arrays import Floats, Mask, Singles
-from ..cloud import GROUND, Cloud
-from ..ground import LEAST_LAST_SHARE, Classes, Method, Whole
-from ..options import FilterOptions
-from ..survey_kind import count_walls, kind_of
-from .cluster import Arrays
-from .cutting import Cost, Lattice, cut_tiles
-from .job import Job, pooled_median
-from .scratch import Saved
-from .store import EVERYWHERE, Store, Tile
+from ..ground.filtering import LEAST_LAST_SHARE, Classes, Method, Whole
+from ..ground.survey_kind import count_walls, kind_of
+from ..model.arrays import Floats, Mask, Singles
+from ..model.cloud import GROUND, Cloud, scanners_in_metres
+from ..model.options import FilterOptions
+from ..points.cluster import Arrays
+from ..points.cutting import Cost, Lattice, cut_tiles
+from ..points.pages import EVERYWHERE, Store, Tile
+from ..points.scratch import Saved
+from ..points.workspace import Job, pooled_median
 
 # The widest cells in which the noise is measured. Tiles must not cut them.
 WIDEST_CELL = 0.4
@@ -61,7 +61,7 @@ def find_ground(job: Job, store: Store, like: Cloud, options: FilterOptions) -> 
 
 class _Filtering:
     def __init__(self, job: Job, store: Store, like: Cloud, options: FilterOptions) -> None:
-        self.job, self.store, self.scanners = job, store, like._scanners_in_metres
+        self.job, self.store, self.scanners = job, store, scanners_in_metres(like)
         every = np.arange(0, len(self.store), _core.origin_stride(len(self.store)))
         origin, self.corner = _core.origin_amid(self.store.take(every))
         self.origin = tuple(origin)

@@ -7,19 +7,20 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Floats, Mask
-from ..cloud import GROUND, LOW_OUTLIER, Cloud
-from ..crs import require_lengths
-from ..ground import last_returns, no_ground, with_classes
+from ..ground.filtering import last_returns, no_ground, with_classes
 from ..io.clouds import write_stream
 from ..io.columns import Columns
 from ..io.laz_layers import LayeredFile
 from ..io.stream import Stream
-from ..options import FilterOptions
+from ..model.arrays import Floats, Mask
+from ..model.cloud import GROUND, LOW_OUTLIER, Cloud, count_in_class
+from ..model.crs import require_lengths
+from ..model.options import FilterOptions
+from ..model.source import name_of, provenance_of, units_of, with_provenance
+from ..points.pages import Store
+from ..points.workspace import Job
 from ..terrain.extent import without_strays
 from .filtering import Found, find_ground
-from .job import Job
-from .store import Store
 
 
 @dataclass(frozen=True)
@@ -33,13 +34,13 @@ class Scan:
     def store(self) -> Store:
         def runs() -> Iterator[Columns]:
             for piece in self.stream.pieces():
-                xyz = piece.xyz * piece._units.xyz
+                xyz = piece.xyz * units_of(piece).xyz
                 yield {"xyz": xyz, "is_last": last_returns(piece), "is_ground": piece.is_ground}
 
-        return self.job.store(self.stream.like._provenance.inputs, runs, self.stream.count)
+        return self.job.store(provenance_of(self.stream.like).inputs, runs, self.stream.count)
 
     def filter(self, options: FilterOptions) -> Found:
-        require_lengths(self.stream.like.crs, self.stream.like._name)
+        require_lengths(self.stream.like.crs, name_of(self.stream.like))
         return find_ground(self.job, self.store, self.stream.like, options)
 
     def write(
@@ -53,7 +54,10 @@ class Scan:
             first = 0
             for piece in self.stream.pieces():
                 done = with_classes(piece, found.between(first, len(piece)), found.how)
-                first, low_outliers = first + len(piece), low_outliers + done._count(LOW_OUTLIER)
+                first, low_outliers = (
+                    first + len(piece),
+                    low_outliers + count_in_class(done, LOW_OUTLIER),
+                )
                 yield done.select(done.is_ground) if ground_only else done
 
         like = Ground(self, found).like
@@ -78,9 +82,11 @@ class Ground:
     def like(self) -> Cloud:
         like = self.scan.stream.like
         history = (
-            like._provenance.after("filter", self.found.how) if self.found else like._provenance
+            provenance_of(like).after("filter", self.found.how)
+            if self.found
+            else provenance_of(like)
         )
-        return replace(like, _provenance=self.scan.job.recorded(history))
+        return with_provenance(like, self.scan.job.recorded(history))
 
     def runs(self) -> Iterator[tuple[Floats, Mask]]:
         """All the points, and which are ground."""
@@ -99,7 +105,7 @@ class Ground:
             len(whole),
         )
         if len(store) < 3:
-            raise no_ground(self.like._name, len(whole))
+            raise no_ground(name_of(self.like), len(whole))
         sample = store.sample()[0]
         if len(without_strays(np.array(store.bounds), sample)) == 2:
             return store

@@ -15,14 +15,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from ..arrays import Floats
-from ..cloud import bounds_of
-from ..crs import Site, require_lengths
 from ..io.columns import Columns
 from ..io.rasters import unit_name
-from ..options import TerrainOptions
-from ..progress import stage
-from ..raster import Layout, raster_from_metres
+from ..model.arrays import Floats
+from ..model.cloud import bounds_of, scanners_in_metres
+from ..model.crs import require_lengths
+from ..model.options import TerrainOptions, options_json
+from ..model.raster import Layout, grid_units_of, measure_on, raster_from_metres
+from ..model.source import name_of, provenance_of, site_of
+from ..points.cluster import Arrays
+from ..points.cutting import Cost, Lattice, cut_tiles
+from ..points.pages import EVERYWHERE, Store, Tile
+from ..points.scratch import Saved
+from ..points.workspace import Job, pooled_median
+from ..runtime.progress import stage
 from ..terrain.extent import (
     CELL_SIZES,
     Sampling,
@@ -33,12 +39,7 @@ from ..terrain.extent import (
 )
 from ..terrain.face import principal_frame
 from ..terrain.model import covers_no_cell, interpolated, margin_of, only_seen, settle_options
-from .cluster import Arrays
-from .cutting import Cost, Lattice, cut_tiles
-from .job import Job, pooled_median
 from .scan import Ground
-from .scratch import Saved
-from .store import EVERYWHERE, Store, Tile
 from .thinning import thinned
 
 SAMPLING = Cost(110, 60)
@@ -160,11 +161,11 @@ def write_terrain(
     from ..io.bands import banded_cog
 
     job, like, store, frame = ground.scan.job, ground.like, ground.stored(), None
-    require_lengths(like.crs, like._name)
+    require_lengths(like.crs, name_of(like))
     bounds = store.bounds
     if options.frame == "face":
         frame = principal_frame(
-            thinned(job, store, 0.2, job.room // FACING_COST).xyz, like._scanners_in_metres
+            thinned(job, store, 0.2, job.room // FACING_COST).xyz, scanners_in_metres(like)
         )
         store = store.seen_from(frame)
         bounds = bounds_of(
@@ -176,7 +177,7 @@ def write_terrain(
     layout = Layout.covering(*bounds, options.resolution)
     model = grid_in_tiles(job, store, layout, options, job.room)
 
-    site, history = Site(like.crs, like._units), like._provenance.after("dtm", options._as_json())
+    site, history = site_of(like), provenance_of(like).after("dtm", options_json(options))
     corner = raster_from_metres(np.zeros((1, 1)), layout, site, frame, history)
     height, seen = max(job.room // BAND_COST // layout.columns, 1), 0
     with (
@@ -186,18 +187,18 @@ def write_terrain(
     ):
         heights_out, distance_out = (
             stack.enter_context(banded_cog(target, r, (layout.rows, layout.columns), unit_name(r)))
-            for target, r in zip(targets, (corner, corner._measure(corner.values)), strict=True)
+            for target, r in zip(targets, (corner, measure_on(corner, corner.values)), strict=True)
         )
         for first in range(0, layout.rows, height):
             heights, distance = model.rows(first, min(first + height, layout.rows))
-            heights_out(first, (heights / corner._grid_units.vertical).astype(np.float32))
+            heights_out(first, (heights / grid_units_of(corner).vertical).astype(np.float32))
             distance_out(first, distance.astype(np.float32))
             seen += int(np.isfinite(heights).sum())
             advance(first / layout.rows)
             del heights, distance
         if not seen:
-            raise covers_no_cell(like._name, layout)
-    return options._as_json(), (layout.rows, layout.columns), seen
+            raise covers_no_cell(name_of(like), layout)
+    return options_json(options), (layout.rows, layout.columns), seen
 
 
 def _sampling(xyz: Floats) -> Arrays:

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _core
-from ..arrays import Floats
-from ..change.survey import round_spacing, spacings_at, thin
-from .cluster import Arrays
-from .cutting import Cost, Lattice, cut_tiles
-from .job import Job, pooled_median
-from .store import Store
+from ..alignment.survey import round_spacing, spacings_at, thin
+from ..model.arrays import Floats
+from ..points.cluster import Arrays
+from ..points.cutting import Cost, Lattice, cut_tiles
+from ..points.pages import Store
+from ..points.workspace import Job, pooled_median
 
 THINNING = Cost(100, 60)
 

@@ -13,7 +13,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(distance_to_points, module)?)
 }
 
-/// Any object with the attributes of `slopewatch.raster.Layout`.
+/// Any object with the attributes of `slopewatch.model.raster.Layout`.
 #[derive(FromPyObject)]
 struct Cells {
     left: f64,

@@ -23,7 +23,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(landmarks, module)?)
 }
 
-/// Any object with the attributes of `slopewatch.ground.Whole`.
+/// Any object with the attributes of `slopewatch.ground.filtering.Whole`.
 #[derive(FromPyObject)]
 pub struct Known<'py> {
     origin: [f64; 3],

@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from ..errors import InputError
-from ..memory import MB, available
-from ..options import TilingOptions
+from ..model.errors import InputError
+from ..model.options import TilingOptions, limit_of
+from ..runtime.memory import MB, available
 
 LEAST_ROOM = 50 * MB
 # Workers may have less than this machine, and there should be tiles for them all.
@@ -37,7 +37,7 @@ def fits_in_one_piece(appetite: Appetite, points: int) -> bool:
 
 def budget_for(options: TilingOptions, appetite: Appetite) -> Budget:
     least = math.ceil((appetite.libraries + LEAST_ROOM) / (1 - SLACK) / (10 * MB)) * 10 * MB
-    limit = options._limit
+    limit = limit_of(options)
     if limit is None:
         # Round, so that a resumed run is likely to cut the same tiles.
         share = max(available(), least)

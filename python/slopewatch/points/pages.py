@@ -15,10 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from ..arrays import Floats, Mask, Singles
-from ..cloud import bounds_of
 from ..io.columns import Columns
-from ..terrain.face import transform
+from ..model.arrays import Floats, Mask, Singles
+from ..model.cloud import bounds_of
+from ..model.frames import transform
 from .scratch import Saved
 
 PAGE, BLOCK_PAGES = 4096, 16

@@ -49,9 +49,10 @@ class Options:
             ):
                 raise InputError(f"{name} is {value!r}, but must be a positive number of {unit}")
 
-    def _as_json(self) -> dict[str, Any]:
-        values = {declared.name: getattr(self, declared.name) for declared in fields(self)}
-        return dict(json.loads(json.dumps(values, default=_plain)))
+
+def options_json(options: Options) -> dict[str, Any]:
+    values = {declared.name: getattr(options, declared.name) for declared in fields(options)}
+    return dict(json.loads(json.dumps(values, default=_plain)))
 
 
 def _plain(value: Any) -> Any:
@@ -110,19 +111,19 @@ class TilingOptions(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.max_memory is not None and self._limit is None:
+        if self.max_memory is not None and limit_of(self) is None:
             raise InputError(
                 f"max-memory is {self.max_memory!r}, but must be a number and a unit, "
                 "such as 800MB, 4GB or 1.5GiB"
             )
 
-    @property
-    def _limit(self) -> int | None:
-        """In bytes."""
-        size = re.fullmatch(
-            r"(\d{1,15}(?:\.\d*)?|\.\d+) ?([kmgt])(i?)b?", str(self.max_memory).strip().lower()
-        )
-        return size and int(float(size[1]) * (1024 if size[3] else 1000) ** " kmgt".index(size[2]))
+
+def limit_of(options: TilingOptions) -> int | None:
+    """In bytes."""
+    size = re.fullmatch(
+        r"(\d{1,15}(?:\.\d*)?|\.\d+) ?([kmgt])(i?)b?", str(options.max_memory).strip().lower()
+    )
+    return size and int(float(size[1]) * (1024 if size[3] else 1000) ** " kmgt".index(size[2]))
 
 
 @dataclass(frozen=True, kw_only=True)

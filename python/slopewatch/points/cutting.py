@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats, Mask, Singles
-from ..errors import InputError
-from .store import EVERYWHERE, Store, Tile
+from ..model.arrays import Floats, Mask, Singles
+from ..model.errors import InputError
+from .pages import EVERYWHERE, Store, Tile
 
 # How far from an even split a cut may be, as a share of the points, to fall on a rounder line.
 LEEWAY = 0.1

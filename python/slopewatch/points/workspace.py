@@ -16,14 +16,14 @@ from ..io.columns import Columns
 from ..io.limits import Stamp, check_readable, require_unchanged, stamps_of
 from ..io.rasters import is_raster
 from ..io.stream import Stream
-from ..memory import keep_no_large_blocks, trim_heap, watched
-from ..options import ReadOptions, TilingOptions
-from ..progress import stage
-from ..provenance import Provenance
+from ..model.options import ReadOptions, TilingOptions
+from ..model.provenance import Provenance
+from ..runtime.memory import keep_no_large_blocks, trim_heap, watched
+from ..runtime.progress import stage
 from .budget import Appetite, Budget, budget_for, fits_in_one_piece
 from .cluster import Arrays, Runner, Work, runner_at
+from .pages import Store, Tile, write_store
 from .scratch import Saved, Scratch, digest, scratch_for
-from .store import Store, Tile, write_store
 
 Result = TypeVar("Result")
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats, Mask
+from ..model.arrays import Floats, Mask
 
 # A slide may cover up to the rest of the scene.
 STABLE_SHARE = 0.55

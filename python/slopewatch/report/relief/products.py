@@ -5,7 +5,6 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -16,15 +15,16 @@ import shapely
 from contourpy import contour_generator
 from numpy.typing import NDArray
 
-from ..arrays import Floats
-from ..crs import horizontal_part
-from ..errors import InputError
-from ..io.atomic import draft_of, together, write_bytes
-from ..io.bands import Bands, banded_cog, open_bands
-from ..options import ReadOptions, ReliefOptions
-from ..progress import stage
-from ..raster import Raster
-from ..report.style import png
+from ...io.atomic import draft_of, together, write_bytes
+from ...io.bands import Bands, banded_cog, open_bands
+from ...model.arrays import Floats
+from ...model.crs import horizontal_part
+from ...model.errors import InputError
+from ...model.options import ReadOptions, ReliefOptions, options_json
+from ...model.raster import Raster, measure_on
+from ...model.source import name_of, provenance_of, with_provenance
+from ...runtime.progress import stage
+from ..style import png
 from .sheets import Previews
 from .views import VIEWS, Band, Stretch, reach_in_cells
 
@@ -48,10 +48,10 @@ def write_relief(
     with together() as batch, ExitStack() as files:
         source = files.enter_context(open_bands(terrain, reading or ReadOptions()))
         stretch = _stretch(source, options)
-        history = source.like._provenance.after(
-            "relief", options._as_json() | {"contour_interval": stretch.interval}
+        history = provenance_of(source.like).after(
+            "relief", options_json(options) | {"contour_interval": stretch.interval}
         )
-        like = replace(source.like._measure(source.like.values), _provenance=history)
+        like = with_provenance(measure_on(source.like, source.like.values), history)
         with ExitStack() as writers, stage("Drawing the relief") as advance:
             sinks = {
                 name: writers.enter_context(
@@ -132,7 +132,7 @@ def _stretch(source: Bands, options: ReliefOptions) -> Stretch:
                     "levels; widen it"
                 )
             return stretch
-    raise InputError(f"{source.like._name} has no heights: its cells are nodata")
+    raise InputError(f"{name_of(source.like)} has no heights: its cells are nodata")
 
 
 def _contour_lines(
@@ -165,7 +165,7 @@ def _write_lines(target: Path, lines: list[tuple[float, shapely.Geometry]], like
     )
     with (
         tempfile.TemporaryDirectory() as scratch,
-        draft_of(target, like._provenance.inputs) as draft,
+        draft_of(target, provenance_of(like).inputs) as draft,
         warnings.catch_warnings(action="ignore"),
     ):
         made = Path(scratch) / target.name  # GDAL wants the name's ending

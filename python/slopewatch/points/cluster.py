@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import __version__
-from ..errors import InputError, SlopewatchError
-from ..memory import keep_no_large_blocks
+from ..model.errors import InputError, SlopewatchError
+from ..runtime.memory import keep_no_large_blocks
 
 Arrays = Sequence[NDArray[Any]]
 

@@ -1,7 +1,7 @@
 """The raster, and where its cells lie."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from .arrays import Floats
 from .crs import Site, Units
 from .errors import InputError
 from .provenance import Provenance
+from .source import Sourced, name_of, units_of, with_source, with_units
 
 MOST_CELLS = 400_000_000
 
@@ -104,7 +105,7 @@ def check_size(columns: int, rows: int, name: str, remedy: str) -> None:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Raster:
+class Raster(Sourced):
     """Square cells in rows from the top down, in the units of the CRS. NaN is "not seen".
 
     `left` and `top` are the outer edges of the first cell. The model of a face has a `frame`:
@@ -117,66 +118,58 @@ class Raster:
     cell_size: float
     crs: CRS | None = None
     frame: Floats | None = None
-    _stated_units: Units | None = field(default=None, kw_only=True)
-    _provenance: Provenance = field(default_factory=Provenance, kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "values", np.ascontiguousarray(self.values, np.float64))
         object.__setattr__(self, "crs", reference.parse(self.crs))
         if self.values.ndim != 2 or not self.values.size:
             raise InputError(
-                f"{self._name} has shape {self.values.shape}, but must be rows by columns"
+                f"{name_of(self)} has shape {self.values.shape}, but must be rows by columns"
             )
         if not 0 < self.cell_size < math.inf:
             raise InputError(
-                f"{self._name} has a cell size of {self.cell_size}, which must be positive"
+                f"{name_of(self)} has a cell size of {self.cell_size}, which must be positive"
             )
 
     def __repr__(self) -> str:
         rows, columns = self.values.shape
         return f"<Raster of {columns} by {rows} cells, {reference.describe(self.crs)}>"
 
-    @property
-    def _name(self) -> str:
-        return self._provenance.name("the raster")
 
-    @property
-    def _units(self) -> Units:
-        return self._stated_units or reference.units_of(self.crs)
+def grid_units_of(raster: Raster) -> Units:
+    """Of its cells and values. The model of a face is in metres, whatever its CRS."""
+    return units_of(raster) if raster.frame is None else Units()
 
-    @property
-    def _grid_units(self) -> Units:
-        return self._units if self.frame is None else Units()
 
-    @property
-    def _cells(self) -> Layout:
-        rows, columns = self.values.shape
-        return Layout(self.left, self.top, self.cell_size, columns, rows)
+def cells_of(raster: Raster) -> Layout:
+    """In its own units."""
+    rows, columns = raster.values.shape
+    return Layout(raster.left, raster.top, raster.cell_size, columns, rows)
 
-    @property
-    def _layout(self) -> Layout:
-        """In metres."""
-        reference.require_lengths(self.crs, self._name)
-        return self._cells.scaled(self._grid_units.horizontal)
 
-    def _metres(self) -> Floats:
-        return (
-            self.values
-            if self._grid_units.vertical == 1
-            else self.values * self._grid_units.vertical
-        )
+def layout_of(raster: Raster) -> Layout:
+    """In metres."""
+    reference.require_lengths(raster.crs, name_of(raster))
+    return cells_of(raster).scaled(grid_units_of(raster).horizontal)
 
-    def _sample(self, x: Floats, y: Floats) -> Floats:
-        return self._cells.sample(self.values, x, y)
 
-    def _measure(self, values: Floats) -> "Raster":
-        """A raster on the same cells whose values are in metres, and are not heights."""
-        if self.frame is not None:
-            return replace(self, values=values)
-        crs = reference.horizontal_part(self.crs) if self.crs else None
-        return replace(
-            self, values=values, crs=crs, _stated_units=Units(self._units.horizontal, 1.0)
-        )
+def heights_of(raster: Raster) -> Floats:
+    """In metres."""
+    unit = grid_units_of(raster).vertical
+    return raster.values if unit == 1 else raster.values * unit
+
+
+def values_at(raster: Raster, x: Floats, y: Floats) -> Floats:
+    return cells_of(raster).sample(raster.values, x, y)
+
+
+def measure_on(raster: Raster, values: Floats) -> Raster:
+    """A raster on the same cells whose values are in metres, and are not heights."""
+    if raster.frame is not None:
+        return replace(raster, values=values)
+    crs = reference.horizontal_part(raster.crs) if raster.crs else None
+    units = Units(units_of(raster).horizontal, 1.0)
+    return with_units(replace(raster, values=values, crs=crs), units)
 
 
 def raster_from_metres(
@@ -191,13 +184,8 @@ def raster_from_metres(
         heights, layout = heights / site.units.vertical, layout.scaled(1 / site.units.horizontal)
     else:
         frame = np.diag([*1 / site.units.xyz, 1]) @ frame
-    return Raster(
-        heights,
-        layout.left,
-        layout.top,
-        layout.cell,
-        site.crs,
-        frame,
-        _stated_units=site.units,
-        _provenance=provenance,
+    return with_source(
+        Raster(heights, layout.left, layout.top, layout.cell, site.crs, frame),
+        provenance,
+        site.units,
     )

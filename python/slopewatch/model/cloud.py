@@ -1,6 +1,5 @@
 """The point cloud."""
 
-from copy import copy
 from dataclasses import dataclass, field
 from typing import Any, Protocol, Self
 
@@ -8,12 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS
 
-from . import _core
+from .. import _core
 from . import crs as reference
 from .arrays import Floats, Mask
-from .crs import Units
 from .errors import InputError
-from .provenance import Provenance
+from .source import Sourced, altered, name_of, units_of
 
 UNCLASSIFIED, GROUND, LOW_OUTLIER = 1, 2, 7
 
@@ -27,7 +25,7 @@ class Records(Protocol):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Cloud:
+class Cloud(Sourced):
     """Points in their file's order, CRS and units.
 
     `classification` holds ASPRS classes. `attributes` holds further values, one for each point.
@@ -39,12 +37,10 @@ class Cloud:
     classification: NDArray[np.uint8] | None = None
     attributes: dict[str, NDArray[Any]] = field(default_factory=dict)
     scanners: Floats | None = None
-    _stated_units: Units | None = field(default=None, kw_only=True)
     _records: Records | None = field(default=None, kw_only=True)
-    _provenance: Provenance = field(default_factory=Provenance, kw_only=True)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "xyz", _coordinates(self.xyz, self._name))
+        object.__setattr__(self, "xyz", _coordinates(self.xyz, name_of(self)))
         object.__setattr__(self, "crs", reference.parse(self.crs))
         if self.scanners is not None:
             object.__setattr__(
@@ -76,50 +72,55 @@ class Cloud:
             raise InputError(f"the mask has {len(chosen)} values for {len(self)} points")
         if chosen.ndim != 1:
             raise InputError(f"the choice has shape {chosen.shape}, but must be a mask or indices")
-        return self._rows(np.flatnonzero(chosen) if chosen.dtype == bool else chosen)
+        return rows_of(self, np.flatnonzero(chosen) if chosen.dtype == bool else chosen)
 
-    def _with(self, **changes: Any) -> "Cloud":
-        """As `replace`, without going through the points again. The changes must be sound."""
-        changed = copy(self)
-        vars(changed).update(changes)
-        return changed
 
-    def _rows(self, chosen: NDArray[Any] | slice) -> "Cloud":
-        return self._with(
-            xyz=self.xyz[chosen] if isinstance(chosen, slice) else self.xyz.take(chosen, 0),
-            classification=None if self.classification is None else self.classification[chosen],
-            attributes={name: values[chosen] for name, values in self.attributes.items()},
-            _records=self._records.select(chosen) if self._records else None,
-        )
+def rows_of(cloud: Cloud, chosen: NDArray[Any] | slice) -> Cloud:
+    """The points at some indices. A slice shares the cloud's memory."""
+    return altered(
+        cloud,
+        xyz=cloud.xyz[chosen] if isinstance(chosen, slice) else cloud.xyz.take(chosen, 0),
+        classification=None if cloud.classification is None else cloud.classification[chosen],
+        attributes={name: values[chosen] for name, values in cloud.attributes.items()},
+        _records=cloud._records.select(chosen) if cloud._records else None,
+    )
 
-    @property
-    def _name(self) -> str:
-        return self._provenance.name("the cloud")
 
-    @property
-    def _units(self) -> Units:
-        return self._stated_units or reference.units_of(self.crs)
+def records_of(cloud: Cloud) -> Records | None:
+    return cloud._records
 
-    def _count(self, wanted: int) -> int:
-        """How many points are in a class."""
-        return int(np.count_nonzero(self.classification == wanted))
 
-    def _columns(self, *only: str) -> dict[str, NDArray[Any]]:
-        """The attributes, with those that are still packed in the file's records."""
-        own = {name: values for name, values in self.attributes.items() if not only or name in only}
-        return (self._records.columns(only) if self._records else {}) | own
+def with_records(cloud: Cloud, records: Records | None) -> Cloud:
+    return altered(cloud, _records=records)
 
-    @property
-    def _viewpoints(self) -> Floats:
-        return np.empty((0, 3)) if self.scanners is None else self.scanners
 
-    @property
-    def _scanners_in_metres(self) -> Floats:
-        return self._viewpoints * self._units.xyz
+def stripped(cloud: Cloud) -> Cloud:
+    """Only the coordinates and the classes."""
+    return altered(cloud, attributes={}, _records=None)
 
-    def _metres(self) -> Floats:
-        reference.require_lengths(self.crs, self._name)
-        return self.xyz if self._units == Units() else self.xyz * self._units.xyz
+
+def count_in_class(cloud: Cloud, wanted: int) -> int:
+    return int(np.count_nonzero(cloud.classification == wanted))
+
+
+def columns_of(cloud: Cloud, *only: str) -> dict[str, NDArray[Any]]:
+    """The attributes, with those that are still packed in the file's records."""
+    own = {name: values for name, values in cloud.attributes.items() if not only or name in only}
+    return (cloud._records.columns(only) if cloud._records else {}) | own
+
+
+def viewpoints_of(cloud: Cloud) -> Floats:
+    """Where the scanner stood; no rows if that is not known."""
+    return np.empty((0, 3)) if cloud.scanners is None else cloud.scanners
+
+
+def scanners_in_metres(cloud: Cloud) -> Floats:
+    return viewpoints_of(cloud) * units_of(cloud).xyz
+
+
+def metres_of(cloud: Cloud) -> Floats:
+    reference.require_lengths(cloud.crs, name_of(cloud))
+    return units_of(cloud).to_metres(cloud.xyz)
 
 
 def as_cloud(points: Cloud | ArrayLike) -> Cloud:

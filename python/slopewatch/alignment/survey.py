@@ -9,16 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
-from ..arrays import Floats, Singles
-from ..cloud import Cloud, bounds_of
-from ..crs import Link, Site, reconcile, require_lengths
-from ..errors import InputError
-from ..ground import classified, ground_of
-from ..options import TerrainOptions
-from ..provenance import Provenance
-from ..raster import Layout, Raster
+from ..ground.filtering import classified, ground_of
+from ..model.arrays import Floats, Singles
+from ..model.cloud import Cloud, bounds_of, stripped, viewpoints_of
+from ..model.crs import Link, Site, reconcile, require_lengths
+from ..model.errors import InputError
+from ..model.frames import into_frame, transform
+from ..model.options import TerrainOptions
+from ..model.provenance import Provenance
+from ..model.raster import Layout, Raster, values_at
+from ..model.source import provenance_of, site_of
 from ..terrain.extent import Sampling, sampling_of, without_strays
-from ..terrain.face import into_frame, transform
 from ..terrain.model import grid_points
 
 Epoch = Cloud | Raster | ArrayLike
@@ -135,7 +136,7 @@ class Survey:
             sx, sy = (
                 row[0] * x + row[1] * y + row[2] * np.nan_to_num(z) + row[3] for row in back[:2]
             )
-            heights = self.raster._sample(*self.link.to_own(sx, sy)) * self.link.units.vertical
+            heights = values_at(self.raster, *self.link.to_own(sx, sy)) * self.link.units.vertical
             lift = self.motion[2]
             z = lift[0] * sx + lift[1] * sy + lift[2] * heights + lift[3]
         return z
@@ -158,7 +159,7 @@ def essentials(points: Cloud | ArrayLike) -> Cloud:
     cloud = classified(points)
     kept, others = cloud.is_ground, np.flatnonzero(~cloud.is_ground)
     kept[others[:: (len(others) - 1) // MOST_COVER + 1 or 1]] = True
-    bare = cloud._with(attributes={}, _records=None)
+    bare = stripped(cloud)
     return bare if kept.all() else bare.select(kept)
 
 
@@ -172,19 +173,19 @@ def prepare(epoch: Epoch, first: Survey | None = None, name: str | None = None) 
         data, cover, scanners = (
             ground_of(cloud),
             cloud.xyz.compress(~cloud.is_ground, 0),
-            cloud._viewpoints,
+            viewpoints_of(cloud),
         )
     name, site, link = placed(data, first, name)
     xyz = link.to_site(_cell_centres(data) if isinstance(data, Raster) else data.xyz)
     if len(xyz) < 3:
         raise InputError(f"{name} has no heights: its cells are nodata")
-    check_projected(xyz, link, name, Site(data.crs, data._units), site)
+    check_projected(xyz, link, name, site_of(data), site)
     # The model of a face is no map, so its cells are taken as points.
     raster = data if isinstance(data, Raster) and data.frame is None else None
     return Survey(
         name,
         site,
-        data._provenance,
+        provenance_of(data),
         xyz if raster else without_strays(xyz),
         link,
         raster,
@@ -195,8 +196,8 @@ def prepare(epoch: Epoch, first: Survey | None = None, name: str | None = None) 
 
 def placed(data: Cloud | Raster, first: Survey | None, name: str | None) -> tuple[str, Site, Link]:
     """What to call an epoch, the site of the first one, and how to bring it there."""
-    name = name or data._provenance.name("the later epoch" if first else "the earlier epoch")
-    own = Site(data.crs, data._units)
+    name = name or provenance_of(data).name("the later epoch" if first else "the earlier epoch")
+    own = site_of(data)
     if first:
         return name, first.site, reconcile(first.name, first.site, name, own)
     require_lengths(own.crs, name)

@@ -1,8 +1,8 @@
 """Coordinate reference systems and their units."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, TypeVar
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyproj import CRS, Transformer
@@ -10,7 +10,6 @@ from pyproj.exceptions import CRSError, ProjError
 
 from .arrays import Floats
 from .errors import InputError
-from .options import ReadOptions
 
 FOOT, SURVEY_FOOT = 0.3048, 1200 / 3937
 METRES_IN = {
@@ -20,7 +19,6 @@ METRES_IN = {
     "cm": 0.01,
     "mm": 0.001,
 }
-Data = TypeVar("Data")
 
 
 class Units(NamedTuple):
@@ -32,6 +30,12 @@ class Units(NamedTuple):
     @property
     def xyz(self) -> Floats:
         return np.array([self.horizontal, self.horizontal, self.vertical])
+
+    def to_metres(self, xyz: Floats) -> Floats:
+        return xyz if self == Units() else xyz * self.xyz
+
+    def from_metres(self, xyz: Floats) -> Floats:
+        return xyz if self == Units() else xyz / self.xyz
 
 
 def parse(crs: Any) -> CRS | None:
@@ -45,25 +49,11 @@ def parse(crs: Any) -> CRS | None:
         ) from None
 
 
-def overridden(data: Data, options: ReadOptions) -> Data:
-    """A cloud or a raster with the CRS and units that the user states, if any."""
-    changes: dict[str, Any] = {}
-    if options.crs is not None:
-        changes = {
-            "crs": None if str(options.crs).lower() == "none" else parse(options.crs),
-            "_stated_units": None,
-        }
-    if options.units is not None:
-        sizes = [METRES_IN[name] for name in options.units.lower().replace(" ", "").split(",")]
-        changes["_stated_units"] = Units(sizes[0], sizes[-1])
-    return replace(data, **changes) if changes else data  # type: ignore[type-var]
-
-
 def horizontal_part(crs: CRS) -> CRS:
     return crs.sub_crs_list[0] if crs.is_compound else crs
 
 
-def units_of(crs: CRS | None) -> Units:
+def implied_units(crs: CRS | None) -> Units:
     """Heights share the plan's unit unless the CRS says otherwise. No CRS means metres."""
     axes = crs.axis_info if crs else []
     if crs is None or not axes:
@@ -118,7 +108,7 @@ class Link:
             return np.column_stack(
                 [*self.forward(xyz[:, 0], xyz[:, 1]), xyz[:, 2] * self.units.vertical]
             )
-        return xyz if self.units == Units() else xyz * self.units.xyz
+        return self.units.to_metres(xyz)
 
     def to_own(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         return (

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _core
-from ..arrays import Floats, Singles
-from ..options import ReliefOptions
+from ... import _core
+from ...model.arrays import Floats, Singles
+from ...model.options import ReliefOptions
 
 COMPOSITE_AZIMUTHS = (270, 315, 0)
 # The two eyes' images part by this share of the width between the lowest ground and the highest.

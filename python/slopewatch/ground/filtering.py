@@ -6,12 +6,22 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _core
-from .arrays import Floats, Mask, Singles
-from .cloud import GROUND, UNCLASSIFIED, Cloud, as_cloud
-from .errors import InputError
-from .options import FilterOptions
-from .progress import Advance, stage
+from .. import _core
+from ..model.arrays import Floats, Mask, Singles
+from ..model.cloud import (
+    GROUND,
+    UNCLASSIFIED,
+    Cloud,
+    as_cloud,
+    columns_of,
+    metres_of,
+    scanners_in_metres,
+    stripped,
+)
+from ..model.errors import InputError
+from ..model.options import FilterOptions
+from ..model.source import altered, name_of, provenance_of, with_provenance
+from ..runtime.progress import Advance, stage
 from .survey_kind import Kind, survey_kind
 
 Classes = NDArray[np.uint8]
@@ -73,12 +83,12 @@ def filter_ground(points: Cloud | ArrayLike, options: FilterOptions | None = Non
     """
     cloud = as_cloud(points)
     with stage("Finding the ground") as advance:
-        xyz = cloud._metres()
+        xyz = metres_of(cloud)
         method = Method.chosen(options or FilterOptions(), lambda: survey_kind(cloud))
         is_last = last_returns(cloud) if method.method == "airborne" else None
         if is_last is not None and len(is_last) and is_last.mean() <= LEAST_LAST_SHARE:
             is_last = None
-        found, noise = method.run(xyz, is_last, cloud._scanners_in_metres, advance=advance)
+        found, noise = method.run(xyz, is_last, scanners_in_metres(cloud), advance=advance)
     return with_classes(cloud, found, method.as_json(noise))
 
 
@@ -88,12 +98,14 @@ def with_classes(cloud: Cloud, found: Classes, how: dict[str, Any]) -> Cloud:
         # Sums, because choosing by an unpredictable mask is several times slower.
         stays = (found == UNCLASSIFIED) & ~cloud.is_ground
         found = found * ~stays + cloud.classification * stays
-    return cloud._with(classification=found, _provenance=cloud._provenance.after("filter", how))
+    return with_provenance(
+        altered(cloud, classification=found), provenance_of(cloud).after("filter", how)
+    )
 
 
 def last_returns(cloud: Cloud) -> Mask:
     """A pulse that went on to another return had not reached the ground."""
-    columns = cloud._columns("return_number", "number_of_returns")
+    columns = columns_of(cloud, "return_number", "number_of_returns")
     return_number, returns = (
         columns.get(name, 0) for name in ("return_number", "number_of_returns")
     )
@@ -111,8 +123,8 @@ def ground_of(points: Cloud | ArrayLike) -> Cloud:
     cloud = classified(points)
     chosen: Mask = cloud.is_ground
     if chosen.sum() < 3:
-        raise no_ground(cloud._name, len(cloud))
-    bare = cloud._with(attributes={}, _records=None)
+        raise no_ground(name_of(cloud), len(cloud))
+    bare = stripped(cloud)
     return bare if chosen.all() else bare.select(chosen)
 
 

@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 import shapely
 
-from .arrays import Floats, Mask
-from .change.grids import grid_epochs
-from .change.profiles import Profile, lines_of, profile_along
-from .change.survey import Survey, prepare
-from .cloud import Cloud, bounds_of
-from .crs import Site, reconcile
-from .errors import InputError
-from .options import AssessOptions, TerrainOptions
-from .raster import Layout, Raster
-from .terrain.model import grid_points, settle_options
+from ..alignment.survey import Survey, prepare
+from ..change.grids import grid_epochs
+from ..change.profiles import Profile, lines_of, profile_along
+from ..model.arrays import Floats, Mask
+from ..model.cloud import Cloud, bounds_of
+from ..model.crs import reconcile
+from ..model.errors import InputError
+from ..model.options import AssessOptions, TerrainOptions
+from ..model.raster import Layout, Raster, layout_of
+from ..model.source import name_of, provenance_of, site_of
+from ..terrain.model import grid_points, settle_options
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,10 @@ class Assessment:
     _profiles: list[Profile] = field(default_factory=list, repr=False)
 
 
+def profiles_of(assessment: Assessment) -> list[Profile]:
+    return assessment._profiles
+
+
 def assess(
     result: Cloud | Raster, reference: Cloud | Raster, options: AssessOptions | None = None
 ) -> Assessment:
@@ -33,8 +38,8 @@ def assess(
     options = options or AssessOptions()
     for cloud in (result, reference):
         _require_ground(cloud)
-    truth = prepare(reference, name=reference._provenance.name("the reference"))
-    found = prepare(result, truth, result._provenance.name("the result"))
+    truth = prepare(reference, name=provenance_of(reference).name("the reference"))
+    found = prepare(result, truth, provenance_of(result).name("the result"))
     summary: dict[str, Any] = {
         **(found.provenance | truth.provenance).as_json(),
         "classification": None,
@@ -45,7 +50,7 @@ def assess(
             reference.is_ground, _kept(result, reference, found, truth)
         )
     for size in options.cell_size or (None,):
-        own_grid = truth.raster._layout if truth.raster and size in (None, truth.cell) else None
+        own_grid = layout_of(truth.raster) if truth.raster and size in (None, truth.cell) else None
         layout = own_grid or Layout.covering(*truth.bounds, size or truth.sampling().cell)
         # As Kim et al. do, two clouds are compared only in the cells that hold their ground.
         expected, actual = (
@@ -75,9 +80,7 @@ def assess_points(
     options = options or AssessOptions()
     _require_ground(result)
     found = prepare(result)
-    link = reconcile(
-        found.name, found.site, check_points._name, Site(check_points.crs, check_points._units)
-    )
+    link = reconcile(found.name, found.site, name_of(check_points), site_of(check_points))
     points = link.to_site(check_points.xyz)
     grids = grid_epochs(
         found, found, TerrainOptions(resolution=options.cell_size[0] if options.cell_size else None)
@@ -86,7 +89,7 @@ def assess_points(
     if np.isnan(errors).all():
         low, high = bounds_of(check_points.xyz)
         raise InputError(
-            f"no point of {check_points._name} (x {low[0]:.0f} to {high[0]:.0f}) lies on the "
+            f"no point of {name_of(check_points)} (x {low[0]:.0f} to {high[0]:.0f}) lies on the "
             f"ground of {found.name}; "
             "check its CRS, and whether x and y are swapped"
         )
@@ -97,7 +100,7 @@ def assess_points(
         return {**_errors(errors[members]), "not_seen": int(np.isnan(errors[members]).sum())}
 
     summary = {
-        **(found.provenance | check_points._provenance).as_json(),
+        **(found.provenance | provenance_of(check_points)).as_json(),
         "cell_size_m": grids.layout.cell,
         "check_points": figures(slice(None)),
         "categories": [{"category": name, **figures(members)} for name, members in groups.items()],
@@ -129,7 +132,8 @@ def _marks(line: Any, points: Floats, cell: float) -> Floats:
 def _require_ground(data: Cloud | Raster) -> None:
     if isinstance(data, Cloud) and not data.is_ground.any():
         raise InputError(
-            f"{data._name} has no point in class 2, so there is nothing to assess; filter it first"
+            f"{name_of(data)} has no point in class 2, so there is nothing to assess; "
+            "filter it first"
         )
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError, SlopewatchError
+from ..model.errors import InputError, SlopewatchError
 
 
 def digest(value: object) -> str:

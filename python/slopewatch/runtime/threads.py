@@ -1,7 +1,7 @@
 """How many threads the kernels use."""
 
-from . import _core
-from .errors import InputError
+from .. import _core
+from ..model.errors import InputError
 
 MOST_THREADS = 1024
 

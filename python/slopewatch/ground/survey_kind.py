@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _core
-from .arrays import Floats
-from .cloud import Cloud
-from .errors import InputError
+from .. import _core
+from ..model.arrays import Floats
+from ..model.cloud import Cloud, metres_of
+from ..model.errors import InputError
+from ..model.source import provenance_of, with_provenance
 
 SAMPLE = 20_000
 # The density at the median point over that on the sparsest quarter of the area. From a tripod,
@@ -31,7 +31,7 @@ class Kind(NamedTuple):
 
 
 def survey_kind(cloud: Cloud) -> Kind:
-    xyz = cloud.xyz if cloud.scanners is not None else cloud._metres()
+    xyz = cloud.xyz if cloud.scanners is not None else metres_of(cloud)
     return kind_of(cloud, len(xyz), xyz.__getitem__, partial(count_walls, xyz))
 
 
@@ -94,6 +94,6 @@ def thin_cloud(cloud: Cloud, spacing: float) -> Cloud:
     a terrestrial one. Cubes would favour the ground under trees, which fewer pulses do not."""
     if not 0 < spacing < math.inf:
         raise InputError(f"spacing is {spacing}, but must be a positive number of metres")
-    xyz = cloud._metres() * (1, 1, not survey_kind(cloud).is_airborne)
+    xyz = metres_of(cloud) * (1, 1, not survey_kind(cloud).is_airborne)
     thinned = cloud.select(np.sort(_core.thin(xyz, spacing)))
-    return replace(thinned, _provenance=cloud._provenance.after("thin", {"spacing": spacing}))
+    return with_provenance(thinned, provenance_of(cloud).after("thin", {"spacing": spacing}))

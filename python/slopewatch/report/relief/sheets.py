@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from numpy.typing import NDArray
 
-from ..arrays import Floats
-from ..report.style import DPI
+from ...model.arrays import Floats
+from ..style import DPI
 from .views import VIEWS
 
 NODATA = "#cfe3f0"  # pale blue, which no view uses

@@ -8,14 +8,15 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from .. import _core
-from ..areas import Area, inside_any
-from ..arrays import Floats, Mask
-from ..cloud import Cloud
-from ..errors import InputError, SlopewatchError
 from ..io.areas import read_areas
-from ..options import AlignOptions
-from ..progress import stage
-from ..terrain.face import transform
+from ..model.areas import Area, inside_any
+from ..model.arrays import Floats, Mask
+from ..model.cloud import Cloud
+from ..model.errors import InputError, SlopewatchError
+from ..model.frames import transform
+from ..model.options import AlignOptions, options_json
+from ..model.source import provenance_of, with_source
+from ..runtime.progress import stage
 from . import rigid
 from .survey import Survey, prepare, shared_bounds, thin
 
@@ -78,8 +79,8 @@ def align(reference: Cloud, moving: Cloud, options: AlignOptions | None = None) 
     loose = prepare(moving, fixed)
     found = fit_motion(fixed, loose, read_areas(options.stable, fixed) if options.stable else [])
     summary = found.as_json(fixed, loose)
-    history = (moving._provenance | reference._provenance).after(
-        "align", options._as_json() | summary
+    history = (provenance_of(moving) | provenance_of(reference)).after(
+        "align", options_json(options) | summary
     )
     xyz = transform(found.matrix, loose.link.to_site(moving.xyz)) / fixed.site.units.xyz
     scanners = (
@@ -89,13 +90,8 @@ def align(reference: Cloud, moving: Cloud, options: AlignOptions | None = None) 
     )
     crs = fixed.site.crs or moving.crs
     return Alignment(
-        replace(
-            moving,
-            xyz=xyz,
-            crs=crs,
-            scanners=scanners,
-            _stated_units=fixed.site.units,
-            _provenance=history,
+        with_source(
+            replace(moving, xyz=xyz, crs=crs, scanners=scanners), history, fixed.site.units
         ),
         summary,
     )

@@ -1,0 +1,1 @@
+"""Brings epochs together. A folder called `align` would hide the function of that name."""

@@ -1,0 +1,1 @@
+"""What a scan holds, and how accurate a result is."""

@@ -1,0 +1,1 @@
+"""Finds the bare ground."""

@@ -1,0 +1,1 @@
+"""The data types, their coordinates, the options and the errors."""

@@ -1,0 +1,83 @@
+"""What clouds and rasters know of where they came from.
+
+Their fields for it are not public, so the rest of the package goes through these functions.
+"""
+
+from copy import copy
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from pyproj import CRS
+
+from .crs import METRES_IN, Site, Units, implied_units, parse
+from .options import ReadOptions
+from .provenance import Provenance
+
+Data = TypeVar("Data", bound="Sourced")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Sourced:
+    _stated_units: Units | None = None
+    _provenance: Provenance = field(default_factory=Provenance)
+
+    if TYPE_CHECKING:  # each kind has it as a field, in its own place
+
+        @property
+        def crs(self) -> CRS | None: ...
+
+
+def provenance_of(data: Sourced) -> Provenance:
+    return data._provenance
+
+
+def name_of(data: Sourced) -> str:
+    """What to call it in a message."""
+    return data._provenance.name(f"the {type(data).__name__.lower()}")
+
+
+def stated_units_of(data: Sourced) -> Units | None:
+    """Those that its file or the user gave, over those of its CRS."""
+    return data._stated_units
+
+
+def units_of(data: Sourced) -> Units:
+    return data._stated_units or implied_units(data.crs)
+
+
+def site_of(data: Sourced) -> Site:
+    return Site(data.crs, units_of(data))
+
+
+def altered(data: Data, **changes: Any) -> Data:
+    """As `replace`, without going through the values again. The changes must be sound."""
+    changed = copy(data)
+    vars(changed).update(changes)
+    return changed
+
+
+def with_provenance(data: Data, provenance: Provenance) -> Data:
+    return altered(data, _provenance=provenance)
+
+
+def after_step(data: Data, step: str, options: dict[str, Any]) -> Data:
+    return with_provenance(data, data._provenance.after(step, options))
+
+
+def with_units(data: Data, units: Units | None) -> Data:
+    return altered(data, _stated_units=units)
+
+
+def with_source(data: Data, provenance: Provenance, units: Units | None) -> Data:
+    return with_units(with_provenance(data, provenance), units)
+
+
+def overridden(data: Data, options: ReadOptions) -> Data:
+    """With the CRS and units that the user states, if any."""
+    if options.crs is not None:
+        crs = None if str(options.crs).lower() == "none" else parse(options.crs)
+        data = with_units(altered(data, crs=crs), None)
+    if options.units is not None:
+        sizes = [METRES_IN[name] for name in options.units.lower().replace(" ", "").split(",")]
+        data = with_units(data, Units(sizes[0], sizes[-1]))
+    return data

@@ -1,0 +1,1 @@
+"""The running process: its memory, its threads and its progress."""
