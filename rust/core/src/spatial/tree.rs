@@ -312,7 +312,10 @@ impl Tree {
         let gap = |child: usize| (self.nodes[child].bounds.gap_squared(&Bounds::at(query)), child);
         let (first, second) = (gap(slot + 1), gap(node.second_child as usize));
         for (gap, child) in if first.0 <= second.0 { [first, second] } else { [second, first] } {
-            if gap <= *limit {
+            // Only a lower index wins a tie, so a heap of repeated points need not be read through.
+            let may_win_tie =
+                || found.get(count - 1).is_none_or(|last| self.nodes[child].start < last.index);
+            if gap < *limit || (gap == *limit && may_win_tie()) {
                 self.descend(child, query, count, limit, found);
             }
         }
