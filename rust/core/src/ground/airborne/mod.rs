@@ -7,7 +7,9 @@
 
 mod blocks;
 mod grow;
+mod lowest;
 mod opening;
+mod pieces;
 mod seeds;
 
 use glam::Vec3;

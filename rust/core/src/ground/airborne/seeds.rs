@@ -4,16 +4,13 @@ use glam::Vec3;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::opening;
+use super::lowest::{Window, raised};
 use crate::ground::plan::{Cell, Slope, Subset, cell_of, lowest_per_cell};
 use crate::spatial::quantile;
-use crate::spatial::tree::Bounds;
-use crate::terrain::layout::Layout;
 
-const MOST_CELLS: f32 = 5e7;
 const SPIKE_PASSES: usize = 4;
 
-/// Whether a point belongs with the rest. A stray one would stretch the grid over empty land.
+/// Whether a point belongs with the rest. A stray one would be the ground of its own cell.
 pub fn survey_bounds(points: &[Vec3]) -> impl Fn(Vec3) -> bool + use<> {
     let [low, high] = [0.002, 0.998].map(|share| {
         let along = |axis: usize| {
@@ -94,49 +91,6 @@ pub fn seeds(points: &[Vec3], lowest: &[usize], cell: f32, canopy: &Canopy) -> V
         seeds = without_spikes(points, &seeds, canopy);
     }
     seeds
-}
-
-/// An object is what drops by more than `step + slope * r` as the window's radius grows to `r`.
-struct Window {
-    radius: f32,
-    slope: f32,
-    step: f32,
-}
-
-fn raised(lows: &[Vec3], cell: f32, window: Window) -> Vec<bool> {
-    if lows.is_empty() {
-        return Vec::new();
-    }
-    let bounds = Bounds::of(lows.iter().copied());
-    let size = bounds.high - bounds.low;
-    let cell = cell * (size.x * size.y / (cell * cell * MOST_CELLS)).sqrt().max(1.0).ceil();
-    let (left, top) =
-        ((bounds.low.x / cell).floor() * cell, ((bounds.high.y / cell).floor() + 1.0) * cell);
-    let (columns, rows) =
-        (((bounds.high.x - left) / cell) as usize + 1, ((top - bounds.low.y) / cell) as usize + 1);
-    let layout = Layout { left: left.into(), top: top.into(), cell: cell.into(), columns, rows };
-    let index_of = |low: &Vec3| {
-        layout.cell_of(low.as_dvec3().to_array()).map_or(0, |(column, row)| row * columns + column)
-    };
-
-    let mut known = vec![f32::NAN; layout.cells()];
-    lows.iter().for_each(|low| known[index_of(low)] = known[index_of(low)].min(low.z));
-    let nearby = Subset::in_plan(lows, &(0..lows.len()).collect::<Vec<_>>());
-    let heights =
-        layout.fill(|near: &mut Vec<_>, at| match known[at.y as usize * columns + at.x as usize] {
-            own if own.is_nan() => {
-                let centre = Vec3::new(
-                    left + (at.x as f32 + 0.5) * cell,
-                    top - (at.y as f32 + 0.5) * cell,
-                    0.0,
-                );
-                nearby.nearest(centre, 1, near).next().map_or(0.0, |(index, _)| lows[index].z)
-            }
-            own => own,
-        });
-    let allowed = |radius: usize| window.step + window.slope * cell * radius as f32;
-    let is_raised = opening::raised(&heights, columns, (window.radius / cell) as usize, allowed);
-    lows.iter().map(|low| is_raised[index_of(low)]).collect()
 }
 
 /// At each place, a plane through the anchors around it, the nearer counting for more.
