@@ -6,6 +6,8 @@ use laz::models::{ArithmeticModel, ArithmeticModelBuilder};
 const CHANNELS: usize = 4;
 /// For each channel: the low five bits of its last class, and whether a return is the only one.
 const CONTEXTS: usize = 64;
+const CONTEXT_CLASS_MASK: u8 = 0b1_1111;
+const CLASSES: u32 = 256;
 
 /// The first point's class is not in the layer, and a chunk of one class has an empty layer.
 pub fn class_layer(
@@ -22,9 +24,9 @@ pub fn class_layer(
     for ((&class, &channel), &is_single) in classes.iter().zip(channels).zip(is_single) {
         let channel = usize::from(channel) % CHANNELS;
         if let Some(last) = last_of_channel[channel].or(last_of_all) {
-            let context = 2 * usize::from(last & 31u8) + usize::from(is_single);
+            let context = 2 * usize::from(last & CONTEXT_CLASS_MASK) + usize::from(is_single);
             let model = models[channel * CONTEXTS + context]
-                .get_or_insert_with(|| ArithmeticModelBuilder::new(256).build());
+                .get_or_insert_with(|| ArithmeticModelBuilder::new(CLASSES).build());
             encoder.encode_symbol(model, class.into())?;
         }
         (last_of_channel[channel], last_of_all) = (Some(class), Some(class));

@@ -4,6 +4,9 @@ use std::path::Path;
 
 use e57::{CartesianCoordinate, E57Reader, PointCloud};
 
+/// A point takes at least a bit, so a file that promises more is damaged.
+const MOST_POINTS_PER_BYTE: u64 = 8;
+
 pub struct Outline {
     /// Invalid points count too.
     pub promised: u64,
@@ -32,8 +35,7 @@ pub fn outline(path: &Path, most_points: u64) -> Result<Outline, String> {
     let file = E57Reader::from_file(path).map_err(in_words)?;
     let clouds = file.pointclouds();
     let promised = clouds.iter().fold(0u64, |sum, cloud| sum.saturating_add(cloud.records));
-    // A point takes at least a bit.
-    if promised > most_points.min(size.saturating_mul(8)) {
+    if promised > most_points.min(size.saturating_mul(MOST_POINTS_PER_BYTE)) {
         return Err(format!(
             "it promises {promised} points, more than it can hold or than the limit of {most_points}"
         ));
@@ -73,7 +75,8 @@ pub fn read(path: &Path, size: usize, mut take: impl FnMut(Piece) -> bool) -> Re
             piece.scans.push((scan + 1) as u16);
             piece.intensities.extend(has_intensity.then(|| point.intensity.unwrap_or(f32::NAN)));
             piece.colours.extend(
-                has_colour.then(|| colour.map(|channel| (channel * 65535.0).round() as u16)),
+                has_colour
+                    .then(|| colour.map(|channel| (channel * f32::from(u16::MAX)).round() as u16)),
             );
         }
     }

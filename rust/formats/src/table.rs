@@ -6,7 +6,22 @@ use rayon::prelude::*;
 
 /// Bytes. No table of points has longer lines.
 pub const LONGEST_LINE: usize = 1 << 16;
+/// Bytes that one thread parses.
 const CHUNK: usize = 1 << 20;
+/// Rows that one thread formats.
+const ROWS_PER_TASK: usize = 4096;
+/// Bytes. A longer field is no number.
+const LONGEST_NUMBER: usize = 64;
+/// Bytes of a faulty field that its message quotes.
+const LONGEST_QUOTE: usize = 40;
+/// Digits that follow a mark between thousands. With any other count, the mark is a fault.
+const GROUP_DIGITS: usize = 3;
+/// Below this, a fraction that single precision holds is written as a single, with fewer digits.
+/// Above, it may be a coordinate that fits by chance, and would lose its last decimals.
+const LARGEST_SINGLE: f64 = 1e4;
+/// Guesses at the bytes to a value, to reserve memory at once: low to parse, and high to format.
+const BYTES_PER_PARSED: usize = 7;
+const BYTES_PER_FORMATTED: usize = 12;
 
 #[derive(Clone, Debug)]
 pub struct Dialect {
@@ -64,7 +79,7 @@ fn parse_chunk(
     end: usize,
     dialect: &Dialect,
 ) -> Result<(Vec<f64>, u64), Fault> {
-    let (mut values, mut promised) = (Vec::with_capacity((end - at) / 7), 0u64);
+    let (mut values, mut promised) = (Vec::with_capacity((end - at) / BYTES_PER_PARSED), 0u64);
     while at < end {
         let length = memchr::memchr(b'\n', &text[at..end]).unwrap_or(end - at);
         let (line, first) = (&text[at..at + length], values.len());
@@ -134,7 +149,8 @@ fn parse_line(line: &[u8], dialect: &Dialect, values: &mut Vec<f64>) -> Result<(
                     .map_or(rest.len(), |at| quoted + at);
                 if is_wanted {
                     values.push(number(&rest[..length], dialect.decimal).ok_or_else(|| {
-                        let shown = String::from_utf8_lossy(rest[..length.min(40)].trim_ascii());
+                        let shown =
+                            String::from_utf8_lossy(rest[..length.min(LONGEST_QUOTE)].trim_ascii());
                         format!("column {} holds {shown:?}, which is not a number", field + 1)
                     })?);
                 }
@@ -163,12 +179,12 @@ fn number(field: &[u8], decimal: u8) -> Option<f64> {
     let field = field.trim_ascii();
     let field =
         field.strip_prefix(b"\"").and_then(|f| f.strip_suffix(b"\"")).unwrap_or(field).trim_ascii();
-    let (mut plain, mut length, mut is_whole) = ([0u8; 64], 0, true);
+    let (mut plain, mut length, mut is_whole) = ([0u8; LONGEST_NUMBER], 0, true);
     for (at, &byte) in field.iter().enumerate() {
         let digits_after =
             || field[at + 1..].iter().take_while(|next| next.is_ascii_digit()).count();
         if byte != decimal && b".,' ".contains(&byte) {
-            if !is_whole || length == 0 || digits_after() != 3 {
+            if !is_whole || length == 0 || digits_after() != GROUP_DIGITS {
                 return None;
             }
             continue;
@@ -186,14 +202,14 @@ fn number(field: &[u8], decimal: u8) -> Option<f64> {
 /// Rows as lines. A column with no fixed number of decimals takes as many as its values need.
 pub fn format(values: &[f64], decimals: &[Option<usize>], separator: u8) -> Vec<u8> {
     let format_rows = |rows: &[f64]| {
-        let mut text = Vec::with_capacity(12 * rows.len());
+        let mut text = Vec::with_capacity(BYTES_PER_FORMATTED * rows.len());
         for row in rows.chunks(decimals.len()) {
             for (value, decimals) in row.iter().zip(decimals) {
                 match decimals {
                     Some(decimals) => write!(text, "{value:.decimals$}"),
                     None if f64::from(*value as f32) == *value
                         && value.fract() != 0.0
-                        && value.abs() < 1e4 =>
+                        && value.abs() < LARGEST_SINGLE =>
                     {
                         write!(text, "{}", *value as f32)
                     }
@@ -207,5 +223,5 @@ pub fn format(values: &[f64], decimals: &[Option<usize>], separator: u8) -> Vec<
         }
         text
     };
-    values.par_chunks(4096 * decimals.len()).map(format_rows).collect::<Vec<_>>().concat()
+    values.par_chunks(ROWS_PER_TASK * decimals.len()).map(format_rows).collect::<Vec<_>>().concat()
 }

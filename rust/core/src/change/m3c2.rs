@@ -9,14 +9,27 @@
 use glam::Vec3;
 use rayon::prelude::*;
 
-use super::normals::Direction;
+use super::normals::{Direction, RIM_SLACK};
 use crate::spatial::index::Index;
 use crate::spatial::lanes::Lanes;
 
 /// Points of the earlier epoch that a cylinder should hold.
 const CYLINDER_POINTS: usize = 8;
-/// How far to look for the later surface, in metres or in cylinder radii, whichever is more.
-const SEARCH: (f32, f32) = (5.0, 10.0);
+/// Metres each way within which the later surface is looked for.
+const SEARCH_METRES: f32 = 5.0;
+/// The same in cylinder radii, where that is further.
+const SEARCH_RADII: f32 = 10.0;
+/// Cylinder radii each way from a layer's middle within which points are of that layer.
+const LAYER_RADII: f32 = 1.5;
+/// The short cylinder's reach, in those thicknesses: it holds all of a layer that begins within one.
+const SHORT_SEARCH_THICKNESSES: f32 = 3.0;
+/// Layers whose middles are more thicknesses apart than this share no points, and are two surfaces.
+const SEPARATE_THICKNESSES: f32 = 2.0;
+/// Standard deviations each way that hold 95% of a normal distribution.
+const SIGMAS_AT_95: f32 = 1.96;
+/// Fewer points within the normal's radius fix no plane.
+const LEAST_PLANE_POINTS: usize = 3;
+const LEAST_CORES_PER_TASK: usize = 256;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Scales {
@@ -59,11 +72,16 @@ pub fn compare(
             let normal = normal_within(&lanes[0], epochs[0].local(cores[at]), radius);
             Direction::towards(directions[at].normal, normal.map(|normal| (normal, radius)))
         });
-        let radius =
-            scales.cylinder_radius.unwrap_or_else(|| (reaches[at].1 * 1.001).max(scales.spacing));
+        let radius = scales
+            .cylinder_radius
+            .unwrap_or_else(|| (reaches[at].1 * RIM_SLACK).max(scales.spacing));
         measure(epochs, &lanes, cores[at], direction, radius, scales, depths)
     };
-    (0..cores.len()).into_par_iter().with_min_len(256).map_init(Default::default, each).collect()
+    (0..cores.len())
+        .into_par_iter()
+        .with_min_len(LEAST_CORES_PER_TASK)
+        .map_init(Default::default, each)
+        .collect()
 }
 
 fn measure(
@@ -93,10 +111,11 @@ fn measure(
         (0..2).for_each(|epoch| _ = gather(epoch, reach));
         [0, 1].map(|epoch| Layer::of(depths[epoch].iter().copied()))
     } else {
-        let (thickness, far) = (1.5 * radius, SEARCH.0.max(SEARCH.1 * radius));
+        let (thickness, far) = (LAYER_RADII * radius, SEARCH_METRES.max(SEARCH_RADII * radius));
+        let short = SHORT_SEARCH_THICKNESSES * thickness;
         // Most ground has not moved, and a short cylinder is much cheaper than a long one.
-        if gather(1, 3.0 * thickness) <= thickness {
-            gather(0, 3.0 * thickness);
+        if gather(1, short) <= thickness {
+            gather(0, short);
         } else {
             (0..2).for_each(|epoch| _ = gather(epoch, far));
         }
@@ -106,7 +125,7 @@ fn measure(
     Measurement {
         normal,
         distance: after.mean - before.mean,
-        level: 1.96
+        level: SIGMAS_AT_95
             * ((before.mean_variance() + after.mean_variance()).sqrt() + scales.registration_error),
         spreads: layers.map(|layer| layer.variance.sqrt()),
         counts: layers.map(|layer| layer.count),
@@ -117,7 +136,7 @@ fn measure(
 
 fn normal_within(epoch: &Lanes, core: Vec3, radius: f32) -> Option<Vec3> {
     let moments = epoch.moments_within(core, radius);
-    (moments.count() >= 3).then(|| moments.fit().normal)
+    (moments.count() >= LEAST_PLANE_POINTS).then(|| moments.fit().normal)
 }
 
 fn nearest_layers(depths: &[Vec<f32>; 2], thickness: f32) -> [Layer; 2] {
@@ -129,8 +148,8 @@ fn nearest_layers(depths: &[Vec<f32>; 2], thickness: f32) -> [Layer; 2] {
         around(epoch, around(epoch, nearest.unwrap_or(f32::NAN)).mean)
     });
     // A surface that the earlier epoch saw too is not where this one went: this one is in shadow.
-    let elsewhere =
-        (after.mean - before.mean).abs() > 2.0 * thickness && around(0, after.mean).count > 0;
+    let elsewhere = (after.mean - before.mean).abs() > SEPARATE_THICKNESSES * thickness
+        && around(0, after.mean).count > 0;
     [before, if elsewhere { Layer::of([].into_iter()) } else { after }]
 }
 

@@ -12,7 +12,20 @@ use crate::spatial::sheets::{outward_normals, seen_from};
 const NEIGHBOURS: usize = 12;
 /// The radii to choose from, as multiples of the one that holds `NEIGHBOURS` points.
 const SCALES: [f32; 3] = [1.0, 1.6, 2.5];
+/// A radius is widened by this factor, so that rounding does not lose the point that set it.
+pub(super) const RIM_SLACK: f32 = 1.001;
+/// Thickness over width below which a neighbourhood is smooth, and may be part of a sheet.
+const SMOOTH: f32 = 0.3;
+/// Cosine of the widest angle between neighbours' normals within one sheet: 26°.
+const ALIKE: f32 = 0.9;
+/// Points of the least sheet that votes on its side. Smaller ones take it from their neighbours.
 const LEAST_SHEET: u32 = 12;
+/// Steps from neighbour to neighbour over which a sheet passes its side on.
+const MOST_SPREADING_STEPS: usize = 12;
+/// Fewer points always lie on a plane, so their flatness says nothing.
+const LEAST_FLATNESS_POINTS: usize = 4;
+/// Metres added to a thickness and a width, so that of exact planes the widest is the flattest.
+const LEAST_SPREAD: f32 = 1e-4;
 
 /// A normal out of the ground, and the radius that it was fitted in. NaN where there is none.
 #[derive(Clone, Copy, Debug, Default)]
@@ -47,8 +60,8 @@ impl Facing {
         let sheets = Components::new(
             points,
             &graph,
-            |point| fits[point].thickness < 0.3 * fits[point].width,
-            |a, b, _| Link::between(fits[a].normal, fits[b].normal, 0.9),
+            |point| fits[point].thickness < SMOOTH * fits[point].width,
+            |a, b, _| Link::between(fits[a].normal, fits[b].normal, ALIKE),
         );
         let chosen: Vec<bool> = sheets.sizes.iter().map(|&size| size >= LEAST_SHEET).collect();
         let scanners: Vec<Vec3> = scanners.iter().map(|&scanner| index.local(scanner)).collect();
@@ -90,7 +103,7 @@ impl Facing {
 
     /// The normal, either way up, of the flattest of a few neighbourhoods, and that one's radius.
     fn flattest(&self, centre: Vec3, least_radius: f32) -> Option<(Vec3, f32)> {
-        let radii = SCALES.map(|scale| scale * least_radius * 1.001);
+        let radii = SCALES.map(|scale| scale * least_radius * RIM_SLACK);
         let mut rings = [Moments::about(centre); SCALES.len()];
         self.index.tree.within(centre, radii[2], |_, point| {
             let distance = point.distance_squared(centre);
@@ -101,9 +114,9 @@ impl Facing {
         let mut ball = Moments::about(centre);
         let fits = rings.iter().zip(radii).filter_map(|(ring, radius)| {
             ball.merge(ring);
-            (ball.count() >= 4).then(|| (ball.fit(), radius))
+            (ball.count() >= LEAST_FLATNESS_POINTS).then(|| (ball.fit(), radius))
         });
-        let roughness = |fit: &Fit| (fit.thickness + 1e-4) / (fit.width + 1e-4);
+        let roughness = |fit: &Fit| (fit.thickness + LEAST_SPREAD) / (fit.width + LEAST_SPREAD);
         fits.min_by(|a, b| roughness(&a.0).total_cmp(&roughness(&b.0)))
             .map(|(fit, radius)| (fit.normal, radius))
     }
@@ -113,7 +126,7 @@ impl Facing {
 fn spread_sides(outward: &mut [Vec3], graph: &[[u32; NEIGHBOURS]], fits: &[Fit]) {
     let mut open: Vec<usize> =
         (0..outward.len()).filter(|&point| outward[point] == Vec3::ZERO).collect();
-    for _ in 0..12 {
+    for _ in 0..MOST_SPREADING_STEPS {
         let settle = |&point: &usize| {
             let around = graph[point]
                 .iter()

@@ -16,17 +16,37 @@ use super::{Label, Whole};
 use crate::spatial::graph::neighbour_graph;
 use crate::spatial::tree::Tree;
 
+/// The points around each one that predict its height.
 const NEIGHBOURS: usize = 12;
+/// Fits at each level.
 const ITERATIONS: usize = 5;
 /// Metres: the mean accuracy of a point that Razak et al. assume.
 const ACCURACY: f32 = 0.15;
+/// The power of the residual in the weight function: how sharply it falls at the half-weight.
+const WEIGHT_POWER: i32 = 4;
+/// Before the last fit, a deeper point is weighted as if at this share of the lower tolerance.
+const EARLY_DEPTH_SHARE: f32 = 0.5;
+/// The signal's covariance falls by e to this power out to the furthest neighbour.
+const COVARIANCE_DECAY: f32 = 1.5;
+/// Square metres: the least squared distance to that neighbour, for points that coincide.
+const LEAST_REACH_SQUARED: f32 = 1e-6;
+/// Square metres: a smaller pivot of the covariance's factor is rounding error.
+const LEAST_PIVOT: f32 = 1e-9;
+/// Metres between the vertices that frame a level's surface.
+const FRAME_STEP: f32 = 10.0;
 
-/// One side of the weight function: where it has fallen to a half, and where it is cut off.
+/// One side of the weight function, in metres from the surface.
 #[derive(Clone, Copy, Debug)]
-struct Branch(f32, f32);
+struct Branch {
+    /// Where the weight has fallen to a half.
+    half_weight: f32,
+    /// Where it is cut off.
+    tolerance: f32,
+}
 
 #[derive(Clone, Copy, Debug)]
 struct Level {
+    /// Metres: the cloud is thinned to the lowest point of each such cell.
     cell: f32,
     upper: Branch,
     lower: Branch,
@@ -35,56 +55,54 @@ struct Level {
 #[derive(Clone, Copy, Debug)]
 pub struct Scheme {
     levels: [Level; 3],
-    /// Its whole thickness, half above the surface and half below.
+    /// Metres: the whole thickness of the ground, half above the last surface and half below.
     buffer: f32,
 }
 
-const fn scheme(
-    cells: [f32; 3],
-    upper: [(f32, f32); 3],
-    lower: [(f32, f32); 3],
-    buffer: f32,
-) -> Scheme {
-    const fn level(cell: f32, upper: (f32, f32), lower: (f32, f32)) -> Level {
-        Level { cell, upper: Branch(upper.0, upper.1), lower: Branch(lower.0, lower.1) }
-    }
-    Scheme {
-        levels: [
-            level(cells[0], upper[0], lower[0]),
-            level(cells[1], upper[1], lower[1]),
-            level(cells[2], upper[2], lower[2]),
-        ],
-        buffer,
-    }
+const fn branch(half_weight: f32, tolerance: f32) -> Branch {
+    Branch { half_weight, tolerance }
 }
 
+/// The half-weight of a branch that keeps its full weight up to the tolerance.
 const FLAT: f32 = f32::INFINITY;
-const CELLS: [f32; 3] = [3.0, 2.0, 0.25];
-const UPPER: [(f32, f32); 3] = [(0.8, 2.4), (0.3, 0.9), (0.15, 0.3)];
-const LOWER: [(f32, f32); 3] = [(FLAT, 3.6), (1.2, 1.2), (0.23, 0.45)];
+const COARSE: Level = Level { cell: 3.0, upper: branch(0.8, 2.4), lower: branch(FLAT, 3.6) };
+const MIDDLE: Level = Level { cell: 2.0, upper: branch(0.3, 0.9), lower: branch(1.2, 1.2) };
+const FINE: Level = Level { cell: 0.25, upper: branch(0.15, 0.3), lower: branch(0.23, 0.45) };
 
-pub const DEFAULT: [Scheme; 1] = [scheme(CELLS, UPPER, LOWER, 0.45)];
-pub const FOREST: [Scheme; 1] = [scheme([6.0, 3.0, 0.25], UPPER, LOWER, 0.45)];
+pub const DEFAULT: [Scheme; 1] = [Scheme { levels: [COARSE, MIDDLE, FINE], buffer: 0.45 }];
+pub const FOREST: [Scheme; 1] = [Scheme {
+    levels: [Level { cell: 6.0, ..COARSE }, Level { cell: 3.0, ..MIDDLE }, FINE],
+    ..DEFAULT[0]
+}];
 pub const LANDSLIDE: [Scheme; 3] = [
     DEFAULT[0],
-    scheme(
-        CELLS,
-        [(0.56, 1.68), (0.21, 0.63), (0.11, 0.3)],
-        [(FLAT, 2.52), (0.84, 0.84), (0.16, 0.45)],
-        0.2,
-    ),
-    scheme(
-        CELLS,
-        [(0.4, 1.2), (0.15, 0.45), (0.08, 0.3)],
-        [(FLAT, 1.8), (0.6, 0.6), (0.11, 0.45)],
-        0.1,
-    ),
+    Scheme {
+        levels: [
+            Level { upper: branch(0.56, 1.68), lower: branch(FLAT, 2.52), ..COARSE },
+            Level { upper: branch(0.21, 0.63), lower: branch(0.84, 0.84), ..MIDDLE },
+            Level { upper: branch(0.11, 0.3), lower: branch(0.16, 0.45), ..FINE },
+        ],
+        buffer: 0.2,
+    },
+    Scheme {
+        levels: [
+            Level { upper: branch(0.4, 1.2), lower: branch(FLAT, 1.8), ..COARSE },
+            Level { upper: branch(0.15, 0.45), lower: branch(0.6, 0.6), ..MIDDLE },
+            Level { upper: branch(0.08, 0.3), lower: branch(0.11, 0.45), ..FINE },
+        ],
+        buffer: 0.1,
+    },
 ];
 
 impl Level {
     fn weight(&self, residual: f32) -> f32 {
-        let Branch(half, tolerance) = if residual > 0.0 { self.upper } else { self.lower };
-        if residual.abs() > tolerance { 0.0 } else { 1.0 / (1.0 + (residual / half).powi(4)) }
+        let Branch { half_weight, tolerance } =
+            if residual > 0.0 { self.upper } else { self.lower };
+        if residual.abs() > tolerance {
+            0.0
+        } else {
+            1.0 / (1.0 + (residual / half_weight).powi(WEIGHT_POWER))
+        }
     }
 }
 
@@ -105,12 +123,12 @@ pub fn filter(points: &[[f64; 3]], whole: &Whole, schemes: &[Scheme]) -> Vec<Lab
             // Sorting out starts from the scheme's whole input, so a finer level can win ground back.
             surface.extend(input.iter().map(|&index| points[index]));
             let queries: Vec<usize> = (vertices.len()..surface.len()).collect();
-            let (below, above) = if number == 2 {
+            let (below, above) = if number + 1 == scheme.levels.len() {
                 (scheme.buffer / 2.0, scheme.buffer / 2.0)
             } else {
-                (level.lower.1, level.upper.1)
+                (level.lower.tolerance, level.upper.tolerance)
             };
-            let is_within = Terrain::new(&surface, &vertices, 10.0)
+            let is_within = Terrain::new(&surface, &vertices, FRAME_STEP)
                 .map(&queries, |point, corners| {
                     (-below..=above).contains(&height_over(corners, point))
                 });
@@ -146,7 +164,7 @@ fn robust_surface(thinned: &[Vec3], level: &Level) -> Vec<Vec3> {
         // Plants drag the first surfaces up, so nothing is cut off below them until the last.
         let weight = |&residual: &f32| {
             level.weight(if iteration + 1 < ITERATIONS {
-                residual.max(-0.5 * level.lower.1)
+                residual.max(-EARLY_DEPTH_SHARE * level.lower.tolerance)
             } else {
                 residual
             })
@@ -168,9 +186,10 @@ fn residual<const N: usize>(
     iteration: usize,
 ) -> f32 {
     let trend = Slope::through(points.into_iter().zip(weights));
-    let reach = points[0].truncate().distance_squared(points[N - 1].truncate()).max(1e-6);
+    let reach =
+        points[0].truncate().distance_squared(points[N - 1].truncate()).max(LEAST_REACH_SQUARED);
     // Stiff at first, so that plants stand out; then supple, so that ridges are followed.
-    let signal = (level.upper.0 * ACCURACY) * (iteration + 1) as f32 / ITERATIONS as f32;
+    let signal = (level.upper.half_weight * ACCURACY) * (iteration + 1) as f32 / ITERATIONS as f32;
     let mut factor = [[0.0f32; N]; N];
     let mut solved = points.map(|point| trend.height_of(point));
     for i in 0..N {
@@ -179,10 +198,10 @@ fn residual<const N: usize>(
             let covariance = if i == j {
                 signal + ACCURACY * ACCURACY / weights[i]
             } else {
-                signal * (-1.5 * apart / reach).exp()
+                signal * (-COVARIANCE_DECAY * apart / reach).exp()
             };
             let left = covariance - (0..j).map(|k| factor[i][k] * factor[j][k]).sum::<f32>();
-            factor[i][j] = if i == j { left.max(1e-9).sqrt() } else { left / factor[j][j] };
+            factor[i][j] = if i == j { left.max(LEAST_PIVOT).sqrt() } else { left / factor[j][j] };
         }
         solved[i] =
             (solved[i] - (0..i).map(|k| factor[i][k] * solved[k]).sum::<f32>()) / factor[i][i];

@@ -18,12 +18,18 @@ use crate::spatial::height_tin::HeightTin;
 use crate::spatial::quantile;
 use crate::spatial::tin::Face;
 
-/// Width of the virtual grid's cells.
+/// Metres: the width of the virtual grid's cells.
 const CELL: f32 = 1.0;
+/// A steeper cell also gives the seeds that are lowest along its own normal.
 const STEEP_DEGREES: f64 = 60.0;
+/// Metres from the TIN beyond which no point is ground, whatever the median.
 const CEILING: f32 = 0.1;
+/// A round that adds no more than this share of the ground is the last.
 const LEAST_GROWTH: f32 = 0.01;
 const MOST_ROUNDS: usize = 20;
+/// The share of the remaining work that is reported as still to do after a round.
+const LEFT_AFTER_ROUND: f32 = 0.8;
+const POINTS_PER_TASK: usize = 1 << 14;
 
 pub fn filter(points: &[[f64; 3]], whole: &Whole, progress: Progress) -> Vec<Label> {
     let grid = Grid::new(points, whole.origin);
@@ -40,7 +46,7 @@ pub fn filter(points: &[[f64; 3]], whole: &Whole, progress: Progress) -> Vec<Lab
         let added = densify(points, &vertices, &labels);
         added.iter().for_each(|&index| labels[index] = Label::Ground);
         vertices.extend(&added);
-        progress(1.0 - 0.8f32.powi(round as i32 + 1));
+        progress(1.0 - LEFT_AFTER_ROUND.powi(round as i32 + 1));
         if added.len() as f32 <= LEAST_GROWTH * vertices.len() as f32 {
             break;
         }
@@ -101,7 +107,7 @@ fn densify(points: &[Vec3], vertices: &[usize], labels: &[Label]) -> Vec<usize> 
     let tin = HeightTin::new(&vertices.iter().map(|&index| place(index)).collect::<Vec<_>>());
     let candidates: Vec<(u32, f32)> = (0..points.len())
         .into_par_iter()
-        .chunks(1 << 14)
+        .chunks(POINTS_PER_TASK)
         .flat_map_iter(|chunk| {
             let (mut hint, tin) = (Face::default(), &tin);
             chunk.into_iter().filter(|&index| labels[index] != Label::Ground).filter_map(

@@ -10,7 +10,18 @@ use crate::spatial::morton::key2;
 use crate::spatial::origin::Origin;
 use crate::spatial::tree::{Neighbour, Tree};
 
+/// Metres: points that are closer than this, or repeated, count as this far apart.
 const FINEST_SPACING: f32 = 0.01;
+/// The most points at which the spacing is measured.
+const SPACING_SAMPLES: usize = 2000;
+/// The neighbours whose disc gives the spacing at a point.
+const SPACING_NEIGHBOURS: usize = 20;
+/// Points each way in the order that are tried as company before the tree is searched.
+const QUICK_COMPANY: usize = 12;
+/// The share of a plane's spread in plan that is added to both axes, to level it across a line.
+const RIDGE_SHARE: f32 = 2e-3;
+/// Square metres that are added too, for points that coincide in plan.
+const LEAST_RIDGE: f32 = 1e-9;
 
 /// A cloud in local coordinates, sorted along a Z curve in plan, and searchable in plan.
 pub struct Plan {
@@ -44,13 +55,12 @@ impl Plan {
 
     /// For a sample of the points, the side of the square that each has to itself.
     pub fn spacings(&self) -> Vec<f32> {
-        const COUNT: usize = 20;
         let mut near = Vec::new();
-        let sample = self.tree.points().iter().step_by(self.points.len() / 2000 + 1);
+        let sample = self.tree.points().iter().step_by(self.points.len() / SPACING_SAMPLES + 1);
         let spacing = |&point: &Vec3| {
-            self.tree.nearest(point, COUNT + 1, f32::INFINITY, &mut near);
+            self.tree.nearest(point, SPACING_NEIGHBOURS + 1, f32::INFINITY, &mut near);
             let radius = near.last().map_or(0.0, |n: &Neighbour| n.distance_squared.sqrt());
-            (radius * (std::f32::consts::PI / COUNT as f32).sqrt()).max(FINEST_SPACING)
+            (radius * (std::f32::consts::PI / SPACING_NEIGHBOURS as f32).sqrt()).max(FINEST_SPACING)
         };
         sample.map(spacing).collect()
     }
@@ -64,7 +74,8 @@ impl Plan {
         let point = self.points[index];
         let is_level = |other: usize| other != index && self.points[other].z < point.z + depth;
         // Points next to each other in the order are mostly close, which settles nearly all at once.
-        let beside = index.saturating_sub(12)..(index + 13).min(self.points.len());
+        let beside =
+            index.saturating_sub(QUICK_COMPANY)..(index + QUICK_COMPANY + 1).min(self.points.len());
         let is_near = |&other: &usize| {
             self.points[other].truncate().distance_squared(point.truncate()) <= radius * radius
         };
@@ -137,7 +148,7 @@ impl Slope {
             squares += d * d * weight;
             products += d * Vec3::new(d.y, d.z, d.x) * weight;
         }
-        let ridge = 2e-3 * (squares.x + squares.y) + 1e-9;
+        let ridge = RIDGE_SHARE * (squares.x + squares.y) + LEAST_RIDGE;
         let (xx, yy, xy, yz, xz) =
             (squares.x + ridge, squares.y + ridge, products.x, products.y, products.z);
         let gradient = Vec2::new(xz * yy - yz * xy, yz * xx - xz * xy) / (xx * yy - xy * xy);

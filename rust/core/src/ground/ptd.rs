@@ -13,21 +13,34 @@ use crate::spatial::tin::{Corners, Face, Position, Tin, insertion_order, millime
 use crate::spatial::tree::Bounds;
 
 const MOST_PASSES: usize = 100;
+const POINTS_PER_TASK: usize = 4096;
+/// Metres by which the frame clears the points, so that none lies on the hull.
+const FRAME_CLEARANCE: f32 = 0.5;
+/// On a longer side the frame's vertices move apart, so that a stray point costs little.
+const MOST_FRAME_VERTICES_PER_SIDE: f32 = 2000.0;
+/// The nearest seeds whose slope gives a vertex of the frame its height.
+const FRAME_SEEDS: usize = 8;
+/// Metres added to each of those seeds' distances, so that the nearest does not decide alone.
+const FRAME_SOFTENING: f32 = 0.5;
 
-/// Angles are in degrees.
+/// Lengths are in metres, and angles in degrees.
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
+    /// The lowest point of each such cell is a seed.
     pub cell: f32,
     /// Of any edge that a new point makes.
     pub steepest: f32,
+    /// The widest between a triangle and the line from its nearest corner to a new point.
     pub angle: f32,
+    /// The furthest that a new point may be from its triangle's plane.
     pub distance: f32,
     /// The angle shrinks in proportion in triangles whose edges are all shorter than this.
     pub edge: f32,
     /// Points this close to the finished TIN are ground too.
     pub band: f32,
-    /// A point this far below all others within this radius is a blunder.
-    pub blunder: (f32, f32),
+    /// A point this far below all others within `blunder_radius` is a low outlier.
+    pub blunder_depth: f32,
+    pub blunder_radius: f32,
 }
 
 impl Settings {
@@ -39,14 +52,15 @@ impl Settings {
         distance: 1.5,
         edge: 5.0,
         band: 0.0,
-        blunder: (0.5, 5.0),
+        blunder_depth: 0.5,
+        blunder_radius: 5.0,
     };
     pub const DEFAULT: Self = Self { cell: 25.0, angle: 20.0, edge: 0.0, band: 0.3, ..Self::PAPER };
 }
 
 pub fn filter(points: &[[f64; 3]], whole: &Whole, settings: &Settings) -> Vec<Label> {
     let plan = Plan::new(points, whole.origin);
-    let (points, (depth, radius)) = (&plan.points, settings.blunder);
+    let (points, depth, radius) = (&plan.points, settings.blunder_depth, settings.blunder_radius);
     let label = |index: usize| {
         if plan.is_sunken(index, radius, depth, 0) { Label::LowOutlier } else { Label::Other }
     };
@@ -111,15 +125,17 @@ impl<'a> Terrain<'a> {
         let mut places: Vec<Vec3> = seeds.iter().map(|&index| points[index]).collect();
         let (bounds, nearby, mut near) =
             (Bounds::of(points.iter().copied()), Subset::in_plan(points, seeds), Vec::new());
-        let (low, high) = (bounds.low.truncate() - 0.5, bounds.high.truncate() + 0.5);
+        let (low, high) =
+            (bounds.low.truncate() - FRAME_CLEARANCE, bounds.high.truncate() + FRAME_CLEARANCE);
         let corners = [low, high.with_y(low.y), high, low.with_y(high.y)];
         for side in 0..if seeds.is_empty() { 0 } else { 4 } {
             let (from, to) = (corners[side], corners[(side + 1) % 4]);
-            let count = (from.distance(to) / step).clamp(1.0, 2000.0) as usize;
+            let count =
+                (from.distance(to) / step).clamp(1.0, MOST_FRAME_VERTICES_PER_SIDE) as usize;
             for at in (0..count).map(|i| from.lerp(to, i as f32 / count as f32).extend(0.0)) {
                 let around = nearby
-                    .nearest(at, 8, &mut near)
-                    .map(|(index, gap)| (points[index], (gap + 0.5).powi(-2)));
+                    .nearest(at, FRAME_SEEDS, &mut near)
+                    .map(|(index, gap)| (points[index], (gap + FRAME_SOFTENING).powi(-2)));
                 places.push(at.with_z(-Slope::through(around).height_of(at)));
             }
         }
@@ -153,7 +169,7 @@ impl<'a> Terrain<'a> {
             };
             members.iter().map(each).collect::<Vec<T>>()
         };
-        members.par_chunks(4096).flat_map_iter(in_turn).collect()
+        members.par_chunks(POINTS_PER_TASK).flat_map_iter(in_turn).collect()
     }
 
     /// Adds points until none fits, and returns them. `judge` gives the merit of one that fits its
@@ -169,7 +185,7 @@ impl<'a> Terrain<'a> {
             if self.vertices.is_empty() { Vec::new() } else { members.iter().map(fresh).collect() };
         let (mut added, mut best) = (Vec::new(), Vec::new());
         for _ in 0..MOST_PASSES {
-            candidates.par_chunks_mut(4096).for_each(|candidates| {
+            candidates.par_chunks_mut(POINTS_PER_TASK).for_each(|candidates| {
                 let mut face = candidates[0].face;
                 for candidate in
                     candidates.iter_mut().filter(|c| c.corners != Some(self.tin.corners(c.face)))

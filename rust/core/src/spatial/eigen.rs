@@ -6,6 +6,10 @@ use glam::DVec3;
 pub const BATCH: usize = 64;
 /// Always as many, so that a batch keeps in step.
 const CLIMBS: usize = 3;
+/// Over the trace squared: a flatter cubic is at a double root, and a step would be rounding error.
+const LEAST_SLOPE: f64 = 1e-7;
+/// Over the trace to the fourth: a smaller squared cross product means a line, not a plane.
+const LEAST_CROSS_SQUARED: f64 = 1e-13;
 
 #[multiversion::multiversion(targets("x86_64+avx2"))]
 pub fn solve_batch(covariances: &[[f64; BATCH]; 6], axes: &mut [[f32; BATCH]; 6]) {
@@ -58,7 +62,7 @@ fn climb([trace, minors, determinant]: [f64; 3], root: f64) -> f64 {
     let slope = (3.0 * root - 2.0 * trace) * root + minors;
     let bend = 2.0 * trace - 6.0 * root;
     let divisor = slope + positive(4.0 * slope * slope - 6.0 * left * bend).sqrt();
-    if slope > 1e-7 * trace * trace { root + 3.0 * left / divisor } else { root }
+    if slope > LEAST_SLOPE * trace * trace { root + 3.0 * left / divisor } else { root }
 }
 
 /// `least` is the least eigenvalue.
@@ -85,7 +89,8 @@ fn axes_from([xx, yy, zz, xy, yz, zx]: [f64; 6], least: f64) -> [f32; 6] {
     let upright = DVec3::new(-along.x * along.z, -along.y * along.z, level);
     let fallback = choose(level > 0.0, upright, choose(along.z != 0.0, DVec3::X, DVec3::Z));
     let squared = trace * trace;
-    let normal = choose(across.length_squared() > 1e-13 * squared * squared, across, fallback);
+    let normal =
+        choose(across.length_squared() > LEAST_CROSS_SQUARED * squared * squared, across, fallback);
     let normal = normal * (if normal.z < 0.0 { -1.0 } else { 1.0 } / normal.length());
     let deviation = |variance: f64| (positive(variance) as f32).sqrt();
     [

@@ -5,6 +5,13 @@ use rayon::prelude::*;
 
 use super::eigen::{BATCH, invariants, principal_axes, solve_batch};
 
+/// Points no wider than this share of their length are a line, not a surface.
+const LINE_WIDTH_SHARE: f32 = 1e-3;
+/// Metres: shorter sets count as this long, so that a speck is no surface either.
+const LEAST_LENGTH: f32 = 1.0;
+/// The squared sine of the dip below which a plane is level, and has no strike of its own.
+const LEVEL_SINE_SQUARED: f32 = 1e-12;
+
 /// Running sums for a covariance, taken about a nearby pivot so that they keep their precision.
 #[derive(Clone, Copy, Debug)]
 pub struct Moments {
@@ -51,7 +58,11 @@ impl Fit {
     /// 0 on a plane, and near 1 in foliage or along a line.
     #[inline]
     pub fn roughness(&self) -> f32 {
-        if self.width > 1e-3 * self.length.max(1.0) { self.thickness / self.width } else { 1.0 }
+        if self.width > LINE_WIDTH_SHARE * self.length.max(LEAST_LENGTH) {
+            self.thickness / self.width
+        } else {
+            1.0
+        }
     }
 }
 
@@ -212,7 +223,8 @@ pub struct Frame {
 impl Frame {
     pub fn new(centre: Vec3, normal: Vec3) -> Self {
         let level = Vec3::Z.cross(normal);
-        let strike = if level.length_squared() > 1e-12 { level.normalize() } else { Vec3::X };
+        let strike =
+            if level.length_squared() > LEVEL_SINE_SQUARED { level.normalize() } else { Vec3::X };
         Self { centre, strike, rise: normal.cross(strike), normal }
     }
 

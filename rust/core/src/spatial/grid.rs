@@ -16,7 +16,10 @@ use super::sort::{Sortable, Sorted, sort};
 const EDGE_TICKS: u32 = 1000;
 /// Cube edge in metres.
 pub const EDGE: f32 = 0.1;
+/// Cubes in a piece of work.
 const CHUNK: usize = 1 << 14;
+/// Points whose keys are worked out at a time.
+const BATCH: usize = 256;
 
 pub struct Grid {
     /// Local coordinates, cube by cube; within a cube, in input order.
@@ -62,8 +65,8 @@ fn fill_ticks(points: &[[f64; 3]], origin: Origin, ticks: &mut [[i32; 3]]) {
 #[multiversion::multiversion(targets("x86_64+avx2"))]
 fn fill_keys(ticks: &[[i32; 3]], keys: &mut [u64]) {
     // Dividing the axes as one run lets that fill whole vectors.
-    let mut cubes = [[0; 3]; 256];
-    for (keys, ticks) in keys.chunks_mut(256).zip(ticks.chunks(256)) {
+    let mut cubes = [[0; 3]; BATCH];
+    for (keys, ticks) in keys.chunks_mut(BATCH).zip(ticks.chunks(BATCH)) {
         for (cube, tick) in cubes.as_flattened_mut().iter_mut().zip(ticks.as_flattened()) {
             *cube = (tick + MAX_TICKS).cast_unsigned() / EDGE_TICKS;
         }

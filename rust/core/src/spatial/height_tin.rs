@@ -4,6 +4,9 @@ use glam::{DVec2, DVec3};
 
 use super::tin::{Corners, Face, LATTICE_LIMIT, Position, Tin, insertion_order, orientation};
 
+/// In the points' units: a smaller extent, as of a single point, is scaled as this one is.
+const LEAST_EXTENT: f64 = 1e-3;
+
 pub struct HeightTin {
     pub tin: Tin,
     pub heights: Vec<f64>,
@@ -18,7 +21,7 @@ impl HeightTin {
             (low.min(p.truncate()), high.max(p.truncate()))
         });
         // The points span the middle half of the lattice; queries clamped to it stay outside them.
-        let scale = f64::from(LATTICE_LIMIT) / (high - low).max_element().max(1e-3);
+        let scale = f64::from(LATTICE_LIMIT) / (high - low).max_element().max(LEAST_EXTENT);
         let tin = Tin::with_capacity(points.len());
         let mut surface = Self { tin, heights: Vec::new(), centre: low.midpoint(high), scale };
         let positions: Vec<Position> =

@@ -18,9 +18,11 @@ pub mod sort;
 pub mod tin;
 pub mod tree;
 
+const LEAST_DEFAULTS_PER_TASK: usize = 1 << 14;
+
 /// Fresh memory is slow to touch for the first time, so all threads do it.
 pub fn defaults<T: Default + Send>(count: usize) -> Vec<T> {
-    (0..count).into_par_iter().with_min_len(1 << 14).map(|_| T::default()).collect()
+    (0..count).into_par_iter().with_min_len(LEAST_DEFAULTS_PER_TASK).map(|_| T::default()).collect()
 }
 
 /// `f32::floor` is a library call on processors' common baseline.

@@ -9,6 +9,9 @@ pub const MAX_TICKS: i32 = 1_000_000_000;
 /// Not 0.5: files with a scale of 0.25 mm would put every other point on a tie.
 pub const ROUNDING: f64 = 0.487;
 
+/// The most points whose median is the origin.
+const SAMPLES: usize = 4096;
+
 /// A point in the middle of a cloud.
 #[derive(Clone, Copy, Debug)]
 pub struct Origin(pub DVec3);
@@ -16,7 +19,7 @@ pub struct Origin(pub DVec3);
 impl Origin {
     /// The step between the points that `of` looks at.
     pub fn stride(count: usize) -> usize {
-        count / 4096 + 1
+        count / SAMPLES + 1
     }
 
     /// The median of a sample of the points, so a stray return cannot move it far.

@@ -18,6 +18,12 @@ use super::tree::Tree;
 const FACET_POINTS: usize = 64;
 /// Against 1 for level ground facing the sky. Some programs store a mere offset as a scan's pose.
 const SCANNER_TRUST: f32 = 0.25;
+/// On the same scale: the vote of a facet that continues its neighbour.
+const FACET_TRUST: f32 = 1.0;
+/// And that of a whole sheet, which should decide only where facets have nothing to say.
+const SHEET_TRUST: f32 = 0.1;
+/// The nearest facets, or sheets, that each one is compared with.
+const POLLED_NEIGHBOURS: usize = 12;
 
 /// The part of one sheet within one block of points.
 struct Facet {
@@ -77,9 +83,9 @@ pub fn outward_normals(
                 * (facet.normal.z * facet.normal.z.abs() + known_side(facet.centre, facet.normal)),
         );
     }
-    ballot.poll_neighbours(&facets, 1.0);
+    ballot.poll_neighbours(&facets, FACET_TRUST);
     // Whole sheets too, more weakly, for islands of ground whose facets only see their own.
-    ballot.poll_neighbours(&whole_sheets(&facets), 0.1);
+    ballot.poll_neighbours(&whole_sheets(&facets), SHEET_TRUST);
     let mut sides = ballot.settle();
     let sky_flipped = sides.find(sky).1;
     let signs: Vec<f32> =
@@ -123,7 +129,7 @@ impl Ballot {
 
     fn poll_neighbours(&mut self, facets: &[Facet], trust: f32) {
         let (tree, order) = Tree::new(&facets.iter().map(|facet| facet.centre).collect::<Vec<_>>());
-        for (&own, others) in order.iter().zip(neighbour_graph::<12>(&tree)) {
+        for (&own, others) in order.iter().zip(neighbour_graph::<POLLED_NEIGHBOURS>(&tree)) {
             let a = &facets[own as usize];
             for b in others.map(|other| &facets[order[other as usize] as usize]) {
                 if a.sheet != b.sheet {

@@ -129,11 +129,13 @@ fn buckets_of<S: Sortable>(
     fences: &[u64],
 ) -> (Vec<u16>, Vec<usize>) {
     const GUESS_BITS: u32 = 12;
+    /// Keys that differ only in so many low bits are one place, and share a guess.
+    const PLACE_BITS: u32 = 6;
     let (mut buckets, mut counts) = (Vec::with_capacity(sources.len()), vec![0; fences.len() - 1]);
     // Scanners come back to the same places line after line, so the last answer there is a guess.
     let mut guesses = [0u16; 1 << GUESS_BITS];
     for_each_key(sortable, sources, |key| {
-        let place = (key >> 6).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - GUESS_BITS);
+        let place = (key >> PLACE_BITS).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - GUESS_BITS);
         let guess = &mut guesses[place as usize];
         let (low, high) = (fences[usize::from(*guess)], fences[usize::from(*guess) + 1]);
         if key.wrapping_sub(low) >= high - low {

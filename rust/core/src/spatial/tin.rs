@@ -15,6 +15,8 @@ pub type Position = [i32; 2];
 pub const LATTICE_LIMIT: i32 = 1 << 29;
 
 const INFINITE: u32 = u32::MAX;
+/// Each round of insertion takes one position in so many.
+const SAMPLE_STRIDES: [usize; 6] = [32768, 4096, 512, 64, 8, 1];
 
 /// A triangle's slot. Insertions reuse slots, so an old one is only good as a search hint.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -114,7 +116,7 @@ pub fn insertion_order(positions: &[Position]) -> Vec<u32> {
     keyed.sort_unstable();
     let mut order = Vec::with_capacity(keyed.len());
     let mut coarser = usize::MAX;
-    for stride in [32768, 4096, 512, 64, 8, 1] {
+    for stride in SAMPLE_STRIDES {
         let ranks =
             (stride - 1..keyed.len()).step_by(stride).filter(|rank| (rank + 1) % coarser != 0);
         order.extend(ranks.map(|rank| keyed[rank].1));

@@ -14,6 +14,17 @@ use super::morton::key3;
 pub(super) const LEAF_SIZE: usize = 32;
 /// A key has 63 bits to split on, and halving 2^32 equal keys takes 32 more levels.
 pub(super) const DEEPEST: usize = 97;
+/// Cells of a centimetre part the points well enough, and short keys sort faster.
+const CELLS_PER_METRE: f32 = 100.0;
+/// Along the longest side: a small cloud gets finer cells, up to 13 bits an axis.
+const LEAST_CELLS: f32 = 8191.0;
+/// A large one gets coarser cells, since a key holds 21 bits an axis.
+const MOST_CELLS: f32 = 2e6;
+/// Metres: points that span less, or coincide, are scaled as if they spanned this.
+const LEAST_EXTENT: f32 = 1e-6;
+const LEAST_POINTS_PER_TASK: usize = 4096;
+/// A low guess, to reserve the nodes' memory at once.
+const POINTS_PER_NODE: usize = 6;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Bounds {
@@ -112,7 +123,7 @@ impl Tree {
         root: C,
         halve: &impl Fn(Range<usize>, C) -> (usize, [C; 2]),
     ) -> Self {
-        let mut tree = Self { nodes: Vec::with_capacity(points.len() / 6), points };
+        let mut tree = Self { nodes: Vec::with_capacity(points.len() / POINTS_PER_NODE), points };
         if !tree.points.is_empty() {
             tree.grow(0..tree.points.len(), root, halve);
         }
@@ -122,13 +133,15 @@ impl Tree {
     /// Sorts the points. Also returns where each point of the tree stood in `points`.
     pub fn new(points: &[Vec3]) -> (Self, Vec<u32>) {
         let bounds = Bounds::of(points.iter().copied());
-        let extent = (bounds.high - bounds.low).max_element().max(1e-6);
-        // Cells of a centimetre part the points well enough, and short keys sort faster.
-        let scale = (100.0 * extent).clamp(8191.0, 2e6) / extent;
+        let extent = (bounds.high - bounds.low).max_element().max(LEAST_EXTENT);
+        let scale = (CELLS_PER_METRE * extent).clamp(LEAST_CELLS, MOST_CELLS) / extent;
         let key = |&p: &Vec3| key3(((Vec3A::from(p) - bounds.low) * scale).as_uvec3());
         let (keys, order) = super::sort::sort_keys(points.par_iter().map(key).collect());
-        let sorted =
-            order.par_iter().with_min_len(4096).map(|&index| points[index as usize]).collect();
+        let sorted = order
+            .par_iter()
+            .with_min_len(LEAST_POINTS_PER_TASK)
+            .map(|&index| points[index as usize])
+            .collect();
         (Self::from_sorted(sorted, &keys), order)
     }
 

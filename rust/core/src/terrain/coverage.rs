@@ -11,6 +11,8 @@ use crate::spatial::tree::{Neighbour, Tree};
 
 /// Cells. The point nearest to a gap's cell is within this many of some cell of a gap.
 const BORDER: usize = 3;
+/// Cells. A centre with no point nearer than this is in a gap.
+const GAP: f32 = 1.0;
 
 /// The distance in plan from each cell's centre to the nearest point; infinite beyond `limit`.
 ///
@@ -24,7 +26,7 @@ pub fn distance_to_points(points: &[[f64; 3]], layout: &Layout, limit: f64) -> V
     };
     // Floats that are not negative are in the order of their bits.
     let nearest: Vec<AtomicU32> =
-        (0..layout.cells()).map(|_| AtomicU32::new(1f32.to_bits())).collect();
+        (0..layout.cells()).map(|_| AtomicU32::new(GAP.to_bits())).collect();
     points.par_iter().for_each(|&point| {
         let place = layout.place(point);
         for centre in [DVec2::ZERO, DVec2::X, DVec2::Y, DVec2::ONE].map(|step| place.floor() + step)
@@ -41,7 +43,7 @@ pub fn distance_to_points(points: &[[f64; 3]], layout: &Layout, limit: f64) -> V
         nearest.into_iter().map(|bits| f32::from_bits(bits.into_inner())).collect();
 
     let mut borders_gap = vec![false; layout.cells()];
-    for cell in (0..layout.cells()).filter(|&cell| nearest[cell] >= 1.0) {
+    for cell in (0..layout.cells()).filter(|&cell| nearest[cell] >= GAP) {
         let (column, row) = (cell % layout.columns, cell / layout.columns);
         for row in row.saturating_sub(BORDER)..(row + BORDER + 1).min(layout.rows) {
             borders_gap[row * layout.columns..]
@@ -60,7 +62,7 @@ pub fn distance_to_points(points: &[[f64; 3]], layout: &Layout, limit: f64) -> V
     let (tree, limit) = (Tree::new(&places).0, (limit / layout.cell) as f32);
     layout.fill(|found: &mut Vec<Neighbour>, at| {
         let mut cells = nearest[at.y as usize * layout.columns + at.x as usize];
-        if cells >= 1.0 {
+        if cells >= GAP {
             tree.nearest(at.as_vec2().extend(0.0), 1, limit, found);
             cells = found.first().map_or(f32::INFINITY, |n| n.distance_squared.sqrt());
         }

@@ -3,6 +3,9 @@
 use glam::DVec2;
 use rayon::prelude::*;
 
+/// Cells: a point that falls short of an edge by less than this was rounded off it.
+const ON_EDGE: f64 = 1e-6;
+
 /// Square cells in rows from the top down. A value belongs to its cell's centre.
 #[derive(Clone, Copy, Debug)]
 pub struct Layout {
@@ -28,7 +31,7 @@ impl Layout {
     /// belong to the later cell, wherever the grid begins.
     #[inline]
     pub fn cell_of(&self, point: [f64; 3]) -> Option<(usize, usize)> {
-        let at = self.place(point) + (0.5 + 1e-6);
+        let at = self.place(point) + (0.5 + ON_EDGE);
         let (column, row) = (at.x as usize, at.y as usize);
         (at.x >= 0.0 && at.y >= 0.0 && column < self.columns && row < self.rows)
             .then_some((column, row))

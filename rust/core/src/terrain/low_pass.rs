@@ -7,8 +7,12 @@ use std::f64::consts::PI;
 
 use rayon::prelude::*;
 
+/// The wavelength that is halved. Longer ones pass, and shorter ones are removed.
 const CUTOFF_CELLS: f64 = 4.0;
+/// Cells each way that the window covers.
 const REACH: usize = 7;
+/// A smaller weight is one of the sinc's zeros, and is skipped.
+const LEAST_WEIGHT: f64 = 1e-9;
 
 pub fn low_pass(values: &[f64], columns: usize) -> Vec<f64> {
     let rows = values.len() / columns;
@@ -44,7 +48,7 @@ fn taps() -> Vec<(isize, f64)> {
             * if offset == 0 { 1.0 } else { phase.sin() / phase }
     };
     let offsets =
-        (-(REACH as isize)..=REACH as isize).filter(|&offset| weight(offset).abs() > 1e-9);
+        (-(REACH as isize)..=REACH as isize).filter(|&offset| weight(offset).abs() > LEAST_WEIGHT);
     let total: f64 = offsets.clone().map(weight).sum();
     offsets.map(|offset| (offset, weight(offset) / total)).collect()
 }

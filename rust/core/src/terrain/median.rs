@@ -4,12 +4,17 @@ use rayon::prelude::*;
 
 use super::layout::Layout;
 
+/// Metres: a smaller gap between a cell's heights is within one surface.
+const LEAST_AIR: f64 = 1.0;
+/// So is one of fewer cell widths than this, which a steep slope can leave.
+const LEAST_AIR_CELLS: f64 = 8.0;
+
 /// The point of median height in each occupied cell, row by row; of two, the lower. It keeps its
 /// own x and y. Points outside the layout are left out.
 ///
 /// Under an overhang a cell holds two surfaces with air between. Only the upper one counts.
 pub fn block_median(points: &[[f64; 3]], layout: &Layout) -> Vec<[f64; 3]> {
-    let air = (8.0 * layout.cell).max(1.0);
+    let air = (LEAST_AIR_CELLS * layout.cell).max(LEAST_AIR);
     let mut rows: Vec<Vec<(u32, u32)>> = vec![Vec::new(); layout.rows];
     for (index, &point) in points.iter().enumerate() {
         if let Some((column, row)) = layout.cell_of(point) {

@@ -11,12 +11,24 @@ use super::layout::Layout;
 
 /// Smith and Wessel's advice for steep topography.
 pub const TENSION: f32 = 0.35;
+/// Each step goes this many times as far as Gauss-Seidel's, to converge sooner.
 const OVER_RELAXATION: f32 = 1.4;
 /// Metres of change at a point's node below which a level has converged.
 const TOLERANCE: f32 = 2e-4;
-const SWEEPS: std::ops::Range<usize> = 16..100;
+/// Sweeps of a level before it may count as converged: the gaps settle later than the points.
+const LEAST_SWEEPS: usize = 16;
+const MOST_SWEEPS: usize = 100;
+/// The coarsest level has at least this many intervals along the grid's longer side.
+const COARSEST_INTERVALS: usize = 8;
+/// Along either side of a level: the edge conditions need a node between the two edges.
+const LEAST_NODES: usize = 3;
+/// Square cells added to the points' variance on both axes, which keeps collinear ones solvable.
+const RIDGE: f64 = 1e-9;
+/// Node spacings: the offset of a datum that is not there, so that any point is nearer.
+const NO_OFFSET: f32 = 9.0;
 /// Rows and columns of ghost nodes on each side.
 const PAD: usize = 2;
+/// Rows that one thread sweeps.
 const BAND: usize = 64;
 
 /// Covers the whole grid, however far from the points; NaN only if there are none.
@@ -28,7 +40,7 @@ pub fn interpolate(points: &[[f64; 3]], layout: &Layout) -> Vec<f64> {
     let trend = best_plane(&places);
     let data: Vec<DVec3> = places.par_iter().map(|p| p.with_z(p.z - trend(p.truncate()))).collect();
 
-    let coarsest = (layout.columns.max(layout.rows) / 8).max(1).ilog2();
+    let coarsest = (layout.columns.max(layout.rows) / COARSEST_INTERVALS).max(1).ilog2();
     let mut solved: Option<Level> = None;
     for spacing in (0..=coarsest).rev().map(|power| 1 << power) {
         let mut level = Level::new(layout, spacing, &data);
@@ -46,8 +58,7 @@ pub fn interpolate(points: &[[f64; 3]], layout: &Layout) -> Vec<f64> {
 
 fn best_plane(places: &[DVec3]) -> impl Fn(DVec2) -> f64 + Sync + use<> {
     let mean = places.iter().sum::<DVec3>() / places.len() as f64;
-    // The small diagonal keeps collinear points solvable.
-    let (mut spread, mut along) = (DMat2::IDENTITY * 1e-9 * places.len() as f64, DVec2::ZERO);
+    let (mut spread, mut along) = (DMat2::IDENTITY * RIDGE * places.len() as f64, DVec2::ZERO);
     for d in places.iter().map(|&p| p - mean) {
         spread += DMat2::from_cols(d.truncate() * d.x, d.truncate() * d.y);
         along += d.truncate() * d.z;
@@ -74,12 +85,12 @@ struct Level {
 
 impl Level {
     fn new(layout: &Layout, spacing: usize, data: &[DVec3]) -> Self {
-        let nodes = |cells: usize| ((cells - 1).div_ceil(spacing) + 1).max(3);
+        let nodes = |cells: usize| ((cells - 1).div_ceil(spacing) + 1).max(LEAST_NODES);
         let (columns, rows) = (nodes(layout.columns), nodes(layout.rows));
         // Tension is per cell of the finest grid; on wider ones it counts for more.
         let pull = TENSION * (spacing * spacing) as f32;
         let size = (columns + 2 * PAD) * (rows + 2 * PAD);
-        let none = Datum { across: 9.0, down: 9.0, height: f32::NAN };
+        let none = Datum { across: NO_OFFSET, down: NO_OFFSET, height: f32::NAN };
         let tension = pull / (pull + 1.0 - TENSION);
         let mut level =
             Self { columns, rows, tension, heights: vec![0.0; size], data: vec![none; size] };
@@ -120,9 +131,9 @@ impl Level {
     }
 
     fn relax(&mut self) {
-        for sweep in 0..SWEEPS.end {
+        for sweep in 0..MOST_SWEEPS {
             self.set_ghosts();
-            if self.sweep() < TOLERANCE && sweep >= SWEEPS.start {
+            if self.sweep() < TOLERANCE && sweep >= LEAST_SWEEPS {
                 break;
             }
         }
