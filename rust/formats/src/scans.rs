@@ -30,6 +30,11 @@ fn in_words(error: impl ToString) -> String {
     error.to_string()
 }
 
+/// The decoder reports a packet that completes no point as an error, but goes on with the next.
+fn is_pause(error: &e57::Error) -> bool {
+    matches!(error, e57::Error::Internal { desc, .. } if desc.starts_with("Cannot read next point"))
+}
+
 pub fn outline(path: &Path, most_points: u64) -> Result<Outline, String> {
     let size = path.metadata().map_err(in_words)?.len();
     let file = E57Reader::from_file(path).map_err(in_words)?;
@@ -61,7 +66,7 @@ pub fn read(path: &Path, size: usize, mut take: impl FnMut(Piece) -> bool) -> Re
     for (scan, cloud) in clouds.iter().enumerate().filter(|(_, cloud)| cloud.records > 0) {
         let mut points = file.pointcloud_simple(cloud).map_err(in_words)?;
         points.intensity_to_color(false);
-        for point in points {
+        for point in points.filter(|point| !point.as_ref().is_err_and(is_pause)) {
             let point = point.map_err(in_words)?;
             let CartesianCoordinate::Valid { x, y, z } = point.cartesian else { continue };
             if !(x + y + z).is_finite() {
