@@ -13,7 +13,7 @@ demo: .venv/installed
 	$(BIN)/slopewatch demo
 
 test: .venv/dev-tools
-	cargo test --locked --package slopewatch-core
+	cargo test --locked --package slopewatch-core --package slopewatch-formats
 	$(BIN)/pytest --numprocesses auto --dist worksteal
 
 lint: .venv/dev-tools
