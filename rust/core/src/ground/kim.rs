@@ -126,3 +126,30 @@ fn densify(points: &[Vec3], vertices: &[usize], labels: &[Label]) -> Vec<usize> 
         .map(|&(index, _)| index as usize)
         .collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The rotated seeds of a plane with this dip, and how many metres it is long in each cell.
+    fn rotated_seeds_at(degrees: f32) -> (Vec<Vec3>, f32) {
+        let place = |at: u16| {
+            let (x, y) = (0.1 + 0.2 * f32::from(at % 30), 0.025 + 0.05 * f32::from(at / 30));
+            Vec3::new(x, y, y * degrees.to_radians().tan())
+        };
+        let points: Vec<Vec3> = (0..30 * 120).map(place).collect();
+        let seeds = rotated_seeds(&points, &lowest_per_cell(&points, 0..points.len(), CELL));
+        (seeds.into_iter().map(|index| points[index]).collect(), 1.0 / degrees.to_radians().cos())
+    }
+
+    #[test]
+    fn only_steep_cells_get_a_seed_for_each_cell_of_their_own_plane() {
+        assert!(rotated_seeds_at(58.0).0.is_empty());
+        for degrees in [62.0, 80.0] {
+            let (seeds, length) = rotated_seeds_at(degrees);
+            let in_one_cell = seeds.iter().filter(|seed| cell_of(seed.truncate(), CELL) == (2, 2));
+            // The plane's cells meet at the middle of the points: two across, and pairs up the dip.
+            assert_eq!(in_one_cell.count(), 2 * 2 * (length / 2.0).ceil() as usize);
+        }
+    }
+}

@@ -59,3 +59,40 @@ fn spread(
     );
     std::mem::swap(values, spare);
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const COLUMNS: usize = 17;
+    const CELLS: usize = COLUMNS * 12;
+
+    /// Erosion and then dilation by an octagon, cell by cell.
+    fn opened(heights: &[f32], radius: usize) -> Vec<f32> {
+        let over_window = |values: &[f32], pick: fn(f32, f32) -> f32| -> Vec<f32> {
+            let is_within = |a: usize, b: usize| {
+                let (x, y) =
+                    ((a % COLUMNS).abs_diff(b % COLUMNS), (a / COLUMNS).abs_diff(b / COLUMNS));
+                x.max(y) <= radius && x + y <= radius + radius / 2
+            };
+            let window = |own| (0..CELLS).filter(move |&other| is_within(own, other));
+            (0..CELLS).map(|own| window(own).map(|at| values[at]).fold(values[own], pick)).collect()
+        };
+        over_window(&over_window(heights, f32::min), f32::max)
+    }
+
+    #[test]
+    fn raised_cells_are_those_that_brute_force_finds() {
+        let mut rng = fastrand::Rng::with_seed(3);
+        let heights: Vec<f32> =
+            (0..CELLS).map(|at| 2.0 * ((at % COLUMNS) as f32 / 2.0).sin() + rng.f32()).collect();
+        let allowed = |radius: usize| 0.4 + 0.1 * radius as f32;
+        let mut expected = vec![false; CELLS];
+        for radius in 1..=4 {
+            let (before, after) = (opened(&heights, radius - 1), opened(&heights, radius));
+            (0..CELLS).for_each(|at| expected[at] |= before[at] - after[at] > allowed(radius));
+            assert_eq!(raised(&heights, COLUMNS, radius, allowed), expected);
+        }
+        assert!(expected.contains(&true) && expected.contains(&false));
+    }
+}

@@ -1,0 +1,2 @@
+mod m3c2;
+mod normals;

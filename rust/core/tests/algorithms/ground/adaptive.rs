@@ -1,0 +1,122 @@
+use glam::{DVec3, Vec3};
+use slopewatch_core::ground::adaptive::{self, guide};
+use slopewatch_core::ground::{Label, Whole};
+use slopewatch_core::spatial::origin::Origin;
+
+use super::{assert_ground, ground_share, labels_of};
+use crate::scenes::{Alcove, Point, land, moved, noisy, scatter, surface};
+
+pub fn filter(points: &[Point], whole: &Whole) -> Vec<Label> {
+    adaptive::filter(points, &[], whole, &|_| ()).labels
+}
+
+#[test]
+fn a_plane_is_ground_at_any_dip() {
+    for degrees in [0.0, 50.0, 90.0f64] {
+        let (sine, cosine) = degrees.to_radians().sin_cos();
+        let plane = surface([5.0, 4.0], 0.12, |u, v| [u, v * cosine, v * sine]);
+        let [plane] = labels_of([&noisy(&plane, 0.003, 1)], filter);
+        assert_ground(&plane, 0.995);
+    }
+}
+
+#[test]
+fn an_overhang_and_the_floor_beneath_it_are_both_ground() {
+    let (roof, rest): (Vec<_>, Vec<_>) =
+        Alcove::points(0.12).into_iter().partition(|&point| Alcove::outward(point).z < 0.0);
+    let [roof, rest] = labels_of([&roof, &rest], filter);
+    assert_ground(&roof, 0.99);
+    assert_ground(&rest, 0.99);
+}
+
+#[test]
+fn a_bush_a_stem_and_its_crown_are_not_ground() {
+    let bush = scatter([1.0, 1.0, 0.2], [2.2, 2.2, 1.2], 500);
+    let stem = surface([1.2, 3.5], 0.06, |around, up| {
+        let (sine, cosine) = (around / 0.2).sin_cos();
+        [4.0 + 0.2 * cosine, 4.0 + 0.2 * sine, 0.2 + up]
+    });
+    let crown = scatter([3.0, 3.0, 3.7], [5.0, 5.0, 5.0], 600);
+    let [floor, plants] =
+        labels_of([&land(6.0, 0.12, |_, _| 0.0), &[bush, stem, crown].concat()], filter);
+    assert_ground(&floor, 0.98);
+    assert!(plants.iter().all(|&label| label == Label::Other));
+}
+
+#[test]
+fn a_trunk_as_wide_as_a_seed_is_not_ground() {
+    let trunk = surface([4.4, 5.0], 0.12, |around, up| {
+        let (sine, cosine) = (around / 0.7).sin_cos();
+        [2.5 + 0.7 * cosine, 2.5 + 0.7 * sine, 0.3 + up]
+    });
+    let [floor, trunk] = labels_of([&land(5.0, 0.15, |_, _| 0.0), &trunk], filter);
+    assert_ground(&floor, 0.98);
+    assert_eq!(ground_share(&trunk), 0.0);
+}
+
+#[test]
+fn a_scrap_beyond_a_shadow_is_ground_only_if_it_continues_the_surface() {
+    let scrap = |place: Point| moved(&land(0.8, 0.12, |_, _| 0.0), place.into());
+    let (level, aloft) = (scrap([5.0, 1.5, 0.0]), scrap([-1.8, 1.5, 1.0]));
+    let [_, level, aloft] = labels_of([&land(4.0, 0.12, |_, _| 0.0), &level, &aloft], filter);
+    assert_ground(&level, 0.95);
+    assert_eq!(ground_share(&aloft), 0.0);
+}
+
+#[test]
+fn a_meadow_that_is_nowhere_smooth_has_its_ground_at_the_bottom() {
+    let (soil, grass) =
+        (land(11.0, 0.5, |_, _| 0.0), scatter([0.0, 0.0, 0.1], [11.0, 11.0, 0.6], 4000));
+    let [soil, grass] = labels_of([&soil, &grass], filter);
+    assert_ground(&soil, 0.5);
+    assert!(ground_share(&grass) < 0.02, "{}", ground_share(&grass));
+}
+
+#[test]
+fn lone_points_are_outliers_behind_the_ground_but_not_in_front() {
+    let behind = [[1.0, 1.0, -0.3], [3.0, 3.5, 0.0]];
+    let in_front = moved(&behind, DVec3::Z * 3.0);
+    let [_, behind, in_front] =
+        labels_of([&land(5.0, 0.12, |x, _| 0.5 * x), &behind, &in_front], filter);
+    assert_eq!(behind, [Label::LowOutlier; 2]);
+    assert_eq!(in_front, [Label::Other; 2]);
+}
+
+#[test]
+fn a_line_has_no_ground() {
+    let line: Vec<Point> = (0..200).map(|at| [0.1 * f64::from(at), 0.0, 0.0]).collect();
+    assert_eq!(ground_share(&labels_of([&line], filter)[0]), 0.0);
+}
+
+#[test]
+fn landmarks_face_the_air_under_an_overhang_too() {
+    let marks = guide::landmarks(&Alcove::points(0.2), &[], Origin(DVec3::ZERO));
+    assert!(marks.iter().filter(|mark| mark.outward.z < -0.5).count() > 50);
+    for mark in marks {
+        assert!(mark.outward.as_dvec3().dot(Alcove::outward(mark.place.as_dvec3().into())) > 0.98);
+        assert!((0.3..1.0).contains(&mark.radius), "{}", mark.radius);
+    }
+}
+
+#[test]
+fn a_scanner_tells_which_side_of_a_lone_wall_is_air() {
+    let wall = surface([4.0, 4.0], 0.2, |y, z| [0.0, y, z]);
+    for side in [-1.0, 1.0] {
+        let marks = guide::landmarks(&wall, &[[20.0 * side, 2.0, 1.0]], Origin(DVec3::ZERO));
+        assert!(marks.len() > 300);
+        assert!(marks.iter().all(|mark| f64::from(mark.outward.x) * side > 0.99));
+    }
+}
+
+#[test]
+fn landmarks_tell_a_tile_that_it_holds_a_roof() {
+    let (roof, below, above) = (land(4.0, 0.12, |_, _| 0.0), [[1.0, 1.0, -1.0]], [[3.0, 3.0, 1.0]]);
+    let guided = |points: &[Point], whole: &Whole| {
+        let mark = guide::Landmark { place: Vec3::ZERO, outward: -Vec3::Z, radius: 5.0 };
+        filter(points, &Whole { landmarks: Some(vec![mark]), ..*whole })
+    };
+    let [_, lone @ ..] = labels_of([&roof, &below, &above], filter);
+    assert_eq!(lone, [[Label::LowOutlier], [Label::Other]]);
+    let [_, lone @ ..] = labels_of([&roof, &below, &above], guided);
+    assert_eq!(lone, [[Label::Other], [Label::LowOutlier]]);
+}
