@@ -11,9 +11,9 @@ import sys
 from pathlib import Path
 
 from sites import deliver, edit, free_port, mail_server, web_hook
-from slopewatch.monitor import store
 from slopewatch.monitor.run import monitor
 from slopewatch.monitor.site import load_site
+from slopewatch.monitor.store.database import Database
 
 MONITOR = [sys.executable, "-m", "slopewatch", "monitor"]
 
@@ -81,19 +81,16 @@ def test_death_between_writes_leads_to_the_undisturbed_state(cli, site, monkeypa
         twin = Path(shutil.copytree(site.parent, "twin")) / "site.toml"
         cli("monitor", twin)
         posts.clear()
-        run, budget = store.Store.run, [0]
+        run, budget = Database.run, [0]
 
         def dying(self, statement, *values):
-            changed = run(self, statement, *values)
-            if not self._connection.in_transaction or statement.startswith(
-                "INSERT OR REPLACE INTO alerts"
-            ):
+            run(self, statement, *values)
+            if not self.in_transaction or statement.startswith("INSERT OR REPLACE INTO alerts"):
                 budget[0] -= 1
                 if budget[0] < 0:
                     raise Killed
-            return changed
 
-        monkeypatch.setattr(store.Store, "run", dying)
+        monkeypatch.setattr(Database, "run", dying)
         for allowed in itertools.count():
             budget[0] = allowed
             try:
@@ -101,7 +98,7 @@ def test_death_between_writes_leads_to_the_undisturbed_state(cli, site, monkeypa
                 break
             except Killed:
                 continue
-        monkeypatch.setattr(store.Store, "run", run)
+        monkeypatch.setattr(Database, "run", run)
     expected = state(cli, twin)
     assert allowed >= 3
     assert state(cli, site) == expected

@@ -4,6 +4,7 @@ import shutil
 import sqlite3
 import subprocess
 import sys
+import weakref
 from contextlib import closing
 from datetime import UTC, datetime
 
@@ -13,8 +14,10 @@ import pytest
 import slopewatch as sw
 from scenes import ground, hillside
 from sites import FAILURE_DAY, ROCKFALL, START, deliver, drop, edit, name_of, scan_of
+from slopewatch.change.compare import details_of
 from slopewatch.model.synthetic import SITE
-from slopewatch.monitor import store
+from slopewatch.monitor import series, store
+from slopewatch.monitor.store import schema
 from slopewatch.monitor.times import acquisition_time, time_in_name
 
 
@@ -54,13 +57,13 @@ def test_a_rockfall_is_reported_once_and_a_creeping_block_is_forecast(cli, site)
         <= 2
     )
     with (site.parent / "results" / "series.csv").open() as file:
-        series = [
+        moved = [
             float(row["displacement_m"])
             for row in csv.DictReader(file)
             if row["zone"] == patch["zone"]
         ]
-    assert len(series) == 7
-    assert series == sorted(series)
+    assert len(moved) == 7
+    assert moved == sorted(moved)
     assert (
         'slopewatch_level{site="Slope"} 2.0'
         in (site.parent / "results" / "slopewatch.prom").read_text()
@@ -88,6 +91,23 @@ def test_a_late_scan_takes_its_place_and_repeats_no_rockfall(cli, site, late):
     assert found["epochs"][0]["is_baseline"]
     assert [event["time"][:10] + ".laz" for event in found["events"]] == [name_of(1)]
     assert [rule for rule, _ in rules(found)].count("rockfall") == 1
+
+
+def test_each_comparison_is_dropped_before_the_next_is_made(cli, site, monkeypatch):
+    deliver(site, 0, 1, 3)
+    cli("monitor", site)
+    compare_surveys, made, alive = series.compare_surveys, [], []
+
+    def counting(*arguments):
+        alive.append(sum(reference() is not None for reference in made))
+        change, aligned = compare_surveys(*arguments)
+        made.extend(map(weakref.ref, (change, details_of(change).distances)))
+        return change, aligned
+
+    monkeypatch.setattr(series, "compare_surveys", counting)
+    deliver(site, 2)  # late, so it is compared with the baseline and with both neighbours
+    cli("monitor", site)
+    assert alive == [0, 0, 0]
 
 
 def test_bad_scans_are_set_aside_with_their_reasons_and_block_nothing(cli, site):
@@ -196,7 +216,9 @@ def test_a_missing_inbox_is_an_alarm(cli, site):
 
 
 def test_an_idle_run_loads_no_numerical_library(cli, site):
+    deliver(site, 0, 1, 2, 3)  # so that there are events, a patch and alerts to read
     cli("monitor", site)
+    assert "patch" in {zone["kind"] for zone in status(cli, site)["zones"]}
     code = "import sys; from slopewatch.cli.app import app_of; "
     code += "app_of()(sys.argv[1:], standalone_mode=False); print(*sys.modules)"
     loaded = subprocess.run(
@@ -234,7 +256,7 @@ def test_a_store_is_migrated_and_a_newer_one_refused(cli, site, monkeypatch):
     before = status(cli, site)
     with monkeypatch.context() as patch:
         patch.setattr(
-            store, "MIGRATIONS", [*store.MIGRATIONS, "ALTER TABLE scans ADD COLUMN weather TEXT"]
+            schema, "MIGRATIONS", [*schema.MIGRATIONS, "ALTER TABLE scans ADD COLUMN weather TEXT"]
         )
         assert status(cli, site) == before
     assert "newer slopewatch" in cli.refusal("status", site)

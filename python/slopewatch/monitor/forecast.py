@@ -12,9 +12,19 @@ from scipy import stats
 
 from .motion import Sample
 
+# Readings in the windows that are tried, longest first.
 WINDOWS = (200, 100, 50, 30, 20, 14, 10, 8, 6, 5)
 # The F statistic, against steady motion, at which acceleration is taken as real: four sigma.
 LEAST_IMPROVEMENT = 16.0
+# Sigmas in an error at 95%, and the quantile at the upper end of such an interval.
+Z95, UPPER_QUANTILE = 1.96, 0.975
+# What is fitted: c, A and tf.
+PARAMETERS = 3
+# The times of failure that are tried, in lengths of the window after its last reading.
+TRIED_ENDS = np.geomspace(1e-3, 20, 1500)
+# Chi-square for each degree of freedom. Above the first, the readings' errors are too small to be
+# believed, and their scatter sets the interval. Above the second, the curve does not suit them.
+TRUSTED_SCATTER, SUITED_SCATTER = 1.5, 4
 
 
 class Forecast(NamedTuple):
@@ -35,16 +45,17 @@ def forecast(samples: Sequence[Sample]) -> Forecast | None:
         days, displacements, errors = np.array(samples[-count:]).T
         if len(np.unique(days)) < WINDOWS[-1]:
             return None
-        span, weights = days[-1] - days[0], (1.96 / errors) ** 2
-        ends = days[-1] + span * np.geomspace(1e-3, 20, 1500)
+        span, weights = days[-1] - days[0], (Z95 / errors) ** 2
+        ends = days[-1] + span * TRIED_ENDS
         misfits = _misfit(np.log(ends[:, None] - days), displacements, weights)
         best = int(np.argmin(misfits))
-        scatter = max(misfits[best] / (count - 3), 1.0)
-        if scatter > 4 and count > counts[-1]:
+        freedom = count - PARAMETERS
+        scatter = max(misfits[best] / freedom, 1.0)
+        if scatter > SUITED_SCATTER and count > counts[-1]:
             continue  # the acceleration began later, or there is none
         steady = _misfit(days[None] - days[-1], displacements, weights)[0]
-        allowed = stats.t.ppf(0.975, count - 3) ** 2 if scatter > 1.5 else 1.96**2
-        plausible = ends[misfits <= misfits[best] + allowed * scatter]
+        sigmas = stats.t.ppf(UPPER_QUANTILE, freedom) if scatter > TRUSTED_SCATTER else Z95
+        plausible = ends[misfits <= misfits[best] + sigmas**2 * scatter]
         # A curve that ends at once only traces a jump in the last reading.
         if (
             steady - misfits[best] > LEAST_IMPROVEMENT * scatter

@@ -10,6 +10,7 @@ from ..model.errors import InputError
 from . import rules
 from .site import SiteFile
 from .store import Store
+from .store.records import InboxFile
 from .times import acquisition_time
 
 # A file must have been left alone for this many seconds before it is read.
@@ -41,10 +42,7 @@ def register_arrivals(site: SiteFile, store: Store) -> list[str]:
     """Give each new or changed entry a row. Returns what is worth saying about them."""
     if not site.inbox.is_dir():
         raise InputError(f"the inbox {site.inbox} is not a folder; is its disk mounted?")
-    known = {
-        row["name"]: Stamp(row["size"], row["modified_ns"])
-        for row in store.all("SELECT * FROM files")
-    }
+    known = {file.name: Stamp(file.size, file.modified_ns) for file in store.files.known()}
     entries = [
         e
         for e in sorted(site.inbox.iterdir())
@@ -87,27 +85,17 @@ def _register(site: SiteFile, store: Store, entry: Path, stamp: Stamp) -> str | 
         return f"{name} is still being copied"
 
     with store.transaction():
-        store.put("files", name=name, size=stamp.size, modified_ns=stamp.modified_ns, digest=digest)
-        store["is_stale"] = True
-        twin = store.scan(digest)
-        if twin and (twin["is_filtered"] or twin["state"] != "rejected"):
-            return None if twin["name"] == name else f"{name} is a duplicate of {twin['name']}"
+        store.files.note(InboxFile(name, stamp.size, stamp.modified_ns, digest))
+        store.settings.is_stale = True
+        twin = store.scans.find(digest)
+        if twin and (twin.is_filtered or twin.state != "rejected"):
+            return None if twin.name == name else f"{name} is a duplicate of {twin.name}"
         # What stood under this name before was an unfinished copy, or has been corrected.
-        for old in store.all(
-            "SELECT * FROM scans WHERE name = ? AND (time = ? OR NOT is_filtered)", name, taken
-        ):
-            store.run("DELETE FROM scans WHERE digest = ?", old["digest"])
-            if old["state"] == "accepted":
+        for old in store.scans.superseded_by(name, taken):
+            store.scans.remove(old)
+            if old.state == "accepted":
                 store.forget_results()
-        store.put(
-            "scans",
-            digest=digest,
-            name=name,
-            time=taken,
-            time_source=source,
-            arrived=time.time(),
-            state="pending",
-        )
+        store.scans.add(digest, name, taken, source, arrived=time.time())
         if problem:
             rules.set_aside(store, digest, problem)
     return None

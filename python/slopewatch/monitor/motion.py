@@ -4,11 +4,14 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .store import Row
+from .store.records import Reading
 from .times import DAY
 
 # Readings in the windows that are tried, shortest first.
 WINDOWS = (2, 3, 4, 6, 9, 14, 20, 30)
+# In errors at 95%, which makes three sigma: what parts motion from noise when several windows
+# are tried.
+SIGNIFICANCE = 1.5
 
 
 class Estimate(NamedTuple):
@@ -17,8 +20,12 @@ class Estimate(NamedTuple):
 
     @property
     def is_significant(self) -> bool:
-        """At three sigma, since several windows are tried."""
-        return abs(self.value) > 1.5 * self.error
+        return abs(self.value) > self.widened.error
+
+    @property
+    def widened(self) -> "Estimate":
+        """With the error that allows for the choice among windows."""
+        return Estimate(self.value, SIGNIFICANCE * self.error)
 
 
 class Sample(NamedTuple):
@@ -27,11 +34,11 @@ class Sample(NamedTuple):
     error: float
 
 
-def samples_of(readings: Sequence[Row]) -> list[Sample]:
+def samples_of(readings: Sequence[Reading]) -> list[Sample]:
     return [
-        Sample(r["time"] / DAY, r["displacement"], r["displacement_error"])
+        Sample(r.time / DAY, r.displacement, r.displacement_error)
         for r in readings
-        if r["displacement"] is not None
+        if r.displacement is not None and r.displacement_error is not None
     ]
 
 

@@ -15,46 +15,40 @@ from .store import Store
 
 VARIABLE = re.compile(r"\$\{(\w+)\}")
 KINDS = {"ok": "success", "test": "info", "warning": "warning", "alarm": "failure"}
+# After so many failures in one run a server is taken for dead, and is tried with alarms alone.
+FAILURES_OF_DEAD_SERVER = 3
 
 
 def deliver(site: SiteFile, store: Store) -> list[str]:
     """Try each channel's pending alerts in order. Returns what went wrong."""
-    pending = store.all("SELECT * FROM alerts WHERE NOT is_delivered ORDER BY id")
+    pending = store.alerts.undelivered()
     problems, stuck = [], set()
     for number, url in enumerate(site.alerts.urls if pending else (), 1):
         channel = hashlib.sha256(url.encode()).hexdigest()[:16]
         failures: list[str] = []
         for alert in pending:
-            if store.one(
-                "SELECT 1 FROM deliveries WHERE alert = ? AND channel = ?", alert["id"], channel
-            ):
+            if store.alerts.has_reached(alert, channel):
                 continue
             # One message that a server refuses must not hold up the rest; a dead server may.
             failure = (
                 failures[-1]
-                if len(failures) >= 3 and alert["level"] != "alarm"
-                else send(
-                    site,
-                    url,
-                    alert["level"],
-                    f"{alert['rule']}, {alert['subject']}",
-                    alert["message"],
-                )
+                if len(failures) >= FAILURES_OF_DEAD_SERVER and alert.level != "alarm"
+                else send(site, url, alert.level, f"{alert.rule}, {alert.subject}", alert.message)
             )
             if failure:
                 failures.append(failure)
-                stuck.add(alert["id"])
+                stuck.add(alert.id)
             else:
-                store.put("deliveries", alert=alert["id"], channel=channel, delivered=time.time())
+                store.alerts.mark_reached(alert, channel, time.time())
         if failures:
             problems.append(
                 f"{_label(number)}: {failures[0]}; {len(failures)} alerts wait for the next run"
             )
     for alert in pending:
-        if alert["id"] not in stuck:
+        if alert.id not in stuck:
             with store.transaction():
-                store.run("UPDATE alerts SET is_delivered = 1 WHERE id = ?", alert["id"])
-                store["is_stale"] = True
+                store.alerts.mark_delivered(alert)
+                store.settings.is_stale = True
     return problems
 
 

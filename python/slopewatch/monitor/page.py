@@ -5,26 +5,19 @@ import time
 
 from ..report.pages import render_cloud, render_site
 from .site import SiteFile
-from .status import folder_name, series_of, status_of, subjects_of
+from .status import series_of, status_of
 from .store import Store
 from .times import readable
 
 
 def site_pages(site: SiteFile, store: Store) -> dict[str, str]:
     """By file name."""
-    view, compared = (
-        None,
-        [scan for scan in store.scans("accepted") if scan["digest"] != store["baseline"]],
-    )
+    view, baseline = None, store.settings.baseline
+    compared = [scan for scan in store.scans.in_state("accepted") if scan.digest != baseline]
     if compared:
-        path = (
-            site.results
-            / "epochs"
-            / folder_name(compared[-1]["digest"], compared[-1]["time"])
-            / "view.json"
-        )
+        path = site.results / compared[-1].folder / "view.json"
         view = json.loads(path.read_text(encoding="utf-8")) if path.exists() else None
-    series = {subject: series_of(store, subject) for subject in subjects_of(store)}
+    series = {subject: series_of(store, subject) for subject in store.results.subjects()}
     pages = {
         "report.html": render_site(status_of(site, store), series, view, readable(time.time()))
     }

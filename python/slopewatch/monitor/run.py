@@ -15,6 +15,7 @@ from .inbox import entry_named, register_arrivals
 from .site import WHOLE_SLOPE, SiteFile
 from .status import prometheus_text, series_csv
 from .store import Store, open_store
+from .store.records import Condition
 
 Say = Callable[[str], None]
 
@@ -54,26 +55,28 @@ def _locked(
     site: SiteFile, store: Store, run: Run, say: Say, announce: Say, recompute: bool
 ) -> None:
     def dispatch() -> list[str]:
-        for alert in store.all("SELECT * FROM alerts WHERE NOT is_printed ORDER BY id"):
-            announce(f"{alert['level'].upper()} ({alert['rule']}): {alert['message']}")
-            run.alarms += alert["level"] == "alarm"
-            store.run("UPDATE alerts SET is_printed = 1 WHERE id = ?", alert["id"])
+        for alert in store.alerts.unprinted():
+            announce(f"{alert.level.upper()} ({alert.rule}): {alert.message}")
+            run.alarms += alert.level == "alarm"
+            store.alerts.mark_printed(alert)
         return outbox.deliver(site, store)
 
-    if store["created"] is None:
-        store["created"] = time.time()
+    if store.settings.created is None:
+        store.settings.created = time.time()
     try:
         _work(site, store, say, dispatch, recompute)
-        if rules.level_of(store, "monitor", WHOLE_SLOPE) != "ok":
-            rules.set_level(store, "monitor", WHOLE_SLOPE, "ok", "The monitor works again.")
+        if store.alerts.level_of("monitor", WHOLE_SLOPE) != "ok":
+            rules.set_level(
+                store, Condition("monitor", WHOLE_SLOPE, "ok", "The monitor works again.")
+            )
     except Exception as error:  # whatever it was, somebody must hear that the slope is not watched
         run.problems.append(_cause(error))
         run.is_input_fault = isinstance(error, InputError)
-        rules.set_level(store, "monitor", WHOLE_SLOPE, "alarm", _failure_message(error))
+        rules.set_level(store, Condition("monitor", WHOLE_SLOPE, "alarm", _failure_message(error)))
     rules.judge_silence(site, store)
     run.problems += dispatch()
     try:
-        if store["is_stale"]:
+        if store.settings.is_stale:
             _publish(site, store)
     finally:
         with suppress(SlopewatchError) if run.problems else together():
@@ -86,52 +89,51 @@ def _work(
 ) -> None:
     fingerprint = site.fingerprint()
     reading = json.dumps([site.read, site.timezone], sort_keys=True)
-    if recompute or store["reading"] != reading:
+    if recompute or store.settings.read_options != reading:
         with store.transaction():
             _forget_scans(site, store)
-            store["reading"], store["fingerprint"] = reading, None
-    if store["fingerprint"] != fingerprint:
+            store.settings.read_options, store.settings.fingerprint = reading, None
+    if store.settings.fingerprint != fingerprint:
         with store.transaction():
-            if store["baseline"]:
+            if store.settings.baseline:
                 say("Working the series out again")
             store.forget_results()
-            store["fingerprint"] = fingerprint
-    store.run("UPDATE scans SET state = 'pending' WHERE state = 'waiting'")
+            store.settings.fingerprint = fingerprint
+    store.scans.resume_waiting()
     for line in register_arrivals(site, store):
         say(line)
-    if store.scans("pending"):
+    if store.scans.in_state("pending"):
         from .series import Series
 
         # Before the heavy work too: a scan that gets the process killed must not silence these.
-        if store["attempted"]:
+        if store.settings.is_attempted:
             rules.judge_silence(site, store)
             dispatch()
-        store["attempted"] = True
+        store.settings.is_attempted = True
         remove_drafts(site.results)
         series = Series(site, store)
         while line := series.take_next() or "":
             say(line)
             dispatch()
-        store["attempted"] = False
+        store.settings.is_attempted = False
     _judge_again(site, store)
 
 
 def _forget_scans(site: SiteFile, store: Store) -> None:
     """Have every scan that is still in the inbox read and filtered afresh."""
-    for scan in store.all("SELECT digest, name FROM scans"):
-        present = store.all("SELECT name FROM files WHERE digest = ?", scan["digest"])
-        if any(entry_named(site, file["name"]).exists() for file in present):
-            store.run("DELETE FROM files WHERE digest = ?", scan["digest"])
-            store.run("DELETE FROM scans WHERE digest = ?", scan["digest"])
+    for scan in store.scans.every():
+        if any(entry_named(site, name).exists() for name in store.files.names_of(scan)):
+            store.files.forget(scan)
+            store.scans.remove(scan)
 
 
 def _judge_again(site: SiteFile, store: Store) -> None:
     """After a late scan, or a change to the rules, the newest scan may stand differently."""
     limits = site.rules.model_dump_json()
-    if store["is_stale"] or store["rules"] != limits:
+    if store.settings.is_stale or store.settings.rules != limits:
         with store.transaction():
-            store["rules"], store["is_stale"] = limits, True
-            accepted = store.scans("accepted")
+            store.settings.rules, store.settings.is_stale = limits, True
+            accepted = store.scans.in_state("accepted")
             if accepted:
                 rules.judge_motion(site, store, accepted[-1])
             if len(accepted) > 1:
@@ -145,7 +147,7 @@ def _publish(site: SiteFile, store: Store) -> None:
         write_text(site.results / "series.csv", series_csv(store))
         for name, page in site_pages(site, store).items():
             write_text(site.results / name, page)
-    store["is_stale"] = False
+    store.settings.is_stale = False
 
 
 def _cause(error: BaseException) -> str:

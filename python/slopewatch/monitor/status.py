@@ -1,6 +1,5 @@
 """What the store says, for people and for programs."""
 
-import json
 import time
 from typing import Any
 
@@ -19,97 +18,79 @@ SERIES_COLUMNS = (
 
 
 def status_of(site: SiteFile, store: Store) -> dict[str, Any]:
-    with store.transaction("DEFERRED"):
-        conditions = [
-            dict(row) for row in store.all("SELECT * FROM conditions ORDER BY level, rule, subject")
-        ]
-        baseline = store["baseline"]
+    with store.snapshot():
+        conditions = sorted(store.alerts.conditions(), key=lambda c: (c.level, c.rule, c.subject))
+        baseline = store.settings.baseline
         return {
             "format": FORMAT,
             "name": site.name,
-            "level": max((c["level"] for c in conditions), key=LEVELS.index, default="ok"),
-            "conditions": conditions,
+            "level": max((c.level for c in conditions), key=LEVELS.index, default="ok"),
+            "conditions": [
+                {"rule": c.rule, "subject": c.subject, "level": c.level, "message": c.message}
+                for c in conditions
+            ],
             "epochs": [
                 {
-                    "file": scan["name"],
-                    "time": iso(scan["time"]),
-                    "time_source": scan["time_source"],
-                    "state": scan["state"],
-                    "reason": scan["reason"],
-                    "is_baseline": scan["digest"] == baseline,
-                    "coverage": scan["coverage"],
-                    "alignment_error_m": scan["alignment_error"],
-                    "folder": f"epochs/{folder_name(scan['digest'], scan['time'])}"
-                    if scan["is_filtered"]
-                    else None,
+                    "file": scan.name,
+                    "time": iso(scan.time),
+                    "time_source": scan.time_source,
+                    "state": scan.state,
+                    "reason": scan.reason,
+                    "is_baseline": scan.digest == baseline,
+                    "coverage": scan.coverage,
+                    "alignment_error_m": scan.alignment_error,
+                    "folder": scan.folder if scan.is_filtered else None,
                 }
-                for scan in store.scans("accepted", "rejected")
+                for scan in store.scans.in_state("accepted", "rejected")
             ],
-            "waiting": [scan["name"] for scan in store.scans("pending", "waiting")],
+            "waiting": [scan.name for scan in store.scans.in_state("pending", "waiting")],
             "duplicates": [
-                {"file": row[0], "of": row[1]}
-                for row in store.all(
-                    "SELECT f.name, s.name FROM files f JOIN scans s USING (digest) WHERE "
-                    "f.name != s.name ORDER BY 1"
-                )
+                {"file": duplicate.name, "of": duplicate.original}
+                for duplicate in store.files.duplicates()
             ],
             "events": [
-                {"time": iso(row["time"]), **json.loads(row["details"])}
-                for row in store.all(
-                    "SELECT time, details FROM events JOIN scans ON scan = digest ORDER BY "
-                    "time, abs(volume) DESC"
-                )
+                {"time": iso(taken), **event.details}
+                for taken, event in store.results.events_by_time()
             ],
             "zones": _zones(store),
             "forecasts": [
                 {
-                    "zone": row["subject"],
-                    "failure_time": iso(row["failure"]),
-                    "earliest": iso(row["earliest"]),
-                    "latest": iso(row["latest"]),
-                    "as_of": iso(row["as_of"]),
-                    "readings": row["readings"],
+                    "zone": forecast.subject,
+                    "failure_time": iso(forecast.failure),
+                    "earliest": iso(forecast.earliest),
+                    "latest": iso(forecast.latest),
+                    "as_of": iso(forecast.as_of),
+                    "readings": forecast.readings,
                 }
-                for row in store.all("SELECT * FROM forecasts ORDER BY failure")
+                for forecast in sorted(store.results.forecasts(), key=lambda f: f.failure)
             ],
             "alerts": [
                 {
-                    "rule": row["rule"],
-                    "level": row["level"],
-                    "subject": row["subject"],
-                    "message": row["message"],
-                    "epoch": row["epoch"] and iso(row["epoch"]),
-                    "delivered": bool(row["is_delivered"]),
+                    "rule": alert.rule,
+                    "level": alert.level,
+                    "subject": alert.subject,
+                    "message": alert.message,
+                    "epoch": alert.epoch and iso(alert.epoch),
+                    "delivered": alert.is_delivered,
                 }
-                for row in store.all("SELECT * FROM alerts ORDER BY id")
+                for alert in store.alerts.every()
             ],
         }
 
 
-def folder_name(digest: str, taken: float) -> str:
-    return f"{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime(taken))}_{digest[:8]}"
-
-
-def subjects_of(store: Store) -> list[str]:
-    return [row[0] for row in store.all("SELECT DISTINCT subject FROM readings ORDER BY subject")]
-
-
 def series_of(store: Store, subject: str, only_latest: bool = False) -> list[dict[str, Any]]:
-    limit = motion.WINDOWS[-1] if only_latest else -1
-    readings = store.all(
-        "SELECT * FROM readings WHERE subject = ? ORDER BY time DESC, scan LIMIT ?", subject, limit
-    )[::-1]
+    readings = store.results.readings_of(subject, motion.WINDOWS[-1] if only_latest else None)
     series = []
     for end, reading in list(enumerate(readings, 1))[-1 if only_latest else 0 :]:
         recent = motion.samples_of(readings[max(end - motion.WINDOWS[-1], 0) : end])
-        speed = motion.velocity(recent) if reading["displacement"] is not None else None
+        speed = motion.velocity(recent) if reading.displacement is not None else None
         figures = (
-            reading["displacement"], reading["displacement_error"], *(speed or (None, None)),
-            reading["volume"], reading["volume_error"], reading["coverage"],
+            reading.displacement, reading.displacement_error, *(speed or (None, None)),
+            reading.volume, reading.volume_error, reading.coverage,
         )  # fmt: skip
         values = [
             subject,
-            iso(reading["time"]),
+            iso(reading.time),
             *(f if f is None else round(f, 6) for f in figures),
         ]
         series.append(dict(zip(SERIES_COLUMNS, values, strict=True)))
@@ -117,15 +98,10 @@ def series_of(store: Store, subject: str, only_latest: bool = False) -> list[dic
 
 
 def _zones(store: Store) -> list[dict[str, Any]]:
-    patches = {row["name"]: row for row in store.all("SELECT name, centre, area FROM patches")}
     zones = []
-    for subject in subjects_of(store):
-        patch = patches.get(subject)
-        place = (
-            {"centre": json.loads(patch["centre"]), "area_m2": round(patch["area"], 2)}
-            if patch
-            else {}
-        )
+    for subject in store.results.subjects():
+        patch = store.results.patch(subject)
+        place = {"centre": list(patch.centre), "area_m2": round(patch.area, 2)} if patch else {}
         zones.append(
             {"kind": "patch" if patch else "zone", **place, **series_of(store, subject, True)[0]}
         )
@@ -133,9 +109,8 @@ def _zones(store: Store) -> list[dict[str, Any]]:
 
 
 def series_csv(store: Store) -> str:
-    return csv_text(
-        SERIES_COLUMNS, [list(r.values()) for s in subjects_of(store) for r in series_of(store, s)]
-    )
+    rows = [row for subject in store.results.subjects() for row in series_of(store, subject)]
+    return csv_text(SERIES_COLUMNS, [list(row.values()) for row in rows])
 
 
 def prometheus_text(site: SiteFile, store: Store, succeeded: bool) -> str:
@@ -148,33 +123,25 @@ def prometheus_text(site: SiteFile, store: Store, succeeded: bool) -> str:
             lines += [] if value is None else [f"slopewatch_{name}{{{text}}} {float(value)}"]
         return "\n".join(lines) + "\n"
 
-    def single(query: str) -> list[tuple[dict[str, str], Any]]:
-        return [({}, store.all(query)[0][0])]
-
-    zones, conditions = _zones(store), store.all("SELECT * FROM conditions")
-    levels = [
-        ({"rule": c["rule"], "zone": c["subject"]}, LEVELS.index(c["level"])) for c in conditions
-    ]
+    zones, conditions = _zones(store), store.alerts.conditions()
+    levels = [({"rule": c.rule, "zone": c.subject}, LEVELS.index(c.level)) for c in conditions]
     gauges = [
         gauge("last_run_timestamp_seconds", "When the monitor last ran.", [({}, time.time())]),
         gauge("last_run_success", "1 if that run met no failure.", [({}, succeeded)]),
         gauge(
             "last_scan_timestamp_seconds",
             "When the newest accepted scan was taken.",
-            single("SELECT max(time) FROM scans WHERE state = 'accepted'"),
+            [({}, scan.time) for scan in store.scans.newest_accepted(1)],
         ),
         gauge(
             "scans",
             "Scans by state.",
-            [
-                ({"state": s}, n)
-                for s, n in store.all("SELECT state, count(*) FROM scans GROUP BY state")
-            ],
+            [({"state": state}, count) for state, count in store.scans.counts().items()],
         ),
         gauge(
             "undelivered_alerts",
             "Alerts in the outbox.",
-            single("SELECT count(*) FROM alerts WHERE NOT is_delivered"),
+            [({}, len(store.alerts.undelivered()))],
         ),
         gauge(
             "level",
@@ -195,7 +162,7 @@ def prometheus_text(site: SiteFile, store: Store, succeeded: bool) -> str:
         gauge(
             "failure_timestamp_seconds",
             "The forecast time of failure.",
-            [({"zone": s}, t) for s, t in store.all("SELECT subject, failure FROM forecasts")],
+            [({"zone": f.subject}, f.failure) for f in store.results.forecasts()],
         ),
     ]
     return "".join(gauges)
