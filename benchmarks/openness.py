@@ -25,7 +25,8 @@ def main() -> None:
         )
         return views["opns"]
 
-    (ours, _, _), our_seconds = timed(_core.horizons, heights, CELL, REACH, repeats=2)
+    horizons, our_seconds = timed(_core.horizons, heights, CELL, REACH, repeats=2)
+    ours = horizons.positive
     expected, their_seconds = timed(theirs)
     # rvt-py mirrors the grid at its edges, where slopewatch continues the slope.
     apart = np.abs(ours - expected)[REACH:-REACH, REACH:-REACH].max()

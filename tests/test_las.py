@@ -10,7 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from laspy.vlrs.vlrlist import VLRList
 from pyproj import CRS
-from slopewatch.io.clouds import layered_file, read_whole, write_stream
+from slopewatch.io.clouds import Fields, layered_file, open_stream, write_stream
+from slopewatch.io.limits import WHOLE
 from slopewatch.io.stream import Stream
 from slopewatch.model.source import units_of
 
@@ -88,10 +89,14 @@ def test_descriptions_that_are_not_ascii_are_kept(cli, tmp_path, output):
     assert all(accented in (tmp_path / output).read_bytes() for accented in words.values())
 
 
+def bare(path):
+    return open_stream(path, sw.ReadOptions(), WHOLE, Fields.BARE).like
+
+
 def reclassed(path, target):
     """Through the file's layers, with classes from all of the range."""
     layered = layered_file(path, target)
-    cloud = read_whole(path, sw.ReadOptions(), bare=True)
+    cloud = bare(path)
     classes = np.random.default_rng(0).choice([1, 2, 7, 34, 255], len(cloud))
     classes[:50_000] = 2  # a chunk of one class has no layer
     write_stream(Stream.of(replace(cloud, classification=classes)), target, layered)
@@ -126,7 +131,7 @@ def test_layers_are_kept_only_where_the_chunks_are_what_they_claim(cli, tmp_path
 def test_layers_of_a_file_that_changed_since_it_was_read_are_refused(tmp_path):
     source, target = tmp_path / "in.laz", tmp_path / "out.laz"
     make_las(source)
-    layered, cloud = layered_file(source, target), read_whole(source, sw.ReadOptions(), bare=True)
+    layered, cloud = layered_file(source, target), bare(source)
     make_las(source, count=300)
     with pytest.raises(sw.InputError, match="changed during the run"):
         write_stream(Stream.of(cloud), target, layered)

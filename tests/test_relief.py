@@ -21,6 +21,11 @@ def band(path):
         return image.read().squeeze()
 
 
+def horizons(heights):
+    found = _core.horizons(heights, 1, 10)
+    return found.positive, found.negative, found.sky_view
+
+
 def singles(height, size=41):
     x, y = np.meshgrid(np.arange(size) - size // 2, size // 2 - np.arange(size))
     return height(x, y).astype(np.float32)
@@ -34,7 +39,7 @@ def test_a_plane_has_its_values_up_to_edges_and_holes():
         [np.sin(sun[0]) * np.cos(sun[1]), np.cos(sun[0]) * np.cos(sun[1]), np.sin(sun[1])]
     )
     rises = np.array([0.3, 0.4, 0.7 / np.sqrt(2), 0.1 / np.sqrt(2)])
-    positive, negative, sky = _core.horizons(z, 1, 10)
+    positive, negative, sky = horizons(z)
     for found, expected in (
         (_core.slope(z, 1), np.degrees(np.arctan(0.5))),
         (_core.roughness(z, 1), np.degrees(np.arctan(0.5))),
@@ -49,15 +54,11 @@ def test_a_plane_has_its_values_up_to_edges_and_holes():
 def test_a_pit_and_a_ridge_have_their_analytic_openness():
     pit = [
         view[20, 20]
-        for view in _core.horizons(
-            singles(lambda x, y: np.hypot(x, y) * np.tan(np.radians(30))), 1, 10
-        )
+        for view in horizons(singles(lambda x, y: np.hypot(x, y) * np.tan(np.radians(30))))
     ]
     assert pit == pytest.approx([60, 120, 0.5], abs=1e-3)
     fall = (2 * 45 + 4 * np.degrees(np.arctan(1 / np.sqrt(2)))) / 8
-    ridge = [
-        view[20, 20] for view in _core.horizons(singles(lambda x, y: -np.abs(x) + 0.0 * y), 1, 10)
-    ]
+    ridge = [view[20, 20] for view in horizons(singles(lambda x, y: -np.abs(x) + 0.0 * y))]
     assert ridge == pytest.approx([90 + fall, 90 - fall, 1], abs=1e-3)
 
 
@@ -93,7 +94,7 @@ def test_every_view_is_a_placed_cog_and_a_picture_and_bands_leave_no_seam(cli, m
             ) == ("COG", 32632, UTM[0])
             assert not image.dataset_mask()[250:262, 40:60].any()
         assert imread(f"relief/{name}.png").std() > 0.03
-    whole = _core.horizons(sw.read_raster("dtm.tif").values.astype(np.float32), 0.5, 10)[0]
+    whole = _core.horizons(sw.read_raster("dtm.tif").values.astype(np.float32), 0.5, 10).positive
     np.testing.assert_allclose(band("relief/positive-openness.tif"), whole, atol=0.01)
     _, _, lines, [levels] = pyogrio.raw.read("relief/contours.gpkg")
     x, y = (shapely.get_coordinates(shapely.from_wkb(lines[5])) - UTM[:2]).T

@@ -9,7 +9,7 @@ import pytest
 import slopewatch as sw
 from scenes import UTM
 from slopewatch.io import las
-from slopewatch.io.clouds import likely_points, open_stream, write_stream
+from slopewatch.io.clouds import Fields, likely_points, open_stream, write_stream
 from slopewatch.model.cloud import columns_of
 from test_formats import PTX, TEXTS
 
@@ -82,7 +82,7 @@ def test_pieces_are_written_as_the_whole_is(cli, name, suffix):
     SOURCES[name](name)
     whole, streamed = Path(f"whole{suffix}"), Path(f"streamed{suffix}")
     sw.write_cloud(cloud := sw.read_cloud(name), whole)
-    stream = open_stream(Path(name), sw.ReadOptions(), 7, streamed)
+    stream = open_stream(Path(name), sw.ReadOptions(), 7, Fields.to_write(streamed))
     write_stream(stream, streamed)
     assert stream.count == len(cloud) and max(map(len, stream.pieces())) <= 7
     assert streamed.read_bytes() == whole.read_bytes()
@@ -96,7 +96,7 @@ def test_bare_pieces_keep_what_the_filter_needs(cli):
         "scanner_channel": late(0, 3),
     }
     las_file("a.laz", 7, red=late(1, 2), **columns)
-    [piece] = open_stream(Path("a.laz"), sw.ReadOptions(), 99, None).pieces()
+    [piece] = open_stream(Path("a.laz"), sw.ReadOptions(), 99, Fields.BARE).pieces()
     np.testing.assert_allclose(piece.xyz, XYZ, rtol=0, atol=1e-6)
     kept = {"classification": piece.classification, **columns_of(piece)}
     assert {k: v.tolist() for k, v in kept.items()} == {k: v.tolist() for k, v in columns.items()}
@@ -121,7 +121,7 @@ def test_fields_that_begin_to_vary_late_in_a_file_are_kept(cli, monkeypatch):
 def test_a_fault_in_a_later_piece_is_named(cli, content, cause):
     Path("a.xyz").write_bytes(content)
     with pytest.raises(sw.InputError, match=cause):
-        open_stream(Path("a.xyz"), sw.ReadOptions(), 7, None)
+        open_stream(Path("a.xyz"), sw.ReadOptions(), 7, Fields.BARE)
 
 
 @pytest.mark.parametrize("name", ["unnamed.xyz", "scans.e57", "points.ply", "alike"])

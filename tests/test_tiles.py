@@ -19,9 +19,12 @@ from scenes import UTM, as_ground, ground, hillside, knocked, model, room
 from slopewatch.model.raster import layout_of
 from slopewatch.model.synthetic import Slope
 from slopewatch.points import budget
-from slopewatch.points.cutting import Cost, Lattice, cut_tiles
-from slopewatch.points.pages import EVERYWHERE, Store, Tile, write_store
-from slopewatch.points.scratch import Saved, scratch_for
+from slopewatch.points.budget import Budget
+from slopewatch.points.cluster import run_here
+from slopewatch.points.disk import OnDisk
+from slopewatch.points.interface import Run
+from slopewatch.points.pieces import EVERYWHERE, Cost, Lattice, Tile
+from slopewatch.points.scratch import Scratch, scratch_for
 from slopewatch.runtime import memory
 from test_airborne import flight, hill
 
@@ -36,10 +39,12 @@ def names():
     return {path.name for path in Path().iterdir()}
 
 
-def stored(folder, xyz, run=5000):
-    runs = ({"xyz": xyz[at : at + run]} for at in range(0, len(xyz), run))
-    write_store(Saved(folder), runs, len(xyz))
-    return Store.open(Saved(folder))
+def stored(folder, xyz, room=5000):
+    """Pages in a workspace whose tiles hold so many bytes."""
+    work = OnDisk(Budget(0, room, 1, 1), Scratch(folder), run_here)
+    return work.hold(
+        None, lambda: (Run(xyz[at : at + 5000]) for at in range(0, len(xyz), 5000)), len(xyz)
+    )
 
 
 def clumps(seed, count=20_000):
@@ -54,36 +59,37 @@ def test_a_store_gives_back_any_box_and_any_rows(tmp_path_factory, seed, halo):
     xyz, rng = clumps(seed), np.random.default_rng(seed)
     store = stored(tmp_path_factory.mktemp("store"), xyz)
     low, high = np.sort(xyz[rng.integers(len(xyz), size=2)], axis=0)
-    found = store.read(Tile(tuple(low), tuple(high), halo), "index")
-    assert np.array_equal(found["xyz"], xyz[found["index"]])
+    found = store.read(Tile(tuple(low), tuple(high), halo))
+    assert np.array_equal(found.xyz, xyz[found.rows])
     inside = ((xyz >= low) & (xyz < high)).all(axis=1)
-    assert np.array_equal(np.sort(found["index"][found["is_core"]]), np.flatnonzero(inside))
+    assert np.array_equal(np.sort(found.rows[found.is_core]), np.flatnonzero(inside))
     gaps, is_found = (
         np.maximum(low - xyz, xyz - high).max(axis=1),
-        np.isin(np.arange(len(xyz)), found["index"]),
+        np.isin(np.arange(len(xyz)), found.rows),
     )
     assert is_found[gaps < halo - 1e-5].all() and not is_found[gaps > halo + 1e-5].any()
     rows = np.unique(rng.integers(len(xyz), size=99))
     assert np.array_equal(store.take(rows), xyz[rows])
-    assert np.array_equal(np.concatenate([run["xyz"] for _, run in store.runs("xyz")]), xyz)
+    assert np.array_equal(np.concatenate([run.xyz for _, run in store.runs()]), xyz)
 
 
 @given(seed=st.integers(0, 999), halo=st.sampled_from([0, 1, 30]))
 def test_cores_hold_each_point_once_and_tiles_fit(tmp_path_factory, seed, halo):
     xyz = clumps(seed)
     store = stored(tmp_path_factory.mktemp("store"), xyz)
-    tiles = cut_tiles(
-        [store], 5000, Cost(1), Lattice(UTM - 100, 0.1, True), EVERYWHERE._replace(halo=halo)
+    tiles = store.work.cut(
+        [store], Cost(1), Lattice(UTM - 100, 0.1, True), EVERYWHERE._replace(halo=halo)
     )
-    read = [store.read(tile, "index") for tile in tiles]
-    cores = np.concatenate([part["index"][part["is_core"]] for part in read])
+    read = [store.read(tile) for tile in tiles]
+    cores = np.concatenate([part.rows[part.is_core] for part in read])
     assert np.array_equal(np.sort(cores), np.arange(len(xyz)))
-    assert max(len(part["xyz"]) for part in read) < 1.15 * 5000
+    assert max(len(part.xyz) for part in read) < 1.15 * 5000
 
 
 def test_a_tall_cliff_is_cut_in_height(tmp_path):
     xyz = np.random.default_rng(0).uniform(0, (8, 1, 300), (40_000, 3))
-    tiles = cut_tiles([stored(tmp_path, xyz)], 6000, Cost(1), Lattice((-9, -9, -9), 0.4, True))
+    store = stored(tmp_path, xyz, room=6000)
+    tiles = store.work.cut([store], Cost(1), Lattice((-9, -9, -9), 0.4, True))
     assert len({tile.low[2] for tile in tiles}) == len(tiles) >= 7
 
 
@@ -255,9 +261,7 @@ def test_only_work_on_the_same_input_is_taken_over(cli, epochs):
 
 def test_an_input_that_changes_during_the_run_is_refused(cli, epochs, monkeypatch):
     Path("scan.laz").write_bytes(epochs[0].read_bytes())
-    monkeypatch.setattr(
-        "slopewatch.points.workspace.trim_heap", lambda: os.utime("scan.laz", (1, 1))
-    )
+    monkeypatch.setattr("slopewatch.points.disk.trim_heap", lambda: os.utime("scan.laz", (1, 1)))
     assert "scan.laz changed during" in cli.refusal("filter", "scan.laz", "--max-memory", "1GB")
     assert names() == {"scan.laz"}
 

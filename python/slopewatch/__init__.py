@@ -10,23 +10,32 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from .alignment.fitting import Alignment as Alignment
     from .alignment.fitting import AlignmentError as AlignmentError
-    from .alignment.fitting import align as align
-    from .assessment.accuracy import Assessment as Assessment
+    from .alignment.moving import Alignment as Alignment
+    from .alignment.moving import align as align
+    from .alignment.result import Fit as Fit
     from .assessment.accuracy import assess as assess
     from .assessment.accuracy import assess_points as assess_points
-    from .change.compare import Change as Change
+    from .assessment.result import Agreement as Agreement
+    from .assessment.result import Assessment as Assessment
+    from .assessment.result import HeightErrors as HeightErrors
     from .change.compare import compare as compare
     from .change.compare import compare_series as compare_series
     from .change.distances import m3c2 as m3c2
-    from .ground.filtering import filter_ground as filter_ground
-    from .ground.survey_kind import thin_cloud as thin_cloud
+    from .change.event import Event as Event
+    from .change.result import Change as Change
+    from .change.volumes import Statistics as Statistics
+    from .change.volumes import Volume as Volume
+    from .change.volumes import Zone as Zone
+    from .ground.files import Filtered as Filtered
+    from .ground.files import filter_file as filter_file
+    from .ground.files import filter_ground as filter_ground
+    from .ground.sparse import thin_cloud as thin_cloud
     from .io.check_points import read_check_points as read_check_points
     from .io.clouds import read_cloud as read_cloud
     from .io.clouds import write_cloud as write_cloud
+    from .io.cog import write_raster as write_raster
     from .io.rasters import read_raster as read_raster
-    from .io.rasters import write_raster as write_raster
     from .model.cloud import Cloud as Cloud
     from .model.errors import InputError as InputError
     from .model.errors import SlopewatchError as SlopewatchError
@@ -38,6 +47,7 @@ if TYPE_CHECKING:
     from .model.options import ReadOptions as ReadOptions
     from .model.options import ReliefOptions as ReliefOptions
     from .model.options import TerrainOptions as TerrainOptions
+    from .model.options import TilingOptions as TilingOptions
     from .model.raster import Raster as Raster
     from .report.change_files import write_change as write_change
     from .report.relief.products import write_relief as write_relief
@@ -46,15 +56,22 @@ if TYPE_CHECKING:
     from .terrain.model import make_terrain as make_terrain
 
 _MODULES = {
-    "alignment.fitting": ["Alignment", "AlignmentError", "align"],
-    "assessment.accuracy": ["Assessment", "assess", "assess_points"],
-    "change.compare": ["Change", "compare", "compare_series"],
+    "alignment.fitting": ["AlignmentError"],
+    "alignment.moving": ["Alignment", "align"],
+    "alignment.result": ["Fit"],
+    "assessment.accuracy": ["assess", "assess_points"],
+    "assessment.result": ["Agreement", "Assessment", "HeightErrors"],
+    "change.compare": ["compare", "compare_series"],
     "change.distances": ["m3c2"],
-    "ground.filtering": ["filter_ground"],
-    "ground.survey_kind": ["thin_cloud"],
+    "change.event": ["Event"],
+    "change.result": ["Change"],
+    "change.volumes": ["Statistics", "Volume", "Zone"],
+    "ground.files": ["Filtered", "filter_file", "filter_ground"],
+    "ground.sparse": ["thin_cloud"],
     "io.check_points": ["read_check_points"],
     "io.clouds": ["read_cloud", "write_cloud"],
-    "io.rasters": ["read_raster", "write_raster"],
+    "io.cog": ["write_raster"],
+    "io.rasters": ["read_raster"],
     "model.cloud": ["Cloud"],
     "model.errors": ["InputError", "SlopewatchError"],
     "model.options": [
@@ -66,6 +83,7 @@ _MODULES = {
         "ReadOptions",
         "ReliefOptions",
         "TerrainOptions",
+        "TilingOptions",
     ],
     "model.raster": ["Raster"],
     "report.change_files": ["write_change"],

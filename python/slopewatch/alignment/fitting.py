@@ -1,110 +1,54 @@
 """Rigid alignment on stable ground, by matching local planes from coarse to fine."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from .. import _core
-from ..io.areas import read_areas
 from ..model.areas import Area, inside_any
 from ..model.arrays import Floats, Mask
-from ..model.cloud import Cloud
 from ..model.errors import InputError, SlopewatchError
 from ..model.frames import transform
-from ..model.options import AlignOptions, options_json
-from ..model.source import provenance_of, with_source
+from ..points.thinning import thinned
 from ..runtime.progress import stage
 from . import rigid
-from .survey import Survey, prepare, shared_bounds, thin
+from .result import Fit, FreeMotion
+from .survey import Survey, shared_bounds
 
 PLANE_POINTS = 10
 MOST_SAMPLES, COARSE_SAMPLES, LEAST_SAMPLES = 50_000, 6_000, 30
 MOST_BLOCKS, BLOCK_SAMPLES = 120, 30
 MOST_STEPS = 40
-LEAST_OVERLAP = 0.1
+LEAST_OVERLAP = 0.1  # of the smaller epoch's ground
 MOST_DEGREES = 10.0
+# The coarse pass has so many points across the scene, and is made if they are so many times
+# further apart than those of the fine pass.
+COARSE_ACROSS, LEAST_COARSENING = 80, 2.5
+# Two planes match if the cosine between them is over this, and the reference's is wider than this
+# share of its length.
+LEAST_FACING, LEAST_ROUNDNESS = 0.7, 0.2
+# The fit has settled when a step is under this share of the scatter, or under so many metres.
+SETTLED_SHARE, SETTLED_METRES = 0.02, 2e-5
+# Aligned ground scatters by at most so many times its roughness, and so many metres more.
+ALLOWED_ROUGHNESSES, ALLOWED_METRES = 1.5, 0.005
+TURN_SHARE = 0.3  # of a free motion, above which it is called a rotation
 
 
 class AlignmentError(SlopewatchError):
     """The epochs could not be brought together."""
 
 
-@dataclass(frozen=True)
-class Fit:
-    """A motion in metres, and how well it brings the stable ground together."""
-
-    matrix: Floats = field(default_factory=lambda: np.eye(4))
-    aligned: bool = False
-    shift: float = 0.0  # RMS distance that the ground was moved
-    residual: float | None = None  # scatter of single samples
-    error: float = 0.0  # one sigma of what is left over whole parts of the scene
-    stable_share: float | None = None
-    free: tuple[dict[str, Any], ...] = ()
-
-    def as_json(self, earlier: Survey, later: Survey) -> dict[str, Any]:
-        units = earlier.site.units
-        own = (
-            later.link.units._replace(horizontal=units.horizontal)
-            if later.link.forward
-            else later.link.units
-        )
-        in_files = np.diag([*1 / units.xyz, 1]) @ self.matrix @ np.diag([*own.xyz, 1])
-        return {
-            "aligned": self.aligned,
-            "matrix": in_files.tolist(),
-            "shift_m": round(self.shift, 5),
-            "rotation_deg": round(_degrees(self.matrix), 5),
-            "residual_m": self.residual and round(self.residual, 5),
-            "error_m": round(self.error, 5),
-            "stable_share": self.stable_share and round(self.stable_share, 3),
-            "unconstrained": list(self.free),
-        }
-
-
-@dataclass(frozen=True)
-class Alignment:
-    """The moved cloud with all its points, and the `alignment` object of a comparison's summary."""
-
-    cloud: Cloud
-    summary: dict[str, Any]
-
-
-def align(reference: Cloud, moving: Cloud, options: AlignOptions | None = None) -> Alignment:
-    """Move a cloud rigidly onto a reference, by the ground that has not changed between them."""
-    options = options or AlignOptions()
-    fixed = prepare(reference)
-    loose = prepare(moving, fixed)
-    found = fit_motion(fixed, loose, read_areas(options.stable, fixed) if options.stable else [])
-    summary = found.as_json(fixed, loose)
-    history = (provenance_of(moving) | provenance_of(reference)).after(
-        "align", options_json(options) | summary
-    )
-    xyz = transform(found.matrix, loose.link.to_site(moving.xyz)) / fixed.site.units.xyz
-    scanners = (
-        None
-        if moving.scanners is None
-        else transform(found.matrix, loose.scanners) / fixed.site.units.xyz
-    )
-    crs = fixed.site.crs or moving.crs
-    return Alignment(
-        with_source(
-            replace(moving, xyz=xyz, crs=crs, scanners=scanners), history, fixed.site.units
-        ),
-        summary,
-    )
-
-
 def fit_motion(reference: Survey, moving: Survey, stable: list[Area]) -> Fit:
+    """Its matrix is in metres, as the surveys are."""
     low, high = shared_bounds(reference, moving)
     fine = max(reference.spacing, moving.spacing)
     relief = min(float(s.bounds[1][2] - s.bounds[0][2]) for s in (reference, moving))
-    coarse = max(*(high - low), relief) / 80
+    coarse = max(*(high - low), relief) / COARSE_ACROSS
     matrix = np.eye(4)
     with stage("Aligning") as advance:
-        if coarse > 2.5 * fine:
+        if coarse > LEAST_COARSENING * fine:
             # The coarse pass only widens the reach; if it finds no match, the fine one decides.
             with suppress(AlignmentError, InputError):
                 matrix = (
@@ -147,7 +91,7 @@ class _Matcher:
     ) -> None:
         self.names = f"{moving.name} to {reference.name}"
         fixed, loose = (
-            s.thinned if s.spacing == spacing else thin(s.thinned, spacing)
+            s.even.xyz if s.spacing == spacing else thinned(s.even.xyz, spacing)
             for s in (reference, moving)
         )
         self.index = _core.Index(fixed)
@@ -159,10 +103,8 @@ class _Matcher:
                 "widen them"
             )
         samples = np.ascontiguousarray(samples[:: len(samples) // most + 1])
-        offsets, self.normals, self.spreads = np.hsplit(
-            _core.Index(loose).planes(samples, PLANE_POINTS), 3
-        )
-        self.samples, self.centres = samples, samples + offsets
+        self.planes = _core.Index(loose).planes(samples, PLANE_POINTS)
+        self.samples, self.centres = samples, samples + self.planes.offset
         self.pivot = loose.mean(axis=0)
         self.radius = max(float(np.sqrt(((loose - self.pivot) ** 2).sum(axis=1).mean())), spacing)
         self.block_count = int(np.clip(len(samples) // BLOCK_SAMPLES, 1, MOST_BLOCKS))
@@ -171,18 +113,18 @@ class _Matcher:
     def match(self, matrix: Floats) -> tuple[rigid.Misfits, Floats]:
         """The misfits, and the roughness that each would have between identical surfaces."""
         samples, centres = transform(matrix, self.samples), transform(matrix, self.centres)
-        offsets, normals, spreads = np.hsplit(self.index.planes(samples, PLANE_POINTS), 3)
-        own = self.normals @ matrix[:3, :3].T
-        facing, steps = np.einsum("ij,ij->i", own, normals), samples + offsets - centres
+        planes = self.index.planes(samples, PLANE_POINTS)
+        normals, own = planes.normal, self.planes.normal @ matrix[:3, :3].T
+        facing, steps = np.einsum("ij,ij->i", own, normals), samples + planes.offset - centres
         gaps = np.einsum("ij,ij->i", steps, normals)
         aside = np.sqrt(np.maximum(np.einsum("ij,ij->i", steps, steps) - gaps**2, 0))
         # At a shadow's edge the nearest points are all off to one side.
         matched = (
-            (np.abs(facing) > 0.7)
-            & (aside < self.spreads[:, 2])
-            & (spreads[:, 1] > 0.2 * spreads[:, 2])
+            (np.abs(facing) > LEAST_FACING)
+            & (aside < self.planes.length)
+            & (planes.width > LEAST_ROUNDNESS * planes.length)
         )
-        roughness = np.hypot(spreads[:, 0], self.spreads[:, 0])[matched]
+        roughness = np.hypot(planes.thickness, self.planes.thickness)[matched]
         arms = (centres[matched] - self.pivot) / self.radius
         normals, own = normals[matched], (own * np.sign(facing)[:, None])[matched]
         typical = np.median(roughness) if len(roughness) else 0.0
@@ -206,7 +148,7 @@ class _Matcher:
                 )
             motion, used = rigid.solve(misfits, stable, basis)
             matrix, moved = self.matrix_of(motion) @ matrix, float(np.linalg.norm(motion))
-            if moved < max(0.02 * rigid.nmad(misfits.gaps[stable]), 2e-5):
+            if moved < max(SETTLED_SHARE * rigid.nmad(misfits.gaps[stable]), SETTLED_METRES):
                 break
         return _State(matrix, misfits, stable, used, float(np.median(roughness)), moved)
 
@@ -219,7 +161,7 @@ class _Matcher:
             )
         scatter, allowed = (
             rigid.nmad(state.misfits.gaps[state.stable]),
-            1.5 * state.roughness + 0.005,
+            ALLOWED_ROUGHNESSES * state.roughness + ALLOWED_METRES,
         )
         if max(scatter, state.last_step) > allowed or not held.size:
             raise self.failure(
@@ -235,7 +177,16 @@ class _Matcher:
         )
         error = rigid.nmad(_block_means(state.misfits, state.stable))
         free = _describe(np.linalg.svd(held)[0][:, held.shape[1] :].T)
-        return Fit(state.matrix, True, shift, scatter, error, float(state.stable.mean()), free)
+        return Fit(
+            state.matrix,
+            True,
+            shift,
+            _degrees(state.matrix),
+            scatter,
+            error,
+            float(state.stable.mean()),
+            free,
+        )
 
     def matrix_of(self, motion: Floats) -> Floats:
         matrix = np.eye(4)
@@ -266,20 +217,16 @@ def _degrees(matrix: Floats) -> float:
     return float(np.degrees(Rotation.from_matrix(matrix[:3, :3]).magnitude()))
 
 
-def _describe(free: Floats) -> tuple[dict[str, Any], ...]:
+def _describe(free: Floats) -> tuple[FreeMotion, ...]:
     """Name the free directions, untangled into shifts and turns."""
     if not len(free):
         return ()
     _, mix = np.linalg.eigh(free[:, :3] @ free[:, :3].T)
     described = []
     for direction in mix.T @ free:
-        turns = np.linalg.norm(direction[:3]) > 0.3
+        turns = np.linalg.norm(direction[:3]) > TURN_SHARE
         axis = direction[:3] if turns else direction[3:]
         axis = axis / np.linalg.norm(axis) * np.sign(axis[np.argmax(np.abs(axis))])
-        described.append(
-            {
-                "motion": "rotation" if turns else "translation",
-                "axis": (axis.round(3) + 0.0).tolist(),
-            }
-        )
+        x, y, z = (axis.round(3) + 0.0).tolist()
+        described.append(FreeMotion("rotation" if turns else "translation", (x, y, z)))
     return tuple(described)

@@ -15,6 +15,19 @@ from ..model.arrays import Floats, Mask
 STABLE_SHARE = 0.55
 # A direction counts as constrained if the surface leans into it by about a degree or more.
 LEAST_CONSTRAINT = 0.015**2
+# It must also be this share of what it seems to be, or it is only the noise of the normals.
+LEAST_REAL_SHARE = 0.15
+# Samples that make a block worth judging, and blocks that make a vote worth taking.
+LEAST_SAMPLES, LEAST_BLOCKS = 12, 8
+# Sets of blocks to start from: regions of a third of the scene, and random handfuls.
+REGION_STARTS, RANDOM_STARTS, HANDFUL = 16, 60, 5
+TRIMMING_ROUNDS = 5
+# A block agrees if its squared misfit is within so many times that of the worst one trusted.
+AGREEING_EXCESS = 4
+# Standard deviations at which a sample has half its weight in a block, and none in the whole.
+CAUCHY_WIDTH, TUKEY_WIDTH = 4, 6
+# A direction is well determined to within this share of the scatter, or so many metres.
+DETERMINED_SHARE, DETERMINED_METRES = 0.5, 0.002
 
 
 @dataclass(frozen=True)
@@ -40,10 +53,10 @@ def stable_blocks(misfits: Misfits, count: int) -> Mask:
     """
     order = np.argsort(misfits.blocks, kind="stable")
     members = np.split(order, np.cumsum(np.bincount(misfits.blocks, minlength=count))[:-1])
-    present = np.array([len(rows) >= 12 for rows in members])
-    if present.sum() < 8:
+    present = np.array([len(rows) >= LEAST_SAMPLES for rows in members])
+    if present.sum() < LEAST_BLOCKS:
         return np.ones(count, bool)
-    equations = [_equations(misfits, rows) for rows in members if len(rows) >= 12]
+    equations = [_equations(misfits, rows) for rows in members if len(rows) >= LEAST_SAMPLES]
     normal, right = (np.array(part) for part in zip(*equations, strict=True))
     ridge = LEAST_CONSTRAINT * np.eye(6)
     best_gain = np.einsum(
@@ -62,11 +75,11 @@ def stable_blocks(misfits: Misfits, count: int) -> Mask:
     kept = int(np.ceil(STABLE_SHARE * blocks))
     # Blocks are numbered along a Z curve, so a run of them is a region.
     runs = (
-        np.arange(blocks) - np.arange(0, blocks, blocks // 16 + 1)[:, None]
+        np.arange(blocks) - np.arange(0, blocks, blocks // REGION_STARTS + 1)[:, None]
     ) % blocks < blocks // 3
-    few = np.random.default_rng(0).random((60, blocks)).argsort(axis=1) < 5
+    few = np.random.default_rng(0).random((RANDOM_STARTS, blocks)).argsort(axis=1) < HANDFUL
     chosen = np.vstack([runs, few])
-    for _ in range(5):
+    for _ in range(TRIMMING_ROUNDS):
         errors = excess(chosen)
         limits = np.partition(errors, kept - 1, axis=1)[:, kept - 1 : kept]
         chosen = errors <= limits
@@ -74,7 +87,7 @@ def stable_blocks(misfits: Misfits, count: int) -> Mask:
     agreeing = chosen[best]
     for _ in range(2):
         errors = excess(agreeing[None])[0]
-        agreeing = errors <= 4 * np.partition(errors, kept - 1)[kept - 1] + 1e-8
+        agreeing = errors <= AGREEING_EXCESS * np.partition(errors, kept - 1)[kept - 1] + 1e-8
     stable = np.zeros(count, bool)
     stable[present] = agreeing
     return stable
@@ -83,7 +96,7 @@ def stable_blocks(misfits: Misfits, count: int) -> Mask:
 def _equations(misfits: Misfits, rows: NDArray[np.intp]) -> tuple[Floats, Floats]:
     gaps, levers = misfits.gaps[rows], misfits.levers[rows]
     odd = gaps - np.median(gaps)
-    weights = misfits.weights[rows] / (1 + (odd / (4 * nmad(odd) + 1e-6)) ** 2)
+    weights = misfits.weights[rows] / (1 + (odd / (CAUCHY_WIDTH * nmad(odd) + 1e-6)) ** 2)
     weighted = levers * (weights / weights.sum())[:, None]
     return weighted.T @ levers, weighted.T @ gaps
 
@@ -101,7 +114,9 @@ def solve(misfits: Misfits, stable: Mask, basis: Floats | None = None) -> tuple[
         crossed = weighted.T @ misfits.own_levers[stable]
         strengths, directions = np.linalg.eigh((crossed + crossed.T) / 2)
         seeming = np.einsum("ij,ik,kj->j", directions, apparent, directions)
-        basis = directions[:, (strengths > LEAST_CONSTRAINT) & (strengths > 0.15 * seeming)]
+        basis = directions[
+            :, (strengths > LEAST_CONSTRAINT) & (strengths > LEAST_REAL_SHARE * seeming)
+        ]
     return basis @ np.linalg.solve(basis.T @ apparent @ basis, basis.T @ (weighted.T @ gaps)), basis
 
 
@@ -113,7 +128,7 @@ def well_determined(misfits: Misfits, stable: Mask, basis: Floats) -> Floats:
     )
     strengths = np.einsum("ij,ik,kj->j", basis, weighted.T @ levers, basis)
     errors = np.linalg.norm(pulls.reshape(len(strengths), -1), axis=1) / strengths
-    return basis[:, errors < max(0.5 * nmad(gaps), 0.002)]
+    return basis[:, errors < max(DETERMINED_SHARE * nmad(gaps), DETERMINED_METRES)]
 
 
 def _weighted(misfits: Misfits, stable: Mask) -> tuple[Floats, Floats, Floats]:
@@ -122,6 +137,6 @@ def _weighted(misfits: Misfits, stable: Mask) -> tuple[Floats, Floats, Floats]:
     scaled = gaps * np.sqrt(misfits.weights[stable])
     weights = (
         misfits.weights[stable]
-        * np.clip(1 - (scaled / (6 * nmad(scaled) + 1e-9)) ** 2, 0, None) ** 2
+        * np.clip(1 - (scaled / (TUKEY_WIDTH * nmad(scaled) + 1e-9)) ** 2, 0, None) ** 2
     )
     return gaps, levers, levers * (weights / weights.sum())[:, None]

@@ -1,38 +1,55 @@
 """An epoch made ready to compare: its ground, in metres, in the first epoch's CRS."""
 
-import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
-from ..ground.filtering import classified, ground_of
-from ..model.arrays import Floats, Singles
-from ..model.cloud import Cloud, bounds_of, stripped, viewpoints_of
+from ..ground.classified import LEAST_GROUND, Classified
+from ..model.arrays import Floats
+from ..model.cloud import Cloud, viewpoints_of
 from ..model.crs import Link, Site, reconcile, require_lengths
 from ..model.errors import InputError
-from ..model.frames import into_frame, transform
-from ..model.options import TerrainOptions
+from ..model.frames import transform
 from ..model.provenance import Provenance
 from ..model.raster import Layout, Raster, values_at
-from ..model.source import provenance_of, site_of
-from ..terrain.extent import Sampling, sampling_of, without_strays
-from ..terrain.model import grid_points
+from ..model.source import provenance_of, site_of, units_of
+from ..points.gathering import Spacings, pooled_median
+from ..points.interface import Points, Run, Workspace
+from ..points.pieces import Piece
+from ..points.scan import Scan, Source
+from ..points.strays import without_strays
+from ..points.thinning import (
+    FINEST_SPACING,
+    Cubes,
+    Kept,
+    in_cubes,
+    kept_points,
+    round_spacing,
+    spacings_at,
+    thinned_to,
+)
 
-Epoch = Cloud | Raster | ArrayLike
-FINEST_SPACING = 0.1
-MOST_COVER = 1_000_000
+Epoch = Source | Raster
+# Bytes for each core point, at the step of a comparison that takes most.
+CORE_COST = 400
+# The spacing of the ground is the distance to so many other points.
+SPACING_NEIGHBOURS = 2
 
 
-class Scales(NamedTuple):
-    normal_radius: float | None
-    cylinder_radius: float | None
-    max_distance: float | None
-    spacing: float
-    registration_error: float
+class Even(NamedTuple):
+    """The ground with about one point to each `spacing`, so that all parts count alike."""
+
+    xyz: Floats
+    spacing: float  # metres
+    natural: float  # the spacing that it would have, were there room
+
+
+@dataclass(frozen=True)
+class _Finest(Kept, Spacings):
+    """A piece at the finest spacing, and how far those points are from all the others."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,15 +57,18 @@ class Survey:
     name: str
     site: Site
     provenance: Provenance
-    xyz: Floats
+    points: Points
     link: Link
     raster: Raster | None = None
-    cover: Floats = field(
-        default_factory=lambda: np.empty((0, 3))
-    )  # a sample of what is not ground
+    # A sample of what is not ground.
+    cover: Floats = field(default_factory=lambda: np.empty((0, 3)))
     scanners: Floats = field(default_factory=lambda: np.empty((0, 3)))
     motion: Floats = field(default_factory=lambda: np.eye(4))
-    notes: tuple[str, ...] = ()
+    least_spacing: float = FINEST_SPACING
+
+    @property
+    def work(self) -> Workspace:
+        return self.points.work
 
     @property
     def cell(self) -> float:
@@ -63,66 +83,42 @@ class Survey:
         )
 
     @cached_property
-    def index(self) -> _core.Index:
-        return _core.Index(self.xyz)
-
-    @cached_property
     def cover_index(self) -> _core.Index:
         return _core.Index(self.cover)
 
-    @cached_property
+    @property
     def bounds(self) -> tuple[Floats, Floats]:
-        return bounds_of(self.xyz)
-
-    @cached_property
-    def spacing(self) -> float:
-        """The distance at which typical ground, counted by area, has a few points."""
-        if self.raster:
-            return max(self.cell, FINEST_SPACING)
-        return round_spacing(float(np.median(spacings_at(self._finest, self.index))))
-
-    @cached_property
-    def thinned(self) -> Floats:
-        """The ground with about one point to each `spacing`, so that all parts count alike."""
-        return self._finest if self.spacing == FINEST_SPACING else thin(self.xyz, self.spacing)
-
-    @cached_property
-    def _finest(self) -> Floats:
-        return thin(self.xyz, FINEST_SPACING)
+        return self.points.bounds
 
     @property
-    def most_cells(self) -> float:
-        """How large a grid there is room for."""
-        return math.inf
+    def spacing(self) -> float:
+        """The distance at which typical ground, counted by area, has a few points."""
+        return self.even.spacing
 
-    def sampling(self) -> Sampling:
-        return sampling_of(self.xyz)
-
-    def gridded(self, layout: Layout, options: TerrainOptions) -> tuple[Floats, Floats]:
-        return grid_points(self.xyz, layout, options)
-
-    def near(self, centre: Floats, radius: float) -> Floats:
-        return self.xyz.take(self.index.within(centre.tolist(), radius), axis=0)
-
-    def cylinders(
-        self, later: "Survey", cores: Floats, directions: Singles, scales: Scales
-    ) -> tuple[Singles, NDArray[np.uint32]]:
-        """M3C2 from this epoch to a later one."""
-        return _core.m3c2(self.index, later.index, cores, directions, scales)
+    @cached_property
+    def even(self) -> Even:
+        if self.raster:
+            pieces, natural = None, max(self.cell, FINEST_SPACING)
+        else:
+            pieces = in_cubes("Thinning the ground", self.points, FINEST_SPACING, _finest)
+            natural = round_spacing(pooled_median(pieces))
+        spacing = max(natural, self.least_spacing)
+        known = pieces if spacing == FINEST_SPACING else None
+        return Even(*thinned_to(self.points, spacing, self.work.most(CORE_COST), known), natural)
 
     def seen_from(self, frame: Floats) -> Self:
         """The ground in a face's coordinates, to be gridded."""
-        return replace(self, xyz=into_frame(frame, self.xyz), raster=None)
+        return replace(self, points=self.points.seen_from(frame), raster=None)
 
     def moved(self, matrix: Floats) -> Self:
         survey = replace(
             self,
-            xyz=transform(matrix, self.xyz),
+            points=self.points.moved(matrix),
             cover=transform(matrix, self.cover),
             scanners=transform(matrix, self.scanners),
             motion=matrix @ self.motion,
         )
-        vars(survey).update(spacing=self.spacing, thinned=transform(matrix, self.thinned))
+        vars(survey).update(even=self.even._replace(xyz=transform(matrix, self.even.xyz)))
         return survey
 
     def raster_on(self, layout: Layout) -> Floats:
@@ -130,7 +126,7 @@ class Survey:
         assert self.raster is not None
         x, y = np.meshgrid(*layout.centres())
         back = np.linalg.inv(self.motion)
-        z = np.full(x.shape, np.median(self.xyz[:, 2]))
+        z = np.full(x.shape, np.median(self.points.sample()[:, 2]))
         # Where a tilted cell came from depends a little on its height, so that is found twice.
         for _ in range(1 if np.array_equal(back, np.eye(4)) else 2):
             sx, sy = (
@@ -142,59 +138,51 @@ class Survey:
         return z
 
 
-def spacings_at(thinned: Floats, index: _core.Index) -> Singles:
-    return index.nearest(np.ascontiguousarray(thinned[:: len(thinned) // 5000 + 1]), 3)[1]
+def _finest(piece: Piece, cubes: Cubes) -> _Finest:
+    kept = kept_points(piece, cubes).xyz
+    spacings = spacings_at(kept, piece.tree, SPACING_NEIGHBOURS)
+    return _Finest(xyz=kept, values=spacings.values, count=spacings.count)
 
 
-def round_spacing(spacing: float) -> float:
-    return max(float(f"{spacing:.2g}"), FINEST_SPACING)
-
-
-def thin(xyz: Floats, spacing: float) -> Floats:
-    return xyz.take(_core.thin(xyz, spacing), axis=0)
-
-
-def essentials(points: Cloud | ArrayLike) -> Cloud:
-    """What comparing needs of a cloud: its ground, and a sample of the rest."""
-    cloud = classified(points)
-    kept, others = cloud.is_ground, np.flatnonzero(~cloud.is_ground)
-    kept[others[:: (len(others) - 1) // MOST_COVER + 1 or 1]] = True
-    bare = stripped(cloud)
-    return bare if kept.all() else bare.select(kept)
-
-
-def prepare(epoch: Epoch, first: Survey | None = None, name: str | None = None) -> Survey:
+def prepare(
+    work: Workspace, epoch: Scan | Raster, first: Survey | None = None, name: str | None = None
+) -> Survey:
     """Find an epoch's ground, and bring it into the CRS of `first`."""
-    data: Cloud | Raster
     if isinstance(epoch, Raster):
-        data, cover, scanners = epoch, np.empty((0, 3)), np.empty((0, 3))
-    else:
-        cloud = essentials(epoch)
-        data, cover, scanners = (
-            ground_of(cloud),
-            cloud.xyz.compress(~cloud.is_ground, 0),
-            viewpoints_of(cloud),
-        )
-    name, site, link = placed(data, first, name)
-    xyz = link.to_site(_cell_centres(data) if isinstance(data, Raster) else data.xyz)
-    if len(xyz) < 3:
+        return _of_raster(work, epoch, first, name)
+    return prepare_ground(Classified.of(epoch), first, name)
+
+
+def prepare_ground(
+    classified: Classified, first: Survey | None = None, name: str | None = None
+) -> Survey:
+    like = classified.like
+    name, site, link = _placed(like, first, name)
+
+    def to_site(metres: Floats) -> Floats:
+        is_there = not link.forward and link.units == units_of(like)
+        return metres if is_there else link.to_site(units_of(like).from_metres(metres))
+
+    def checked(metres: Floats) -> Floats:
+        return _checked(to_site(metres), link, name, site_of(like), site)
+
+    ground = classified.ground(checked, (site.crs and site.crs.to_wkt(), site.units))
+    cover, scanners = to_site(classified.cover()), link.to_site(viewpoints_of(like))
+    return Survey(name, site, provenance_of(like), ground, link, None, cover, scanners)
+
+
+def _of_raster(work: Workspace, raster: Raster, first: Survey | None, name: str | None) -> Survey:
+    name, site, link = _placed(raster, first, name)
+    xyz = _checked(link.to_site(_cell_centres(raster)), link, name, site_of(raster), site)
+    if len(xyz) < LEAST_GROUND:
         raise InputError(f"{name} has no heights: its cells are nodata")
-    check_projected(xyz, link, name, site_of(data), site)
-    # The model of a face is no map, so its cells are taken as points.
-    raster = data if isinstance(data, Raster) and data.frame is None else None
-    return Survey(
-        name,
-        site,
-        provenance_of(data),
-        xyz if raster else without_strays(xyz),
-        link,
-        raster,
-        link.to_site(cover),
-        link.to_site(scanners),
-    )
+    points = work.hold(None, lambda: [Run(xyz)], len(xyz))
+    if raster.frame is not None:  # the model of a face is no map, so its cells are taken as points
+        return Survey(name, site, provenance_of(raster), without_strays(points), link)
+    return Survey(name, site, provenance_of(raster), points, link, raster)
 
 
-def placed(data: Cloud | Raster, first: Survey | None, name: str | None) -> tuple[str, Site, Link]:
+def _placed(data: Cloud | Raster, first: Survey | None, name: str | None) -> tuple[str, Site, Link]:
     """What to call an epoch, the site of the first one, and how to bring it there."""
     name = name or provenance_of(data).name("the later epoch" if first else "the earlier epoch")
     own = site_of(data)
@@ -204,9 +192,10 @@ def placed(data: Cloud | Raster, first: Survey | None, name: str | None) -> tupl
     return name, own, Link(own.units, [])
 
 
-def check_projected(xyz: Floats, link: Link, name: str, own: Site, site: Site) -> None:
+def _checked(xyz: Floats, link: Link, name: str, own: Site, site: Site) -> Floats:
     if link.forward and not np.isfinite(xyz).all():
         raise InputError(f"{name} ({own.name}) lies outside the area that {site.name} covers")
+    return xyz
 
 
 def _cell_centres(raster: Raster) -> Floats:

@@ -1,6 +1,6 @@
 """How close a classification or a terrain model is to a reference."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,168 +8,150 @@ import shapely
 
 from ..alignment.survey import Survey, prepare
 from ..change.grids import grid_epochs
-from ..change.profiles import Profile, lines_of, profile_along
-from ..model.arrays import Floats, Mask
+from ..change.profiles import lines_of, profile_along
+from ..model.arrays import Floats
 from ..model.cloud import Cloud, bounds_of
 from ..model.crs import reconcile
 from ..model.errors import InputError
 from ..model.options import AssessOptions, TerrainOptions
 from ..model.raster import Layout, Raster, layout_of
 from ..model.source import name_of, provenance_of, site_of
-from ..terrain.model import grid_points, settle_options
+from ..points.held import IN_MEMORY
+from ..points.interface import Workspace
+from ..points.scan import Scan, open_epoch
+from ..terrain.extent import fitting_cell, sampling_of, settle_options
+from ..terrain.gridding import grid_points
+from .classes import agreement_of
+from .result import Assessment, agreement_json, cells_json, height_errors, points_json
 
-
-@dataclass(frozen=True)
-class Assessment:
-    """Errors are result minus reference, in metres; shares are in percent."""
-
-    summary: dict[str, Any]
-    _profiles: list[Profile] = field(default_factory=list, repr=False)
-
-
-def profiles_of(assessment: Assessment) -> list[Profile]:
-    return assessment._profiles
+CELL_COST = 200  # bytes, at the step that takes most
+# A check point is drawn on a profile within so many cells of it, or so many metres.
+BESIDE_CELLS, BESIDE_METRES = 2, 1.0
 
 
 def assess(
     result: Cloud | Raster, reference: Cloud | Raster, options: AssessOptions | None = None
 ) -> Assessment:
     """Against a cloud whose class 2 is right, or against a terrain model."""
-    options = options or AssessOptions()
-    for cloud in (result, reference):
-        _require_ground(cloud)
-    truth = prepare(reference, name=provenance_of(reference).name("the reference"))
-    found = prepare(result, truth, provenance_of(result).name("the result"))
-    summary: dict[str, Any] = {
-        **(found.provenance | truth.provenance).as_json(),
-        "classification": None,
-        "terrain": [],
-    }
-    if isinstance(result, Cloud) and isinstance(reference, Cloud):
-        summary["classification"] = _agreement(
-            reference.is_ground, _kept(result, reference, found, truth)
-        )
-    for size in options.cell_size or (None,):
-        own_grid = layout_of(truth.raster) if truth.raster and size in (None, truth.cell) else None
-        layout = own_grid or Layout.covering(*truth.bounds, size or truth.sampling().cell)
-        # As Kim et al. do, two clouds are compared only in the cells that hold their ground.
-        expected, actual = (
-            _heights(survey, layout, fill=bool(truth.raster)) for survey in (truth, found)
-        )
-        missing = 100 * float(np.isnan(actual[np.isfinite(expected)]).mean())
-        summary["terrain"].append(
-            {"cell_size_m": layout.cell, **_errors(actual - expected), "missing": round(missing, 3)}
-        )
-    lines = lines_of(options.profile, truth, on_face=False) if options.profile else []
-    grids = (
-        (_heights(truth, layout, True), _heights(found, layout, True), None)
-        if lines
-        else (expected, actual, None)
-    )
-    profiles = [
-        profile_along(name, line, layout, grids, truth.site.units.horizontal)
-        for name, line in lines
-    ]
-    return Assessment(summary, profiles)
+    epochs = open_epoch(IN_MEMORY, result), open_epoch(IN_MEMORY, reference)
+    return against_reference(IN_MEMORY, *epochs, options or AssessOptions())
 
 
 def assess_points(
     result: Cloud | Raster, check_points: Cloud, options: AssessOptions | None = None
 ) -> Assessment:
     """Against surveyed points, by the `category` in their attributes if they have one."""
-    options = options or AssessOptions()
+    epoch = open_epoch(IN_MEMORY, result)
+    return against_points(IN_MEMORY, epoch, check_points, options or AssessOptions())
+
+
+def against_reference(
+    work: Workspace, result: Scan | Raster, reference: Scan | Raster, options: AssessOptions
+) -> Assessment:
+    for epoch in (result, reference):
+        _require_ground(epoch)
+    truth = prepare(work, reference, name=_name(reference, "the reference"))
+    found = prepare(work, result, truth, _name(result, "the result"))
+    agreement = None
+    if isinstance(result, Scan) and isinstance(reference, Scan):
+        agreement = agreement_of(result, found, reference, truth)
+    terrain, notes = [], []
+    for size in options.cell_size or (None,):
+        layout, note = _layout(truth, size)
+        # As Kim et al. do, two clouds are compared only in the cells that hold their ground.
+        expected, actual = (
+            _heights(survey, layout, fill=bool(truth.raster)) for survey in (truth, found)
+        )
+        terrain.append(height_errors(layout.cell, (actual - expected)[np.isfinite(expected)]))
+        notes += note
+    profiles = []
+    if options.profile:
+        grids = _heights(truth, layout, fill=True), _heights(found, layout, fill=True), None
+        profiles = [
+            profile_along(name, line, layout, grids, truth.site.units.horizontal)
+            for name, line in lines_of(options.profile, truth, on_face=False)
+        ]
+    summary = {
+        **(found.provenance | truth.provenance).as_json(),
+        "classification": agreement and agreement_json(agreement),
+        "terrain": [cells_json(errors) for errors in terrain],
+        "notes": notes,
+    }
+    return Assessment(summary, profiles, agreement, tuple(terrain))
+
+
+def against_points(
+    work: Workspace, result: Scan | Raster, check_points: Cloud, options: AssessOptions
+) -> Assessment:
     _require_ground(result)
-    found = prepare(result)
+    found = prepare(work, result)
     link = reconcile(found.name, found.site, name_of(check_points), site_of(check_points))
     points = link.to_site(check_points.xyz)
     grids = grid_epochs(
-        found, found, TerrainOptions(resolution=options.cell_size[0] if options.cell_size else None)
+        found, found, TerrainOptions(resolution=next(iter(options.cell_size), None))
     )
-    errors = grids.layout.sample(grids.heights[0], points[:, 0], points[:, 1]) - points[:, 2]
+    layout, heights = grids.layout, grids.heights[0]
+    errors = layout.sample(heights, points[:, 0], points[:, 1]) - points[:, 2]
     if np.isnan(errors).all():
         low, high = bounds_of(check_points.xyz)
         raise InputError(
             f"no point of {name_of(check_points)} (x {low[0]:.0f} to {high[0]:.0f}) lies on the "
-            f"ground of {found.name}; "
-            "check its CRS, and whether x and y are swapped"
+            f"ground of {found.name}; check its CRS, and whether x and y are swapped"
         )
-    categories = np.asarray(check_points.attributes.get("category", np.full(len(points), "")), str)
-    groups = {str(name): categories == name for name in dict.fromkeys(categories) if name}
-
-    def figures(members: Any) -> dict[str, Any]:
-        return {**_errors(errors[members]), "not_seen": int(np.isnan(errors[members]).sum())}
-
+    labels = np.asarray(check_points.attributes.get("category", np.full(len(points), "")), str)
+    overall = height_errors(layout.cell, errors)
+    categories = {
+        str(name): height_errors(layout.cell, errors[labels == name])
+        for name in dict.fromkeys(labels)
+        if name
+    }
     summary = {
         **(found.provenance | provenance_of(check_points)).as_json(),
-        "cell_size_m": grids.layout.cell,
-        "check_points": figures(slice(None)),
-        "categories": [{"category": name, **figures(members)} for name, members in groups.items()],
+        "cell_size_m": layout.cell,
+        "check_points": points_json(overall),
+        "categories": [{"category": name, **points_json(own)} for name, own in categories.items()],
+        "notes": grids.notes,
     }
-    lines = lines_of(options.profile, found, on_face=False) if options.profile else []
-    nothing = np.full_like(grids.heights[0], np.nan)
+    surfaces, unit = (np.full_like(heights, np.nan), heights, None), found.site.units.horizontal
     profiles = [
-        profile_along(
-            name, line, grids.layout, (nothing, grids.heights[0], None), found.site.units.horizontal
+        replace(
+            profile_along(name, line, layout, surfaces, unit),
+            marks=_marks(line, points, layout.cell),
         )
-        for name, line in lines
+        for name, line in (lines_of(options.profile, found, False) if options.profile else ())
     ]
-    return Assessment(
-        summary,
-        [
-            replace(p, marks=_marks(line, points, grids.layout.cell))
-            for p, (_, line) in zip(profiles, lines, strict=True)
-        ],
-    )
+    return Assessment(summary, profiles, check_points=overall, categories=categories)
 
 
 def _marks(line: Any, points: Floats, cell: float) -> Floats:
     """Distance along a line and height, of the points beside it."""
     places = shapely.points(points[:, :2])
-    beside = shapely.distance(line, places) <= max(2 * cell, 1.0)
+    beside = shapely.distance(line, places) <= max(BESIDE_CELLS * cell, BESIDE_METRES)
     return np.column_stack([shapely.line_locate_point(line, places[beside]), points[beside, 2]])
 
 
-def _require_ground(data: Cloud | Raster) -> None:
-    if isinstance(data, Cloud) and not data.is_ground.any():
+def _name(epoch: Scan | Raster, otherwise: str) -> str:
+    return provenance_of(epoch.like if isinstance(epoch, Scan) else epoch).name(otherwise)
+
+
+def _require_ground(epoch: Scan | Raster) -> None:
+    if isinstance(epoch, Scan) and not epoch.points.total("is_ground"):
         raise InputError(
-            f"{name_of(data)} has no point in class 2, so there is nothing to assess; "
+            f"{name_of(epoch.like)} has no point in class 2, so there is nothing to assess; "
             "filter it first"
         )
 
 
-def _kept(result: Cloud, reference: Cloud, found: Survey, truth: Survey) -> Mask:
-    """Which of the reference's points the result calls ground, matched by place if not by order."""
-    places = truth.link.to_site(reference.xyz)
-    if len(result) == len(reference) and np.allclose(
-        found.link.to_site(result.xyz), places, rtol=0, atol=0.01
-    ):
-        return result.is_ground
-    kept = found.index.nearest(places, 1)[1] < 0.002
-    if kept.sum() < 0.5 * len(found.xyz):
-        raise InputError(
-            f"{found.name} and {truth.name} are not the same points; to compare two surveys, "
-            "make a terrain model of the reference"
-        )
-    return kept
-
-
-def _agreement(truth: Mask, kept: Mask) -> dict[str, Any]:
-    """The measures of Sithole and Vosselman (2004), and Cohen's kappa."""
-    neither, extra, lost, both = (int(n) for n in np.bincount(2 * truth + kept, minlength=4))
-
-    def percent(part: int, whole: int) -> float | None:
-        return round(100 * part / whole, 3) if whole else None
-
-    return {
-        "points": len(truth),
-        "type1": percent(lost, lost + both),
-        "type2": percent(extra, extra + neither),
-        "total": percent(lost + extra, len(truth)),
-        "kappa": percent(
-            2 * (both * neither - lost * extra),
-            (both + extra) * (extra + neither) + (both + lost) * (lost + neither),
-        ),
-    }
+def _layout(truth: Survey, size: float | None) -> tuple[Layout, list[str]]:
+    """With a note, if the cells are coarser than the ground would support."""
+    if truth.raster and size in (None, truth.cell):
+        return layout_of(truth.raster), []
+    (low, high), flag = truth.bounds, "--cell-size" if size else None
+    wanted = size or sampling_of(truth.points).cell
+    cell, notes = fitting_cell(wanted, high - low, truth.work.most(CELL_COST), flag)
+    layout = Layout.covering(low, high, cell)
+    truth.work.expect(CELL_COST * layout.rows * layout.columns)
+    return layout, notes
 
 
 def _heights(survey: Survey, layout: Layout, fill: bool) -> Floats:
@@ -177,27 +159,11 @@ def _heights(survey: Survey, layout: Layout, fill: bool) -> Floats:
     if survey.raster:
         return survey.raster_on(layout)
     if fill:
-        return grid_points(
-            survey.xyz,
-            layout,
-            settle_options([survey.sampling()], TerrainOptions(resolution=layout.cell))[0],
-        )[0]
-    counts = layout.totals(survey.xyz)
-    return np.asarray(
-        np.divide(
-            layout.totals(survey.xyz, survey.xyz[:, 2]),
-            counts,
-            out=np.full(counts.shape, np.nan),
-            where=counts > 0,
-        )
-    )
-
-
-def _errors(errors: Floats) -> dict[str, Any]:
-    known = errors[np.isfinite(errors)]
-    rmse, bias = (
-        (round(float(v), 5) for v in (np.sqrt(np.mean(known**2)), known.mean()))
-        if len(known)
-        else (None, None)
-    )
-    return {"count": len(known), "rmse_m": rmse, "mbe_m": bias}
+        wanted = TerrainOptions(resolution=layout.cell)
+        options, _ = settle_options([sampling_of(survey.points)], wanted)
+        return grid_points(survey.points, layout, options).rows()[0]
+    counts, sums = np.zeros((2, layout.rows, layout.columns))
+    for _, run in survey.points.runs():
+        counts += layout.totals(run.xyz)
+        sums += layout.totals(run.xyz, run.xyz[:, 2])
+    return np.asarray(np.divide(sums, counts, out=np.full(counts.shape, np.nan), where=counts > 0))

@@ -1,59 +1,68 @@
 """What a cloud holds, and what its density can support."""
 
+import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .. import _core
-from ..ground.filtering import classified
+from ..ground.classified import Classified
+from ..io.stream import PIECE, Stream
 from ..model.arrays import Floats
-from ..model.cloud import Cloud, bounds_of, columns_of, metres_of
+from ..model.cloud import GROUND, bounds_of, columns_of, viewpoints_of
+from ..model.crs import require_lengths
 from ..model.raster import Layout, Raster, measure_on, raster_from_metres
-from ..model.source import provenance_of, site_of, units_of
-from ..terrain.extent import sampling_of, without_strays
+from ..model.source import name_of, provenance_of, site_of, units_of
+from ..points.gathering import CUT_STEP, Spacings, pooled_median
+from ..points.interface import Points
+from ..points.pieces import Cost, Lattice, Piece
+from ..points.scan import Scan
+from ..points.strays import without_strays
+from ..points.thinning import spacings_at
+from ..terrain.extent import sampling_of
 
 # Ground points per square metre, after Razak et al. (2011).
 GROSS_FORMS, DETAIL = 1.7, 5.7
 # Pulses per square metre that the USGS quality levels ask for. QL0 differs from QL1 only in
 # accuracy.
 QUALITY_LEVELS = (("USGS QL1", 8.0), ("USGS QL2", 2.0), ("USGS QL3", 0.5))
+LEAST_POINTS = 10  # that have a density
+# Density is counted in cells of at least so many metres, so many times the ground's own cell,
+# and so large that there are no more than so many across.
+COUNTING_METRES, COUNTING_CELLS, MOST_ACROSS = 1.0, 5, 4000
+CELL_COST = 100  # bytes
+SPACING = Cost(110, 30)
 
 
-def describe(cloud: Cloud) -> dict[str, Any]:
-    in_degrees = cloud.crs is not None and cloud.crs.is_geographic
-    counts = np.bincount(cloud.classification) if cloud.classification is not None else np.empty(0)
-    columns = columns_of(cloud)
+def describe_scan(scan: Scan) -> dict[str, Any]:
+    """The scan must have been opened with all its fields."""
+    like, units = scan.like, units_of(scan.like)
+    in_degrees = like.crs is not None and like.crs.is_geographic
+    counts, first_returns = _counts(scan.stream)
     facts: dict[str, Any] = {
-        "points": len(cloud),
-        "bounds": np.concatenate(bounds_of(cloud.xyz)).round(10).tolist(),
-        "crs": cloud.crs.to_string() if cloud.crs else None,
-        "crs_name": cloud.crs.name if cloud.crs else None,
-        "metres_per_unit": [
-            None if in_degrees else units_of(cloud).horizontal,
-            units_of(cloud).vertical,
-        ],
+        "points": scan.stream.count,
+        "bounds": np.concatenate(bounds_of(like.xyz)).round(10).tolist(),
+        "crs": like.crs.to_string() if like.crs else None,
+        "crs_name": like.crs.name if like.crs else None,
+        "metres_per_unit": [None if in_degrees else units.horizontal, units.vertical],
         "classes": {str(number): int(counts[number]) for number in np.flatnonzero(counts)},
-        "attributes": list(columns),
-        "scanners": [] if cloud.scanners is None else cloud.scanners.tolist(),
+        "attributes": list(columns_of(like)),
+        "scanners": viewpoints_of(like).tolist(),
         **dict.fromkeys(("spacing_m", "density_per_m2", "usgs_quality_level", "ground")),
     }
-    if in_degrees or (cloud.crs and cloud.crs.is_geocentric) or len(cloud) < 10:
+    if in_degrees or (like.crs and like.crs.is_geocentric) or scan.stream.count < LEAST_POINTS:
         return facts
-    xyz = without_strays(metres_of(cloud))
-    sample = np.ascontiguousarray(xyz[:: len(xyz) // 5000 + 1])
-    facts["spacing_m"] = _rounded(np.median(_core.Index(xyz).nearest(sample, 2)[1]))
-    layout = _layout(xyz)
-    density = _density(xyz, layout)
+    points = without_strays(scan.points)
+    facts["spacing_m"] = _rounded(_spacing(points))
+    layout = _layout(points)
+    density = _density(layout, (run.xyz for _, run in points.runs()))
     scanned = density > 0
     facts["density_per_m2"] = _rounded(np.median(density[scanned]))
-    first_returns = (
-        float(np.mean(columns["return_number"] <= 1)) if "return_number" in columns else 1.0
-    )
-    facts["usgs_quality_level"] = next(
-        (n for n, least in QUALITY_LEVELS if facts["density_per_m2"] * first_returns >= least), None
-    )
-    if cloud.is_ground.any():
-        ground = _density(metres_of(cloud)[cloud.is_ground], layout)[scanned]
+    pulses = facts["density_per_m2"] * first_returns / scan.stream.count
+    facts["usgs_quality_level"] = next((n for n, least in QUALITY_LEVELS if pulses >= least), None)
+    if counts[GROUND]:
+        ground = _ground_density(layout, Classified(scan, None))[scanned]
         facts["ground"] = {
             "density_per_m2": _rounded(np.mean(ground)),
             "share_for_gross_forms": round(float(np.mean(ground >= GROSS_FORMS)), 3),
@@ -62,28 +71,59 @@ def describe(cloud: Cloud) -> dict[str, Any]:
     return facts
 
 
-def ground_density(cloud: Cloud) -> Raster:
+def ground_density(scan: Scan) -> Raster:
     """Ground points per square metre in plan; NaN where nothing was scanned."""
-    cloud = classified(cloud)
-    xyz = without_strays(metres_of(cloud))
-    layout = _layout(xyz)
-    values = np.where(
-        _density(xyz, layout) > 0, _density(metres_of(cloud)[cloud.is_ground], layout), np.nan
+    require_lengths(scan.like.crs, name_of(scan.like))
+    classified, points = Classified.of(scan), without_strays(scan.points)
+    layout = _layout(points)
+    scanned = _density(layout, (run.xyz for _, run in points.runs())) > 0
+    values = np.where(scanned, _ground_density(layout, classified), np.nan)
+    like = classified.like
+    history = provenance_of(like).after("ground_density", {"unit": "points per square metre"})
+    return measure_on(raster_from_metres(values, layout, site_of(like), None, history), values)
+
+
+def _counts(stream: Stream) -> tuple[NDArray[np.int64], int]:
+    """The points in each class, and the first returns."""
+    classes, later_returns = np.zeros(256, np.int64), 0
+    for piece in stream.sliced(PIECE):
+        if piece.classification is not None:
+            classes += np.bincount(piece.classification, minlength=len(classes))
+        numbers = columns_of(piece, "return_number").get("return_number", 0)
+        later_returns += int(np.count_nonzero(np.greater(numbers, 1)))
+    return classes, stream.count - later_returns
+
+
+def _spacing(points: Points) -> float:
+    """The median distance to the nearest other point."""
+    tiles = points.work.cut([points], SPACING, Lattice(points.bounds[0], CUT_STEP, True))
+    return pooled_median(
+        points.work.each("Measuring the scan", points, tiles, _nearest, lambda t: [points.read(t)])
     )
-    history = provenance_of(cloud).after("ground_density", {"unit": "points per square metre"})
-    return measure_on(raster_from_metres(values, layout, site_of(cloud), None, history), values)
 
 
-def _layout(xyz: Floats) -> Layout:
+def _nearest(piece: Piece) -> Spacings:
+    return spacings_at(piece.xyz, piece.tree, 1)
+
+
+def _layout(points: Points) -> Layout:
     """Cells wide enough to count in."""
-    low, high = bounds_of(xyz)
-    return Layout.covering(
-        low, high, max(1.0, 5 * sampling_of(xyz).cell, float((high - low)[:2].max()) // 4000)
+    low, high = points.bounds
+    cell = max(
+        COUNTING_METRES,
+        COUNTING_CELLS * sampling_of(points).cell,
+        float((high - low)[:2].max()) // MOST_ACROSS,
+        math.ceil(math.sqrt(np.prod((high - low)[:2]) / points.work.most(CELL_COST))),
     )
+    return Layout.covering(low, high, cell)
 
 
-def _density(xyz: Floats, layout: Layout) -> Floats:
-    return layout.totals(xyz) / layout.cell**2
+def _density(layout: Layout, runs: Iterable[Floats]) -> Floats:
+    return np.asarray(sum(map(layout.totals, runs)) / layout.cell**2)
+
+
+def _ground_density(layout: Layout, classified: Classified) -> Floats:
+    return _density(layout, (xyz[is_ground] for xyz, is_ground in classified.runs()))
 
 
 def _rounded(value: Any) -> float:

@@ -1,90 +1,83 @@
 """Compares epochs: alignment, the difference of their terrain models, M3C2 and events."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
 
-from ..alignment.fitting import Fit, fit_motion, misfit_error
+from ..alignment.fitting import fit_motion, misfit_error
+from ..alignment.result import Fit, FreeMotion, in_file_units
 from ..alignment.survey import Epoch, Survey, prepare, shared_bounds
 from ..io.areas import read_areas
 from ..model.arrays import Floats
 from ..model.cloud import Cloud
+from ..model.crs import Site
 from ..model.errors import InputError
-from ..model.options import CompareOptions, options_json
+from ..model.options import CompareOptions, ReadOptions, TilingOptions, options_json
 from ..model.provenance import Provenance
-from ..model.raster import Raster, measure_on, raster_from_metres
-from .distances import Distances, measure
-from .event import Event
+from ..model.raster import measure_on, raster_from_metres
+from ..points.budget import COMPARING
+from ..points.interface import Workspace
+from ..points.job import Job
+from ..points.scan import Scan, open_epoch
+from .distances import measure
+from .event import event_in
 from .events import find_events
 from .grids import grid_epochs
-from .heights import HeightChange, difference_heights
-from .profiles import Profile, lines_of, profile_along
+from .heights import difference_heights
+from .profiles import lines_of, profile_along
+from .result import Change, Details, Findings
+from .summary import summary_of
+from .volumes import by_slope
 
-FORMAT = 1
-AnyEpoch = TypeVar("AnyEpoch")
-
-
-@dataclass(frozen=True)
-class Details:
-    """What the pictures and the monitor need beyond the public results. All in metres."""
-
-    heights: HeightChange
-    distances: Distances | None
-    events: list[Event]
-    profiles: list[Profile]
+LONGEST_FILE_NAME = 255
 
 
-@dataclass(frozen=True, eq=False)
-class Change:
-    """Later minus earlier, in metres.
+def compare(
+    earlier: Epoch,
+    later: Epoch,
+    options: CompareOptions | None = None,
+    *,
+    reading: ReadOptions | None = None,
+    tiling: TilingOptions | None = None,
+) -> Change:
+    """Compare two epochs, each a `Cloud`, a `Raster`, an n by 3 array in metres, or a path.
 
-    `significant` is `difference` where that exceeds `lod`, zero where it does not, and NaN where
-    the ground was not seen. `points` holds the M3C2 results, if both epochs are clouds. `summary`
-    is what `summary.json` holds.
+    Files are read with `reading`, within the limit of `tiling`.
     """
 
-    difference: Raster
-    lod: Raster
-    significant: Raster
-    points: Cloud | None
-    summary: dict[str, Any]
-    _details: Details = field(repr=False)
+    def act(work: Workspace) -> Change:
+        [(_, _, change)] = series_in(work, [earlier, later], options or CompareOptions(), reading)
+        return change
 
-
-def details_of(change: Change) -> Details:
-    return change._details
-
-
-def compare(earlier: Epoch, later: Epoch, options: CompareOptions | None = None) -> Change:
-    """Compare two epochs, each a `Cloud`, a `Raster` or an n by 3 array in metres."""
-    return next(compare_series([earlier, later], options))[2]
+    return Job.on([earlier, later], COMPARING, tiling, reading).run(act)
 
 
 def compare_series(
-    epochs: Iterable[Epoch], options: CompareOptions | None = None
+    epochs: Iterable[Epoch],
+    options: CompareOptions | None = None,
+    *,
+    reading: ReadOptions | None = None,
+    tiling: TilingOptions | None = None,
 ) -> Iterator[tuple[int, int, Change]]:
     """Compare each epoch with the one before it and with the first, in the first one's frame.
 
     Yields the two epochs' places in the series, from 0, and their change. Epochs are taken one at
-    a time, so a generator that reads them keeps only three in memory.
+    a time, so paths, or a generator that reads them, keep only three in memory.
     """
-    return series_of(epochs, options or CompareOptions(), prepare)
+    known = epochs if isinstance(epochs, Sequence) else ()
+    with Job.on(known, COMPARING, tiling, reading).workspace() as work:
+        yield from series_in(work, epochs, options or CompareOptions(), reading)
 
 
-def series_of(
-    epochs: Iterable[AnyEpoch],
-    options: CompareOptions,
-    prepared: Callable[[AnyEpoch, Survey | None], Survey],
+def series_in(
+    work: Workspace, epochs: Iterable[Epoch], options: CompareOptions, reading: ReadOptions | None
 ) -> Iterator[tuple[int, int, Change]]:
     first: tuple[Survey, bool] | None = None
     previous, number = None, 0
     for epoch in epochs:  # enumerate would hold on to the raw cloud
-        survey, is_cloud = (
-            prepared(epoch, first[0] if first else None),
-            not isinstance(epoch, Raster),
-        )
-        del epoch
+        opened = open_epoch(work, epoch, reading)
+        survey, is_cloud = prepare(work, opened, first and first[0]), isinstance(opened, Scan)
+        del epoch, opened
         if options.errors and number >= len(options.errors):
             raise InputError(
                 f"errors names {len(options.errors)} rasters, but each epoch needs one"
@@ -102,6 +95,7 @@ def series_of(
                 yield place, number, change
                 del change
             previous = moved, is_cloud
+        del survey
         number += 1
     if number < 2:
         raise InputError(f"a comparison needs two epochs or more, but got {number}")
@@ -138,48 +132,66 @@ def compare_surveys(
         for name, line in lines
     ]
 
+    whole, site = heights.zone("all"), earlier.site
+    notes = [
+        *later.link.notes,
+        *(_thinning_notes(earlier, later) if in_3d or options.align else ()),
+        *map(_free_note, fit.unconstrained),
+        *grids.notes,
+        *heights.notes,
+    ]
+    findings = Findings(
+        epochs=(earlier.name, later.name),
+        notes=tuple(notes),
+        alignment=in_file_units(fit, earlier, later),
+        volume=whole.volume,
+        raw_volume=whole.raw_volume,
+        statistics=whole.statistics,
+        by_slope=by_slope(heights.difference, heights.significant, heights.slope),
+        zones=heights.zones(zones),
+        events=tuple(event_in(site.units, event) for event in events),
+    )
     provenance = _provenance(earlier, later, options).after("ddem", options_json(grids.options))
-    summary = {
-        "format": FORMAT,
-        **provenance.as_json(),
-        "epochs": [earlier.name, later.name],
-        "crs": earlier.site.crs.to_string() if earlier.site.crs else None,
-        "notes": [
-            *later.link.notes,
-            *dict.fromkeys(earlier.notes + later.notes),
-            *_alignment_notes(fit),
-            *grids.notes,
-            *heights.notes,
-        ],
-        "alignment": fit.as_json(earlier, later),
-        **heights.summary(zones),
-        "m3c2": distances.summary() if distances else None,
-        "events": [
-            event.as_json(number, earlier.site.units) for number, event in enumerate(events, 1)
-        ],
-    }
-    base = raster_from_metres(grids.heights[0], grids.layout, earlier.site, grids.frame, provenance)
     points = distances.as_cloud(earlier, later, options) if distances else None
+    return _change(
+        findings, Details(heights, distances, events, profiles), points, site, provenance
+    ), later
+
+
+def _change(
+    findings: Findings, details: Details, points: Cloud | None, site: Site, provenance: Provenance
+) -> Change:
+    heights, grids = details.heights, details.heights.grids
+    base = raster_from_metres(grids.heights[0], grids.layout, site, grids.frame, provenance)
     difference, lod, significant = (
         measure_on(base, v) for v in (heights.difference, heights.level, heights.significant)
     )
-    return Change(
-        difference, lod, significant, points, summary, Details(heights, distances, events, profiles)
-    ), later
+    summary = summary_of(findings, details, provenance, site.crs)
+    return Change(difference, lod, significant, points, summary, details, **vars(findings))
 
 
 def _provenance(earlier: Survey, later: Survey, options: CompareOptions) -> Provenance:
     extras = [options.stable, options.zones, options.profile, *options.errors]
     files = tuple(
-        Path(extra) for extra in extras if extra and len(str(extra)) < 255 and Path(extra).is_file()
+        Path(extra)
+        for extra in extras
+        if extra and len(str(extra)) < LONGEST_FILE_NAME and Path(extra).is_file()
     )
     return earlier.provenance | later.provenance | Provenance(files)
 
 
-def _alignment_notes(fit: Fit) -> list[str]:
-    return [
-        f"The surface cannot fix a {free['motion']} "
-        f"{'about' if free['motion'] == 'rotation' else 'along'} "
-        f"{free['axis']}, so alignment left that as it was."
-        for free in fit.free
-    ]
+def _thinning_notes(*surveys: Survey) -> Iterable[str]:
+    return dict.fromkeys(
+        f"To fit in the memory limit, the core points of {survey.name} are {survey.spacing:g} m "
+        f"apart. Its ground would support {survey.even.natural:g} m."
+        for survey in surveys
+        if survey.spacing > survey.even.natural
+    )
+
+
+def _free_note(free: FreeMotion) -> str:
+    way = "about" if free.motion == "rotation" else "along"
+    return (
+        f"The surface cannot fix a {free.motion} {way} {list(free.axis)}, so alignment left that "
+        "as it was."
+    )

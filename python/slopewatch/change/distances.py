@@ -2,22 +2,53 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from .. import _core
-from ..alignment.survey import Scales, Survey, no_overlap, prepare, shared_bounds, thin
+from ..alignment.survey import CORE_COST, Survey, no_overlap, prepare, shared_bounds
 from ..model.arrays import Floats, Mask, Singles
-from ..model.cloud import Cloud, as_cloud
+from ..model.cloud import Cloud
 from ..model.crs import reconcile
-from ..model.options import M3C2Options, options_json
+from ..model.errors import LimitError
+from ..model.options import M3C2Options, ReadOptions, TilingOptions, options_json
 from ..model.source import name_of, provenance_of, site_of, with_source
+from ..points.budget import MEASURING_CHANGE
+from ..points.gathering import at_places
+from ..points.interface import Workspace
+from ..points.job import Job
+from ..points.pieces import Cost, Piece
+from ..points.scan import Scan, Source
+from ..points.thinning import thinned
 from ..runtime.progress import stage
 
-FACING_SAMPLE = 300_000
+# With all scales given, only the ground's outward side is left to find. So many points, at least
+# so many metres apart, show that.
+FACING_SAMPLE, FACING_SPACING = 300_000, 0.3
 LEAST_POINTS = 4  # in each epoch's cylinder, for a level of detection to be trusted
+# Metres, or cylinder radii if that is more, that a cylinder reaches by default, as in the core.
+SEARCH_METRES, SEARCH_RADII = 5.0, 10.0
+USUAL_RADIUS = 3  # spacings; few cylinders are wider by default
+MEASURING = Cost(90, 160)
+
+
+class Scales(NamedTuple):
+    """In metres. Those that are `None` follow the local spacing."""
+
+    normal_radius: float | None
+    cylinder_radius: float | None
+    max_distance: float | None
+    spacing: float
+    registration_error: float
+
+    @property
+    def reach(self) -> float:
+        """How far from a core point its measurement looks."""
+        radius = self.cylinder_radius or USUAL_RADIUS * self.spacing
+        length = self.max_distance or max(SEARCH_METRES, SEARCH_RADII * radius)
+        return max(length + radius, self.normal_radius or 0)
 
 
 @dataclass(frozen=True)
@@ -28,8 +59,10 @@ class Distances:
     normal: Singles
     distance: Singles
     level: Singles
-    spreads: Singles
-    counts: NDArray[np.uint32]
+    earlier_spread: Singles
+    later_spread: Singles
+    earlier_count: NDArray[np.uint32]
+    later_count: NDArray[np.uint32]
     normal_radius: Singles
     cylinder_radius: Singles
     spacing: float
@@ -37,9 +70,8 @@ class Distances:
 
     @cached_property
     def significant(self) -> Mask:
-        return np.asarray(
-            (np.abs(self.distance) > self.level) & (np.minimum(*self.counts.T) >= LEAST_POINTS)
-        )
+        is_filled = np.minimum(self.earlier_count, self.later_count) >= LEAST_POINTS
+        return np.asarray((np.abs(self.distance) > self.level) & is_filled)
 
     def as_cloud(self, earlier: Survey, later: Survey, options: M3C2Options) -> Cloud:
         attributes: dict[str, NDArray[Any]] = {
@@ -47,8 +79,10 @@ class Distances:
             "lod": self.level,
             "significant": self.significant.astype(np.uint8),
             **{f"normal_{axis}": self.normal[:, i] for i, axis in enumerate("xyz")},
-            **{f"spread{i + 1}": self.spreads[:, i] for i in range(2)},
-            **{f"count{i + 1}": self.counts[:, i] for i in range(2)},
+            "spread1": self.earlier_spread,
+            "spread2": self.later_spread,
+            "count1": self.earlier_count,
+            "count2": self.later_count,
             "normal_radius": self.normal_radius,
             "cylinder_radius": self.cylinder_radius,
         }
@@ -59,7 +93,9 @@ class Distances:
             ),
         )
         return with_source(
-            Cloud(self.cores / site.units.xyz, site.crs, None, attributes), history, site.units
+            Cloud(site.units.from_metres(self.cores), site.crs, None, attributes),
+            history,
+            site.units,
         )
 
     def summary(self) -> dict[str, Any]:
@@ -80,52 +116,90 @@ class Distances:
 
 
 def m3c2(
-    earlier: Cloud | ArrayLike,
-    later: Cloud | ArrayLike,
+    earlier: Source,
+    later: Source,
     options: M3C2Options | None = None,
-    core_points: Cloud | ArrayLike | None = None,
+    core_points: Source | None = None,
+    *,
+    reading: ReadOptions | None = None,
+    tiling: TilingOptions | None = None,
 ) -> Cloud:
     """Measure the ground's change along its normals, between two epochs that are already aligned.
 
     Returns the core points, with `distance` (later minus earlier, in metres, positive out of the
-    ground), `lod`, `significant`, normals, counts and spreads in `attributes`.
+    ground), `lod`, `significant`, normals, counts and spreads in `attributes`. Files that are given
+    by their paths are read with `reading`, within the limit of `tiling`.
     """
-    options = options or M3C2Options()
-    first = prepare(earlier)
-    second = prepare(later, first)
+    return Job.on([earlier, later, core_points], MEASURING_CHANGE, tiling, reading).run(
+        lambda work: m3c2_in(work, earlier, later, options or M3C2Options(), core_points, reading)
+    )
+
+
+def m3c2_in(
+    work: Workspace,
+    earlier: Source,
+    later: Source,
+    options: M3C2Options,
+    core_points: Source | None,
+    reading: ReadOptions | None,
+) -> Cloud:
+    first = prepare(work, Scan.open(work, earlier, reading))
+    second = prepare(work, Scan.open(work, later, reading), first)
     shared_bounds(first, second)
     cores = None
     if core_points is not None:
-        given = as_cloud(core_points)
-        cores = reconcile(first.name, first.site, name_of(given), site_of(given)).to_site(given.xyz)
-        second = replace(second, provenance=second.provenance | provenance_of(given))
+        given = Scan.open(work, core_points, reading)
+        cores = core_points_of(given, first)
+        second = replace(second, provenance=second.provenance | provenance_of(given.like))
     measured = measure(first, second, options, cores)
     if np.isnan(measured.distance).all():
         raise no_overlap(first, second)
     return measured.as_cloud(first, second, options)
 
 
+def core_points_of(given: Scan, first: Survey) -> Floats:
+    """All its points, on the site of the first epoch."""
+    name, most = name_of(given.like), given.work.most(CORE_COST)
+    if given.stream.count > most:
+        raise LimitError(
+            f"{name} has {given.stream.count:,} core points, but the memory limit leaves room for "
+            f"{int(most):,}; raise it"
+        )
+    link = reconcile(first.name, first.site, name, site_of(given.like))
+    return np.concatenate([link.to_site(piece.xyz) for piece in given.stream.pieces()])
+
+
 def measure(
     earlier: Survey, later: Survey, options: M3C2Options, cores: Floats | None = None
 ) -> Distances:
     error = options.registration_error or 0.0
-    with stage("Measuring change in 3D"):
-        if cores is not None and options.normal_radius and options.cylinder_radius:
-            # Only the ground's outward side is left to find, which a coarse sample shows as well.
-            spacing = options.cylinder_radius
-            sample = np.ascontiguousarray(earlier.xyz[:: len(earlier.xyz) // FACING_SAMPLE + 1])
-            facing = thin(sample, max(options.normal_radius, 0.3))
-        else:
-            spacing = max(earlier.spacing, later.spacing)
-            facing = earlier.thinned
-            if cores is None:
-                cores = facing = facing if spacing == earlier.spacing else thin(facing, spacing)
+    if cores is not None and options.normal_radius and options.cylinder_radius:
+        spacing = options.cylinder_radius
+        sample = earlier.points.every(len(earlier.points) // FACING_SAMPLE + 1)
+        facing = thinned(sample, max(options.normal_radius, FACING_SPACING))
+    else:
+        spacing, facing = max(earlier.spacing, later.spacing), earlier.even.xyz
+        if cores is None:
+            cores = facing = facing if spacing == earlier.spacing else thinned(facing, spacing)
+    with stage("Finding the normals"):
         directions = _core.directions(facing, earlier.scanners, cores, not options.normal_radius)
-        scales = Scales(
-            options.normal_radius, options.cylinder_radius, options.max_distance, spacing, error
-        )
-        values, counts = earlier.cylinders(later, cores, directions, scales)
-    normal, distance, level, spreads = values[:, :3], values[:, 3], values[:, 4], values[:, 5:7]
-    return Distances(
-        cores, normal, distance, level, spreads, counts, values[:, 7], values[:, 8], spacing, error
+    scales = Scales(
+        options.normal_radius, options.cylinder_radius, options.max_distance, spacing, error
     )
+    found = at_places(
+        "Measuring change in 3D",
+        [earlier.points, later.points],
+        cores,
+        scales.reach,
+        MEASURING,
+        _cylinders,
+        columns=(directions.normal, directions.radius),
+        given=(scales,),
+    )
+    return Distances(cores, **vars(found), spacing=spacing, registration_error=error)
+
+
+def _cylinders(
+    earlier: Piece, later: Piece, cores: Floats, normals: Singles, radii: Singles, scales: Scales
+) -> "_core.Cylinders":
+    return _core.m3c2(earlier.tree, later.tree, cores, normals, radii, scales)

@@ -1,7 +1,7 @@
 """An event: one connected loss or gain."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 import shapely
@@ -14,11 +14,24 @@ from ..model.raster import Layout
 
 # Less than this share of hidden area is the ragged edge that any scan has.
 SHADOWED = 0.02
+# An outline is simplified to within so many cells, and has a vertex at least every so many.
+OUTLINE_TOLERANCE, OUTLINE_STEP = 0.5, 12
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Event:
-    """In metres, in the site's CRS. The volume is negative for a loss; its error is at 95%."""
+    """One connected loss or gain.
+
+    Attributes:
+        centre: x, y and z, in the coordinates of the earlier epoch.
+        normal: The unit vector out of the ground.
+        outline: A closed ring on the earlier ground, n by 3, in the same coordinates.
+        area: In square metres, on the ground's own plane.
+        depth: The greatest, in metres; positive for a loss too.
+        volume: In cubic metres; negative for a loss.
+        volume_error: In cubic metres, at 95%.
+        hidden_share: Of the area, what one epoch or both did not see, from 0 to 1.
+    """
 
     centre: Floats
     normal: Floats
@@ -29,28 +42,35 @@ class Event:
     volume_error: float
     hidden_share: float
 
-    def as_json(self, number: int, units: Units) -> dict[str, Any]:
-        return {
-            "id": number,
-            "kind": "loss" if self.volume < 0 else "gain",
-            "centre": (self.centre / units.xyz).round(3).tolist(),
-            "volume_m3": round(self.volume, 4),
-            "volume_error_m3": round(self.volume_error, 4),
-            "area_m2": round(self.area, 3),
-            "depth_m": round(self.depth, 3),
-            "mean_depth_m": round(abs(self.volume) / self.area, 3),
-            "in_shadow": self.hidden_share > SHADOWED,
-            "hidden_share": round(self.hidden_share, 3),
-            "normal": self.normal.round(4).tolist(),
-            "outline": (self.outline / units.xyz).round(3).tolist(),
-        }
+    @property
+    def kind(self) -> Literal["loss", "gain"]:
+        return "loss" if self.volume < 0 else "gain"
+
+    @property
+    def mean_depth(self) -> float:
+        """In metres."""
+        return abs(self.volume) / self.area
+
+    @property
+    def in_shadow(self) -> bool:
+        return self.hidden_share > SHADOWED
+
+
+def event_in(units: Units, event: Event) -> Event:
+    """From one whose coordinates are in metres, as they are while it is measured."""
+    return replace(event, centre=event.centre / units.xyz, outline=event.outline / units.xyz)
 
 
 def outline_of(footprint: Mask, heights: Floats, layout: Layout) -> Floats:
     """The closed outer ring of a set of cells, at the heights of the nearest of them."""
     rings = contour_generator(z=np.pad(footprint, 1).astype(float)).lines(0.5)
     ring = max((shapely.Polygon(ring) for ring in rings), key=lambda polygon: polygon.area)
-    columns, rows = shapely.get_coordinates(ring.simplify(0.5).exterior.segmentize(12)).T - 1
+    columns, rows = (
+        shapely.get_coordinates(
+            ring.simplify(OUTLINE_TOLERANCE).exterior.segmentize(OUTLINE_STEP)
+        ).T
+        - 1
+    )
     known = np.argwhere(np.isfinite(heights) & footprint)
     nearest = known[cKDTree(known).query(np.column_stack([rows, columns]))[1]]
     x, y = layout.left + (columns + 0.5) * layout.cell, layout.top - (rows + 0.5) * layout.cell

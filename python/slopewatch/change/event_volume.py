@@ -72,7 +72,7 @@ def _window(
     reach = float(np.linalg.norm([*np.maximum(-low, high)[:2], thickness]))
     heights, seen = [], []
     for survey in surveys:
-        points = into_frame(frame, survey.near(frame[:3, 3], reach))
+        points = into_frame(frame, survey.points.near(frame[:3, 3], reach))
         points = points.compress(np.abs(points[:, 2]) < thickness, 0)
         medians = _core.block_median(points, layout)
         heights.append(_core.interpolate(medians, layout, "tin"))
@@ -154,7 +154,7 @@ def _is_misclassified(
         if not len(other.cover) or not len(rows):
             return 0.0
         places = np.column_stack([x[columns], y[rows], window.heights[epoch][rows, columns]])
-        gaps = other.cover_index.nearest(transform(window.frame, places), 1)[1]
+        gaps = other.cover_index.reach(transform(window.frame, places), 1)
         return float(np.mean(gaps < min(max(0.1, 2 * window.layout.cell), 0.4 * event.depth)))
 
     # A deposit that buried plants lies on ground that was seen before; a boulder hides its own.

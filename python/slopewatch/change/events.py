@@ -98,7 +98,7 @@ def _clusters(distances: Distances) -> list[Rows]:
 def core_areas(cores: Floats, rows: Rows) -> Floats:
     """The ground that each of some core points stands for, from how closely they lie."""
     count = 12
-    reach = _core.Index(cores).nearest(np.ascontiguousarray(cores[rows]), count + 1)[1]
+    reach = _core.Index(cores).reach(np.ascontiguousarray(cores[rows]), count + 1)
     return np.pi * reach.astype(np.float64) ** 2 / (count + 0.5)
 
 
@@ -123,7 +123,7 @@ def _summed(distances: Distances, members: Rows) -> Event:
     boxed = ((distances.cores >= low) & (distances.cores <= high)).all(axis=1)
     lost = np.flatnonzero(boxed & np.isnan(distances.distance))
     beside = (
-        _core.Index(cores).nearest(np.ascontiguousarray(distances.cores[lost]), 1)[1]
+        _core.Index(cores).reach(np.ascontiguousarray(distances.cores[lost]), 1)
         < 5 * distances.spacing
     )
     hidden = float(beside.sum() / (beside.sum() + len(members)))

@@ -6,16 +6,15 @@ import numpy as np
 
 from ..alignment.survey import Survey, no_overlap, shared_bounds
 from ..model.arrays import Floats
-from ..model.errors import InputError
 from ..model.frames import transform
 from ..model.options import TerrainOptions
 from ..model.raster import Layout, cells_of, check_size
-from ..runtime.memory import expect
-from ..terrain.extent import CELL_SIZES, Sampling
+from ..terrain.extent import Sampling, fitting_cell, sampling_of, settle_options
 from ..terrain.face import principal_frame
-from ..terrain.model import settle_options
+from ..terrain.gridding import grid_points
 
 CELL_COST = 400  # bytes, at the step of a comparison that takes most
+SAME_CELL = 1e-3  # the share by which two cell sizes may differ, and be one
 
 
 @dataclass(frozen=True)
@@ -41,32 +40,32 @@ def grid_epochs(earlier: Survey, later: Survey, options: TerrainOptions) -> Grid
     """A raster epoch lends its grid; clouds get one that snaps to the cell size."""
     surveys, frame = [earlier, later], None
     if options.frame == "face":
-        frame = principal_frame(earlier.thinned, earlier.scanners)
+        frame = principal_frame(earlier.even.xyz, earlier.scanners)
         surveys = [survey.seen_from(frame) for survey in surveys]
     low, high = shared_bounds(surveys[0], surveys[1])
-    samplings = [s.sampling() for s in surveys if s.raster is None]
+    samplings = [sampling_of(s.points) for s in surveys if s.raster is None]
     raster_cell = max((s.cell for s in surveys if s.raster), default=0.0)
     lenders = [
-        s for s in surveys if s.raster and not s.link.forward and s.cell > 0.999 * raster_cell
+        s
+        for s in surveys
+        if s.raster and not s.link.forward and s.cell > (1 - SAME_CELL) * raster_cell
     ]
     if raster_cell and not options.resolution:
         options = replace(options, resolution=raster_cell)
-    options, natural, notes = _settled(
-        samplings, options, high - low, min(s.most_cells for s in surveys)
-    )
+    options, natural, notes = _settled(samplings, options, high - low, earlier.work.most(CELL_COST))
     assert options.resolution is not None
-    if lenders and abs(options.resolution / lenders[0].cell - 1) < 1e-3:
+    if lenders and abs(options.resolution / lenders[0].cell - 1) < SAME_CELL:
         layout = _shared_part(lenders[0], later if lenders[0] is earlier else earlier)
     else:
         layout = Layout.covering(low, high, options.resolution)
 
-    expect(CELL_COST * layout.rows * layout.columns if samplings else 0)
+    earlier.work.expect(CELL_COST * layout.rows * layout.columns if samplings else 0)
     heights, squares = [], np.zeros((layout.rows, layout.columns))
     for survey in surveys:
         if survey.raster:
             heights.append(survey.raster_on(layout))
         else:
-            model, distance = survey.gridded(layout, options)
+            model, distance = grid_points(survey.points, layout, options).rows()
             heights.append(model)
             squares += distance**2
     if np.isnan(heights[1] - heights[0]).all():
@@ -86,22 +85,12 @@ def _settled(
     samplings: list[Sampling], options: TerrainOptions, extent: Floats, most_cells: float
 ) -> tuple[TerrainOptions, float, list[str]]:
     """As `settle_options`, with coarser cells and a note if there is no room for the natural."""
-    settled, natural = settle_options(samplings, options)
-    assert settled.resolution is not None
-    sizes = [settled.resolution, *(s for s in CELL_SIZES.tolist() if s > settled.resolution)]
-    fitting = next((size for size in sizes if np.prod(extent / size + 1) <= most_cells), None)
-    if fitting == settled.resolution:
-        return settled, natural, []
-    if options.resolution or not fitting:
-        raise InputError(
-            f"a map of {settled.resolution:g} m cells does not fit in the memory limit; raise "
-            f"--max-memory, or choose a --resolution of {fitting or 2 * sizes[-1]:g} or more"
-        )
-    note = (
-        f"To fit in the memory limit, the maps have cells of {fitting:g} m. "
-        f"The ground would support {settled.resolution:g} m."
+    cell = settle_options(samplings, options)[0].resolution
+    assert cell is not None
+    cell, notes = fitting_cell(
+        cell, extent, most_cells, "--resolution" if options.resolution else None
     )
-    return *settle_options(samplings, replace(options, resolution=fitting)), [note]
+    return *settle_options(samplings, replace(options, resolution=cell)), notes
 
 
 def _shared_part(lender: Survey, other: Survey) -> Layout:

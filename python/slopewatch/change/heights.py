@@ -3,18 +3,17 @@
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
 from ..alignment.survey import Survey, prepare
-from ..io.rasters import read_raster
 from ..model.areas import Area, inside_any
 from ..model.arrays import Floats, Mask
 from ..model.errors import InputError
 from ..model.frames import transform
 from ..model.options import CompareOptions
+from ..points.scan import read_whole_raster
 from ..runtime.progress import stage
 from . import volumes
 from .detection import Z95, calibrated_level, slope_degrees, xiong_level
@@ -22,6 +21,8 @@ from .event import Event, outline_of
 from .grids import Grids
 
 LEAST_EVENT_CELLS = 9
+# A patch of noise is picked for being over the level, so it passes its own error once.
+LEAST_EVENT_ERRORS = 2
 
 
 @dataclass(frozen=True)
@@ -38,39 +39,20 @@ class HeightChange:
     model: str
     notes: list[str]
 
-    def summary(self, zones: list[Area]) -> dict[str, Any]:
-        layout, seen = self.grids.layout, np.isfinite(self.difference)
-        judged = self.level[np.isfinite(self.level)]
-        points = self.grids.site_points() if zones else None
-        return {
-            "grid": {
-                "frame": self.grids.options.frame,
-                "resolution_m": layout.cell,
-                "columns": layout.columns,
-                "rows": layout.rows,
-                "measured_area_m2": round(float(seen.sum()) * layout.cell**2, 3),
-            },
-            "lod": {
-                "model": self.model,
-                "median_m": round(float(np.median(judged)), 5) if len(judged) else None,
-                "stable_cells": int(self.stable.sum()),
-                "unreliable_cells": int((seen & np.isnan(self.level)).sum()),
-            },
-            **self._figures(seen),
-            "by_slope": volumes.by_slope(self.difference, self.significant, self.slope),
-            "zones": [
-                {"name": zone.name, **self._figures(seen & zone.holds(points).reshape(seen.shape))}  # type: ignore[arg-type]
-                for zone in zones
-            ],
-        }
+    def zone(self, name: str, inside: Mask | bool = True) -> volumes.Zone:
+        cells, cell = np.isfinite(self.difference) & inside, self.grids.layout.cell
+        return volumes.Zone(
+            name,
+            volumes.volume_of(self.significant, cells, cell, self.errors),
+            volumes.volume_of(self.difference, cells, cell, self.errors),
+            volumes.statistics_of(self.difference, self.significant, cells),
+        )
 
-    def _figures(self, cells: Mask) -> dict[str, Any]:
-        cell = self.grids.layout.cell
-        return {
-            "volume": volumes.volumes(self.significant, cells, cell, self.errors),
-            "raw_volume": volumes.volumes(self.difference, cells, cell, self.errors),
-            "statistics": volumes.statistics(self.difference, self.significant, cells),
-        }
+    def zones(self, areas: list[Area]) -> tuple[volumes.Zone, ...]:
+        if not areas:
+            return ()
+        points, shape = self.grids.site_points(), self.difference.shape
+        return tuple(self.zone(area.name, area.holds(points).reshape(shape)) for area in areas)
 
     def events(self) -> list[Event]:
         """Patches of significant cells, for epochs that have no points to compare in 3D."""
@@ -88,8 +70,7 @@ class HeightChange:
         whole, (rows, columns) = self.grids.layout, np.nonzero(footprint)
         depths = self.difference[box][footprint]
         error = self.errors.of_sum((rows + box[0].start, columns + box[1].start))
-        # Twice its error: a patch of noise is picked for being over the level, so it passes once.
-        if abs(depths.sum()) <= 2 * error:
+        if abs(depths.sum()) <= LEAST_EVENT_ERRORS * error:
             return []
         layout = whole._replace(
             left=whole.left + box[1].start * whole.cell, top=whole.top - box[0].start * whole.cell
@@ -159,7 +140,9 @@ def difference_heights(
 def _error_raster(path: Path, grids: Grids, earlier: Survey) -> Floats:
     if grids.frame is not None:
         raise InputError("error rasters are maps, so they cannot be used with --frame face")
-    errors = prepare(read_raster(path), earlier).raster_on(grids.layout)
+    errors = prepare(earlier.work, read_whole_raster(earlier.work, path), earlier).raster_on(
+        grids.layout
+    )
     if np.isnan(errors).all():
         raise InputError(f"the error raster {path} does not overlap {earlier.name}")
     if np.nanmin(errors) < 0:

@@ -19,9 +19,20 @@ MOST_SAMPLES = 100_000
 
 @dataclass(frozen=True)
 class Profile:
+    """A row for each station. `x` and `y` are in the site's units, and the rest in metres."""
+
     name: str
-    table: Floats  # distance, x, y, both surfaces, their difference, its level
+    along: Floats
+    x: Floats
+    y: Floats
+    first: Floats
+    second: Floats
+    level: Floats  # of detection
     marks: Floats | None = None  # distance and height of check points beside the line
+
+    @property
+    def difference(self) -> Floats:
+        return self.second - self.first
 
 
 def lines_of(profile: str, earlier: Survey, on_face: bool) -> list[tuple[str, shapely.Geometry]]:
@@ -61,9 +72,7 @@ def profile_along(
     )
     if np.isnan(second).all():
         raise InputError(f"the profile {name!r} crosses no ground that was seen")
-    return Profile(
-        name, np.column_stack([stations, x / unit, y / unit, first, second, second - first, level])
-    )
+    return Profile(name, stations, x / unit, y / unit, first, second, level)
 
 
 def profiles_csv(profiles: list[Profile], surfaces: tuple[str, str] = EPOCHS) -> str:
@@ -76,6 +85,11 @@ def profiles_csv(profiles: list[Profile], surfaces: tuple[str, str] = EPOCHS) ->
         "difference_m",
         "lod_m",
     ]
-    return csv_text(
-        columns, [[p.name, *row] for p in profiles for row in p.table.round(4).tolist()]
-    )
+    rows = [
+        [p.name, *row]
+        for p in profiles
+        for row in np.column_stack([p.along, p.x, p.y, p.first, p.second, p.difference, p.level])
+        .round(4)
+        .tolist()
+    ]
+    return csv_text(columns, rows)

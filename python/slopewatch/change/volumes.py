@@ -1,9 +1,7 @@
 """Volumes and statistics of a difference between terrain models."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +9,64 @@ from numpy.typing import NDArray
 from ..model.arrays import Floats, Mask
 from .detection import Z95
 
-SLOPE_CLASSES = (0, 20, 40, 90)
+SLOPE_CLASSES = (0, 20, 40, 90)  # degrees
+MOST_SIGMAS = 4  # at which a stable cell's difference is clipped
+# The widths in cells of the blocks in which errors are summed, and how many it takes to tell.
+BLOCK_WIDTHS, LEAST_BLOCKS = (4, 8, 16, 32, 64), 12
+# A histogram has so many bins on each side, of which the first few hold this share of the cells.
+BINS, INNER_BINS, INNER_SHARE = 50, 15, 0.8
+FINEST_BIN = 0.001  # metres
+
+
+@dataclass(frozen=True)
+class Volume:
+    """What a map of differences adds up to.
+
+    Attributes:
+        loss, gain: In cubic metres, both positive.
+        net: Gain minus loss.
+        loss_error, gain_error, net_error: In cubic metres, at 95%.
+        loss_area, gain_area: In square metres of the map.
+    """
+
+    loss: float
+    gain: float
+    net: float
+    loss_error: float
+    gain_error: float
+    net_error: float
+    loss_area: float
+    gain_area: float
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """Of the differences in some cells, as Xiong et al. (2018) give them. `None` if there are none.
+
+    Attributes:
+        cells: How many both epochs saw.
+        mean, std, rmsd: In metres.
+        within_5cm, within_10cm: Shares of the cells, from 0 to 1.
+        flagged: The share over the level of detection, of the cells that have one.
+    """
+
+    cells: int
+    mean: float | None = None
+    std: float | None = None
+    rmsd: float | None = None
+    within_5cm: float | None = None
+    within_10cm: float | None = None
+    flagged: float | None = None
+
+
+@dataclass(frozen=True)
+class Zone:
+    """A named part of the map. `volume` is of its significant cells, and `raw_volume` of all."""
+
+    name: str
+    volume: Volume
+    raw_volume: Volume
+    statistics: Statistics
 
 
 @dataclass(frozen=True)
@@ -31,12 +86,14 @@ class ErrorModel:
         if not usable.any():
             return cls(sigma, float(difference.size), alignment_error)
         ratios = np.clip(
-            np.divide(difference, sigma, out=np.zeros(sigma.shape), where=usable), -4, 4
+            np.divide(difference, sigma, out=np.zeros(sigma.shape), where=usable),
+            -MOST_SIGMAS,
+            MOST_SIGMAS,
         )
         ratios[usable] -= ratios[usable].mean()
         total, most = float((ratios**2).sum()), 1.0
-        for size in (4, 8, 16, 32, 64):
-            if total > 0 and usable.sum() >= 12 * size**2:
+        for size in BLOCK_WIDTHS:
+            if total > 0 and usable.sum() >= LEAST_BLOCKS * size**2:
                 rows, columns = (np.arange(0, count, size) for count in ratios.shape)
                 sums = np.add.reduceat(np.add.reduceat(ratios, rows, 0), columns, 1)
                 most = max(most, float((sums**2).sum()) / total)
@@ -49,53 +106,50 @@ class ErrorModel:
         return Z95 * float(np.sqrt(variance + (self.bias * sigma.size) ** 2))
 
 
-def volumes(values: Floats, inside: Mask, cell: float, errors: ErrorModel) -> dict[str, float]:
+def volume_of(values: Floats, inside: Mask, cell: float, errors: ErrorModel) -> Volume:
     lost, gained, area = inside & (values < 0), inside & (values > 0), cell**2
-    figures = {
-        "loss_m3": np.abs(values[lost]).sum(),
-        "gain_m3": values[gained].sum(),
-        "net_m3": values[lost | gained].sum(),
-        "loss_error_m3": errors.of_sum(lost),
-        "gain_error_m3": errors.of_sum(gained),
-        "net_error_m3": errors.of_sum(lost | gained),
-        "loss_area_m2": lost.sum(),
-        "gain_area_m2": gained.sum(),
-    }
-    return {name: round(float(value * area), 4) for name, value in figures.items()}
+    return Volume(
+        loss=float(np.abs(values[lost]).sum()) * area,
+        gain=float(values[gained].sum()) * area,
+        net=float(values[lost | gained].sum()) * area,
+        loss_error=errors.of_sum(lost) * area,
+        gain_error=errors.of_sum(gained) * area,
+        net_error=errors.of_sum(lost | gained) * area,
+        loss_area=float(lost.sum()) * area,
+        gain_area=float(gained.sum()) * area,
+    )
 
 
-def statistics(difference: Floats, significant: Floats, cells: Mask) -> dict[str, Any]:
-    """Those of Xiong et al. (2018). Shares are from 0 to 1."""
+def statistics_of(difference: Floats, significant: Floats, cells: Mask) -> Statistics:
     chosen = cells & np.isfinite(difference)
     values, judged = difference[chosen], significant[chosen & np.isfinite(significant)]
-    figures: dict[str, Callable[[Floats], Any]] = {
-        "mean_m": np.mean,
-        "std_m": np.std,
-        "rmsd_m": lambda v: np.sqrt(np.mean(v**2)),
-        "within_5cm": lambda v: np.mean(np.abs(v) <= 0.05),
-        "within_10cm": lambda v: np.mean(np.abs(v) <= 0.10),
-    }
-    return {
-        "cells": len(values),
-        **{
-            name: round(float(f(values)), 5) if len(values) else None for name, f in figures.items()
-        },
-        "flagged": round(float(np.mean(judged != 0)), 5) if len(judged) else None,
-    }
+    if not len(values):
+        return Statistics(0)
+    return Statistics(
+        cells=len(values),
+        mean=float(np.mean(values)),
+        std=float(np.std(values)),
+        rmsd=float(np.sqrt(np.mean(values**2))),
+        within_5cm=float(np.mean(np.abs(values) <= 0.05)),
+        within_10cm=float(np.mean(np.abs(values) <= 0.10)),
+        flagged=float(np.mean(judged != 0)) if len(judged) else None,
+    )
 
 
-def by_slope(difference: Floats, significant: Floats, slope: Floats) -> list[dict[str, Any]]:
+def by_slope(
+    difference: Floats, significant: Floats, slope: Floats
+) -> dict[tuple[int, int], Statistics]:
     classes = np.digitize(slope, SLOPE_CLASSES[1:-1])
-    return [
-        {"slope_deg": [low, high], **statistics(difference, significant, classes == number)}
-        for number, (low, high) in enumerate(pairwise(SLOPE_CLASSES))
-    ]
+    return {
+        limits: statistics_of(difference, significant, classes == number)
+        for number, limits in enumerate(pairwise(SLOPE_CLASSES))
+    }
 
 
 def histogram(difference: Floats) -> tuple[Floats, NDArray[np.intp]]:
     """Edges and counts, with a bin centred on zero. The first and last bins are open."""
     values = difference[np.isfinite(difference)]
-    rough_width = max(float(np.quantile(np.abs(values), 0.8)) / 15, 0.001)
+    rough_width = max(float(np.quantile(np.abs(values), INNER_SHARE)) / INNER_BINS, FINEST_BIN)
     width = float(f"{rough_width:.1g}")
-    edges = np.concatenate([[-np.inf], (np.arange(-50, 52) - 0.5) * width, [np.inf]])
+    edges = np.concatenate([[-np.inf], (np.arange(-BINS, BINS + 2) - 0.5) * width, [np.inf]])
     return edges, np.histogram(values, edges)[0]

@@ -3,9 +3,9 @@ from typing import Annotated
 
 import typer
 
-from ..model.options import AlignOptions, ReadOptions
+from ..model.options import AlignOptions, ReadOptions, TilingOptions
 from .ddem import describe_alignment
-from .runner import Outcome
+from .runner import Outcome, within_memory
 
 
 def run(
@@ -14,18 +14,31 @@ def run(
     output: Annotated[Path, typer.Option("--output", "-o", help="The moved cloud.")],
     options: AlignOptions,
     reading: ReadOptions,
+    tiling: TilingOptions,
 ) -> Outcome:
-    from .. import align, read_cloud, write_cloud
-    from ..io.clouds import check_cloud_target
+    from ..alignment.moving import aligned_to
+    from ..alignment.result import fit_json
+    from ..alignment.survey import prepare
+    from ..io.clouds import Fields, check_cloud_target, write_stream
+    from ..points.budget import MEASURING_CHANGE
+    from ..points.interface import Workspace
+    from ..points.job import Job
+    from ..points.scan import Scan
 
     check_cloud_target(output, (reference, moving))
-    result = align(read_cloud(reference, reading), read_cloud(moving, reading), options)
-    write_cloud(result.cloud, output)
-    free = [
-        f"Left alone, as the surface cannot fix it: {f['motion']}, axis {f['axis']}"
-        for f in result.summary["unconstrained"]
-    ]
-    return Outcome(
-        {"output": str(output), "alignment": result.summary},
-        [describe_alignment(result.summary), *free, f"Wrote {output}"],
-    )
+
+    def act(work: Workspace) -> Outcome:
+        fixed = prepare(work, Scan.open(work, reference, reading))
+        loose = Scan.open(work, moving, reading, Fields.to_write(output))
+        stream, fit = aligned_to(fixed, loose, options)
+        write_stream(stream, output)
+        free = [
+            f"Left alone, as the surface cannot fix it: {free.motion}, axis {list(free.axis)}"
+            for free in fit.unconstrained
+        ]
+        return Outcome(
+            {"output": str(output), "alignment": fit_json(fit)},
+            [describe_alignment(fit), *free, f"Wrote {output}"],
+        )
+
+    return within_memory(Job(MEASURING_CHANGE, tiling, [reference, moving], reading, output), act)

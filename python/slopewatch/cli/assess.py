@@ -1,12 +1,15 @@
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ..model.errors import InputError
-from ..model.options import AssessOptions, ReadOptions
-from .runner import Outcome
+from ..model.options import AssessOptions, ReadOptions, TilingOptions
+from .runner import Outcome, within_memory
+
+if TYPE_CHECKING:
+    from ..assessment.result import Assessment
 
 
 def run(
@@ -15,6 +18,7 @@ def run(
     ],
     options: AssessOptions,
     reading: ReadOptions,
+    tiling: TilingOptions,
     reference: Annotated[
         Path | None, typer.Option(help="A cloud whose class 2 is right, or a terrain model.")
     ] = None,
@@ -25,43 +29,48 @@ def run(
         Path | None, typer.Option("--output", "-o", help="A folder for the figures and profiles.")
     ] = None,
 ) -> Outcome:
-    from .. import assess, assess_points, read_check_points
-    from ..assessment.accuracy import profiles_of
-    from ..change.profiles import profiles_csv
-    from ..io.atomic import together, write_bytes, write_text
-    from ..io.epochs import read_epoch
+    from ..assessment.accuracy import against_points, against_reference
+    from ..io.check_points import read_check_points
+    from ..points.budget import ASSESSING
+    from ..points.interface import Workspace
+    from ..points.job import Job
+    from ..points.scan import open_epoch
 
     if (reference is None) == (checkpoints is None):
         raise InputError("give either --reference or --checkpoints")
     if options.profile and not output:
         raise InputError("a profile needs a folder to be written to; add -o DIR")
-    if reference:
-        found = assess(read_epoch(result, reading), read_epoch(reference, reading), options)
-    else:
-        assert checkpoints is not None
-        points = read_check_points(checkpoints, reading)
-        found = assess_points(
-            read_epoch(result, ReadOptions(crs=reading.crs, units=reading.units)), points, options
-        )
-    if output:
-        inputs = [Path(name) for name in found.summary["inputs"]]
-        with together():
-            write_text(output / "assessment.json", json.dumps(found.summary, indent=1), inputs)
-            if profiles_of(found):
-                from ..report.pictures import profile_figure
-                from ..report.style import png
 
-                write_text(
-                    output / "profiles.csv",
-                    profiles_csv(profiles_of(found), ("reference", "result")),
-                    inputs,
-                )
-                write_bytes(
-                    output / "profiles.png",
-                    png(profile_figure(profiles_of(found), ("reference", "result"))),
-                    inputs,
-                )
-    return Outcome(found.summary, _describe(found.summary), is_answer=True)
+    def act(work: Workspace) -> Outcome:
+        if reference:
+            epochs = open_epoch(work, result, reading), open_epoch(work, reference, reading)
+            found = against_reference(work, *epochs, options)
+        else:
+            assert checkpoints is not None
+            points = read_check_points(checkpoints, reading)
+            epoch = open_epoch(work, result, ReadOptions(crs=reading.crs, units=reading.units))
+            found = against_points(work, epoch, points, options)
+        if output:
+            _write(found, output)
+        return Outcome(found.summary, _describe(found.summary), is_answer=True)
+
+    inputs, target = [result, *filter(None, [reference])], output and output / "assessment.json"
+    return within_memory(Job(ASSESSING, tiling, inputs, reading, target), act)
+
+
+def _write(found: "Assessment", folder: Path) -> None:
+    from ..assessment.result import profiles_of
+    from ..change.profiles import profiles_csv
+    from ..io.atomic import write_bytes, write_text
+
+    inputs, surfaces = [Path(name) for name in found.summary["inputs"]], ("reference", "result")
+    write_text(folder / "assessment.json", json.dumps(found.summary, indent=1), inputs)
+    if profiles := profiles_of(found):
+        from ..report.pictures import profile_figure
+        from ..report.style import png
+
+        write_text(folder / "profiles.csv", profiles_csv(profiles, surfaces), inputs)
+        write_bytes(folder / "profiles.png", png(profile_figure(profiles, surfaces)), inputs)
 
 
 def _describe(summary: dict[str, Any]) -> list[str]:
@@ -93,4 +102,4 @@ def _describe(summary: dict[str, Any]) -> list[str]:
                 f"{row['category']}: {row['count']} points, {errors(row)}; {row['not_seen']} not "
                 "seen"
             )
-    return lines
+    return lines + [f"Note: {note}" for note in summary["notes"]]

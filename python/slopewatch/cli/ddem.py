@@ -1,12 +1,16 @@
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..model.errors import InputError
 from ..model.options import CompareOptions, ReadOptions, TilingOptions
-from .runner import Outcome
+from .runner import Outcome, within_memory
+
+if TYPE_CHECKING:
+    from ..alignment.result import Fit
+    from ..change.result import Change
 
 LISTED_EVENTS = 10
 
@@ -25,12 +29,12 @@ def run(
         "change"
     ),
 ) -> Outcome:
-    from .. import compare_series, write_change
+    from ..change.compare import series_in
     from ..io.atomic import check_target, write_text
-    from ..io.epochs import read_epoch
     from ..points.budget import COMPARING
-    from ..points.workspace import Job, within_memory
-    from ..tiles.change import compare_in_tiles
+    from ..points.interface import Workspace
+    from ..points.job import Job
+    from ..report.change_files import write_change
 
     if len(epochs) < 2:
         raise InputError("ddem compares two epochs or more; name another")
@@ -40,51 +44,47 @@ def run(
         )
     check_target(output / "summary.json", epochs)
 
-    def work(job: Job | None) -> Outcome:
+    def act(work: Workspace) -> Outcome:
         lines, pairs = [], []
-        read = (read_epoch(path, reading) for path in epochs)
-        for earlier, later, change in (
-            compare_in_tiles(job, epochs, options) if job else compare_series(read, options)
-        ):
+        for earlier, later, change in series_in(work, epochs, options, reading):
             folder = output if len(epochs) == 2 else output / f"{earlier + 1}_to_{later + 1}"
             write_change(change, folder)
             summary = change.summary
-            del change  # to make room for the next
             pairs.append({"folder": folder.name, **summary})
-            lines += [*describe(summary), f"Wrote {folder}"]
+            lines += [*_describe(change), f"Wrote {folder}"]
+            del change  # to make room for the next
         if len(epochs) > 2:
             # The series' own figures are those of the last epoch against the first.
             summary = summary | {"pairs": pairs}
             write_text(output / "summary.json", json.dumps(summary, indent=1), epochs)
-        return Outcome(summary, lines).of(job)
+        return Outcome(summary, lines)
 
-    return within_memory(work, tiling, COMPARING, epochs, reading, output / "summary.json")
+    return within_memory(Job(COMPARING, tiling, epochs, reading, output / "summary.json"), act)
 
 
-def describe(summary: dict[str, Any]) -> list[str]:
-    grid, lod, volume, events = (summary[key] for key in ("grid", "lod", "volume", "events"))
+def _describe(change: "Change") -> list[str]:
+    grid, lod, volume = change.summary["grid"], change.summary["lod"], change.volume
     lines = [
-        " to ".join(summary["epochs"]),
-        describe_alignment(summary["alignment"]),
+        " to ".join(change.epochs),
+        describe_alignment(change.alignment),
         f"Cells of {grid['resolution_m']:g} m; level of detection {lod['model']}, median "
         f"{lod['median_m']} m",
-        f"In the {grid['frame']} frame: lost {volume['loss_m3']:,.2f} ± "
-        f"{volume['loss_error_m3']:,.2f} m³, "
-        f"gained {volume['gain_m3']:,.2f} ± {volume['gain_error_m3']:,.2f} m³",
-        f"Events{' in 3D' if summary['m3c2'] else ''}: {len(events)}",
+        f"In the {grid['frame']} frame: lost {volume.loss:,.2f} ± {volume.loss_error:,.2f} m³, "
+        f"gained {volume.gain:,.2f} ± {volume.gain_error:,.2f} m³",
+        f"Events{' in 3D' if change.points else ''}: {len(change.events)}",
     ]
-    for event in events[:LISTED_EVENTS]:
-        where = ", ".join(f"{value:.1f}" for value in event["centre"])
-        shadow = ", partly in shadow" if event["in_shadow"] else ""
-        size = f"{abs(event['volume_m3']):,.3f} ± {event['volume_error_m3']:,.3f} m³"
-        lines.append(f"  {event['id']:2}. {event['kind']} of {size} at {where}{shadow}")
-    return lines + [f"Note: {note}" for note in summary["notes"]]
+    for number, event in enumerate(change.events[:LISTED_EVENTS], 1):
+        where = ", ".join(f"{value:.1f}" for value in event.centre)
+        shadow = ", partly in shadow" if event.in_shadow else ""
+        size = f"{abs(event.volume):,.3f} ± {event.volume_error:,.3f} m³"
+        lines.append(f"  {number:2}. {event.kind} of {size} at {where}{shadow}")
+    return lines + [f"Note: {note}" for note in change.notes]
 
 
-def describe_alignment(alignment: dict[str, Any]) -> str:
-    if not alignment["aligned"]:
+def describe_alignment(fit: "Fit") -> str:
+    if not fit.aligned:
         return "Not aligned"
     return (
-        f"Aligned by {1000 * alignment['shift_m']:.1f} mm on {alignment['stable_share']:.0%} of "
-        f"the ground, to within {1000 * alignment['error_m']:.1f} mm"
+        f"Aligned by {1000 * fit.shift:.1f} mm on {fit.stable_share:.0%} of the ground, to within "
+        f"{1000 * fit.error:.1f} mm"
     )

@@ -4,11 +4,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..model.options import ReadOptions, TerrainOptions, TilingOptions
-from .runner import Outcome
+from .runner import Outcome, within_memory
 
 if TYPE_CHECKING:
-    from .. import Cloud
-    from ..tiles.scan import Ground
+    from ..terrain.model import Surface
 
 
 def run(
@@ -20,54 +19,42 @@ def run(
     reading: ReadOptions,
     tiling: TilingOptions,
 ) -> Outcome:
-    from ..io.clouds import read_whole
-    from ..io.rasters import check_raster_target
+    from ..ground.classified import Classified
+    from ..io.cog import check_raster_target
     from ..points.budget import GRIDDING
-    from ..points.workspace import Job, within_memory
-    from ..tiles.scan import Scan
+    from ..points.interface import Workspace
+    from ..points.job import Job
+    from ..points.scan import Scan
+    from ..terrain.model import Surface
 
     check_raster_target(output, (scan,))
 
-    def work(job: Job | None) -> Outcome:
-        ground = (
-            Scan(job, job.stream(scan)).ground() if job else read_whole(scan, reading, bare=True)
-        )
-        return save_terrain(ground, output, options).of(job)
+    def act(work: Workspace) -> Outcome:
+        surface = Surface.of(Classified.of(Scan.open(work, scan, reading)), options)
+        return save_terrain(surface, output)
 
-    return within_memory(work, tiling, GRIDDING, [scan], reading, output)
+    return within_memory(Job(GRIDDING, tiling, [scan], reading, output), act)
 
 
-def save_terrain(ground: "Cloud | Ground", output: Path, options: TerrainOptions) -> Outcome:
-    import numpy as np
-
-    from .. import Cloud, make_terrain, write_raster
-    from ..model.source import provenance_of
-    from ..tiles.terrain import write_terrain
-
+def save_terrain(surface: "Surface", output: Path) -> Outcome:
     companion = output.with_stem(f"{output.stem}_distance")
-    if isinstance(ground, Cloud):
-        terrain = make_terrain(ground, options)
-        write_raster(terrain.heights, output)
-        write_raster(terrain.distance, companion)
-        chosen, (rows, columns) = (
-            provenance_of(terrain.heights).steps["dtm"],
-            terrain.heights.values.shape,
-        )
-        seen = int(np.isfinite(terrain.heights.values).sum())
-    else:
-        chosen, (rows, columns), seen = write_terrain(ground, options, (output, companion))
+    seen, layout, max_gap = (
+        surface.write(output, companion),
+        surface.layout,
+        surface.options.max_gap,
+    )
     data = {
         "output": str(output),
         "distance": str(companion),
-        "resolution_m": chosen["resolution"],
-        "max_gap_m": chosen["max_gap"],
-        "columns": columns,
-        "rows": rows,
+        "resolution_m": layout.cell,
+        "max_gap_m": max_gap,
+        "columns": layout.columns,
+        "rows": layout.rows,
         "cells_with_data": seen,
     }
     lines = [
-        f"{columns:,} by {rows:,} cells of {chosen['resolution']:g} m; "
-        f"{seen / (rows * columns):.0%} are within {chosen['max_gap']:g} m of scanned ground, "
+        f"{layout.columns:,} by {layout.rows:,} cells of {layout.cell:g} m; "
+        f"{seen / (layout.rows * layout.columns):.0%} are within {max_gap:g} m of scanned ground, "
         "and the rest are nodata",
         f"Wrote {output} and {companion}",
     ]

@@ -1,4 +1,5 @@
 import re
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -6,13 +7,10 @@ import typer
 
 from ..model.options import FilterOptions, ReadOptions, TerrainOptions, TilingOptions
 from .dtm import save_terrain
-from .runner import Outcome
+from .runner import Outcome, within_memory
 
 if TYPE_CHECKING:
-    from .. import Cloud
-    from ..io.laz_layers import LayeredFile
-    from ..points.workspace import Job
-    from ..tiles.scan import Ground
+    from ..ground.files import Filtered
 
 
 def run(
@@ -31,80 +29,41 @@ def run(
         bool, typer.Option("--ground-only", help="Write only the ground.")
     ] = False,
 ) -> Outcome:
-    from ..io.clouds import check_cloud_target, layered_file
-    from ..io.rasters import check_raster_target
+    from ..ground.files import write_filtered
+    from ..io.clouds import check_cloud_target
+    from ..io.cog import check_raster_target
     from ..points.budget import FILTERING, GRIDDING
-    from ..points.workspace import within_memory
+    from ..points.interface import Workspace
+    from ..points.job import Job
+    from ..terrain.model import Surface
 
     output = output or Path(re.sub(r"[*?\[\]]", "", scan.stem) + "_ground.laz")
     check_cloud_target(output, (scan,))
     if dtm:
         check_raster_target(dtm, (scan,))
 
-    def work(job: "Job | None") -> Outcome:
-        layered = None if ground_only else layered_file(scan, output)
-        if job:
-            ground, outcome = _in_tiles(job, scan, options, output, ground_only, layered)
-        else:
-            ground, outcome = _in_one_piece(scan, reading, options, output, ground_only, layered)
-        if dtm:
-            terrain = save_terrain(ground, dtm, TerrainOptions())
-            outcome = Outcome(outcome.data | {"dtm": terrain.data}, outcome.lines + terrain.lines)
-        return outcome.of(job)
+    def act(work: Workspace) -> Outcome:
+        classified, filtered = write_filtered(work, scan, output, options, reading, ground_only)
+        outcome = _outcome(output, filtered)
+        if not dtm:
+            return outcome
+        terrain = save_terrain(Surface.of(classified, TerrainOptions()), dtm)
+        return Outcome(outcome.data | {"dtm": terrain.data}, outcome.lines + terrain.lines)
 
-    return within_memory(work, tiling, GRIDDING if dtm else FILTERING, [scan], reading, output)
+    return within_memory(Job(GRIDDING if dtm else FILTERING, tiling, [scan], reading, output), act)
 
 
-def _in_one_piece(
-    scan: Path,
-    reading: ReadOptions,
-    options: FilterOptions,
-    output: Path,
-    ground_only: bool,
-    layered: "LayeredFile | None",
-) -> tuple["Cloud | Ground", Outcome]:
-    from .. import filter_ground
-    from ..io.clouds import read_whole, write_stream
-    from ..io.stream import Stream
-    from ..model.cloud import GROUND, LOW_OUTLIER, count_in_class
-    from ..model.source import provenance_of
-
-    cloud = filter_ground(read_whole(scan, reading, bare=bool(layered)), options)
-    write_stream(
-        Stream.of(cloud.select(cloud.is_ground) if ground_only else cloud), output, layered
-    )
-    ground, low = (count_in_class(cloud, number) for number in (GROUND, LOW_OUTLIER))
-    return cloud, _outcome(output, len(cloud), ground, low, provenance_of(cloud).steps["filter"])
-
-
-def _in_tiles(
-    job: "Job",
-    path: Path,
-    options: FilterOptions,
-    output: Path,
-    ground_only: bool,
-    layered: "LayeredFile | None",
-) -> tuple["Cloud | Ground", Outcome]:
-    from ..tiles.scan import Scan
-
-    scan = Scan(job, job.stream(path, None if layered else output))
-    found = scan.filter(options)
-    ground, low = scan.write(found, output, ground_only, layered)
-    return scan.ground(found), _outcome(output, scan.stream.count, ground, low, found.how)
-
-
-def _outcome(output: Path, points: int, ground: int, low: int, how: dict[str, object]) -> Outcome:
-    data = {"output": str(output), "points": points, "ground": ground, "low_outliers": low, **how}
+def _outcome(output: Path, filtered: "Filtered") -> Outcome:
+    data = {"output": str(output), **asdict(filtered)}
+    method = filtered.method + (f", preset {filtered.preset}" if filtered.preset else "")
+    method += f" ({filtered.reason})"
+    if (noise := data.pop("noise")) is not None:
+        data["noise_m"] = round(noise, 4)
+        method += f"; noise {data['noise_m']} m"
     lines = [
-        _method(how),
-        f"{ground:,} of {points:,} points are ground ({ground / points:.1%}), "
-        f"{low:,} are low outliers",
+        f"Method {method}",
+        f"{filtered.ground:,} of {filtered.points:,} points are ground "
+        f"({filtered.ground / filtered.points:.1%}), {filtered.low_outliers:,} are low outliers",
         f"Wrote {output}",
     ]
     return Outcome(data, lines)
-
-
-def _method(chosen: dict[str, object]) -> str:
-    preset = f", preset {chosen['preset']}" if chosen["preset"] else ""
-    noise = f"; noise {chosen['noise_m']} m" if "noise_m" in chosen else ""
-    return f"Method {chosen['method']}{preset} ({chosen['reason']}){noise}"

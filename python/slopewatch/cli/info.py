@@ -1,10 +1,10 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from ..model.options import ReadOptions
-from .runner import Outcome
+from ..model.options import ReadOptions, TilingOptions
+from .runner import Outcome, within_memory
 
 
 def run(
@@ -12,15 +12,32 @@ def run(
         Path, typer.Argument(metavar="FILE", help="A cloud: a file, a folder or a glob.")
     ],
     reading: ReadOptions,
+    tiling: TilingOptions,
     density_map: Annotated[
         Path | None, typer.Option(help="Write the ground's points per m² to this GeoTIFF.")
     ] = None,
 ) -> Outcome:
-    from .. import read_cloud, write_raster
-    from ..assessment.inventory import describe, ground_density
+    from ..assessment.inventory import describe_scan, ground_density
+    from ..io.clouds import Fields
+    from ..io.cog import write_raster
+    from ..points.budget import GRIDDING
+    from ..points.interface import Workspace
+    from ..points.job import Job
+    from ..points.scan import Scan
 
-    cloud = read_cloud(file, reading)
-    facts = describe(cloud)
+    def act(work: Workspace) -> Outcome:
+        scan = Scan.open(work, file, reading, Fields.ALL)
+        facts = describe_scan(scan)
+        lines = _describe(facts)
+        if density_map:
+            write_raster(ground_density(scan), density_map)
+            lines.append(f"Wrote {density_map}")
+        return Outcome(facts, lines, is_answer=True)
+
+    return within_memory(Job(GRIDDING, tiling, [file], reading, density_map), act)
+
+
+def _describe(facts: dict[str, Any]) -> list[str]:
     units = facts["metres_per_unit"]
     lines = [
         f"Points:     {facts['points']:,}",
@@ -47,7 +64,4 @@ def run(
             f"forms on {ground['share_for_gross_forms']:.0%} of the area, and its detail on "
             f"{ground['share_for_detail']:.0%}"
         )
-    if density_map:
-        write_raster(ground_density(cloud), density_map)
-        lines.append(f"Wrote {density_map}")
-    return Outcome(facts, lines, is_answer=True)
+    return lines

@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
-from ..model.options import M3C2Options, ReadOptions
-from .runner import Outcome
+from ..model.options import M3C2Options, ReadOptions, TilingOptions
+from .runner import Outcome, within_memory
 
 
 def run(
@@ -13,28 +13,32 @@ def run(
     output: Annotated[Path, typer.Option("--output", "-o", help="The core points, with results.")],
     options: M3C2Options,
     reading: ReadOptions,
+    tiling: TilingOptions,
     core_points: Annotated[
         Path | None, typer.Option(help="Where to measure; EPOCH1's ground, thinned.")
     ] = None,
 ) -> Outcome:
-    from .. import m3c2, read_cloud, write_cloud
-    from ..io.clouds import check_cloud_target
+    from ..change.distances import m3c2_in
+    from ..io.clouds import check_cloud_target, write_cloud
     from ..model.source import provenance_of
+    from ..points.budget import MEASURING_CHANGE
+    from ..points.interface import Workspace
+    from ..points.job import Job
 
-    check_cloud_target(output, (earlier, later))
-    result = m3c2(
-        read_cloud(earlier, reading),
-        read_cloud(later, reading),
-        options,
-        read_cloud(core_points, reading) if core_points else None,
-    )
-    write_cloud(result, output)
-    found = provenance_of(result).steps["m3c2"]
-    lines = [
-        f"Measured {found['measured']:,} of {found['core_points']:,} core points; "
-        f"{found['significant']:,} changed significantly",
-        f"Median radii: {found['median_normal_radius_m']} m for normals, "
-        f"{found['median_cylinder_radius_m']} m for cylinders",
-        f"Wrote {output}",
-    ]
-    return Outcome({"output": str(output), **found}, lines)
+    inputs = earlier, later, *filter(None, [core_points])
+    check_cloud_target(output, inputs)
+
+    def act(work: Workspace) -> Outcome:
+        result = m3c2_in(work, earlier, later, options, core_points, reading)
+        write_cloud(result, output)
+        found = provenance_of(result).steps["m3c2"]
+        lines = [
+            f"Measured {found['measured']:,} of {found['core_points']:,} core points; "
+            f"{found['significant']:,} changed significantly",
+            f"Median radii: {found['median_normal_radius_m']} m for normals, "
+            f"{found['median_cylinder_radius_m']} m for cylinders",
+            f"Wrote {output}",
+        ]
+        return Outcome({"output": str(output), **found}, lines)
+
+    return within_memory(Job(MEASURING_CHANGE, tiling, inputs, reading, output), act)

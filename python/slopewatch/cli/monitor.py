@@ -16,12 +16,15 @@ def run(
     test_alert: Annotated[
         bool, typer.Option("--test-alert", help="Send a test alert, and do nothing else.")
     ] = False,
+    max_memory: Annotated[
+        str | None, typer.Option(help="Stay within this, such as 4GB; the site file's max_memory.")
+    ] = None,
 ) -> Outcome:
     from ..monitor.outbox import send_to_all
     from ..monitor.run import monitor
     from ..monitor.site import load_site
 
-    site = load_site(site_file)
+    site = load_site(site_file, max_memory)
     if test_alert:
         if not site.alerts.urls:
             raise InputError(f"{site_file} has no alerts.urls; add one")

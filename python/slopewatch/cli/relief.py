@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
-from ..model.options import ReadOptions, ReliefOptions
-from .runner import Outcome
+from ..model.options import ReadOptions, ReliefOptions, TilingOptions
+from .runner import Outcome, within_memory
 
 
 def run(
@@ -16,24 +16,21 @@ def run(
     ],
     options: ReliefOptions,
     reading: ReadOptions,
+    tiling: TilingOptions,
     output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write.")] = Path(
         "relief"
     ),
 ) -> Outcome:
-    from .. import make_terrain, read_cloud, write_relief
-    from ..ground.filtering import classified
-    from ..io.atomic import together, write_text
-    from ..io.rasters import is_raster
-    from ..model.source import name_of
-    from ..report.cloud_view import classes_scene
-    from ..report.pages import render_cloud
+    from ..points.budget import DRAWING
+    from ..points.interface import Workspace
+    from ..points.job import Job
+    from ..report.relief.products import relief_in
 
-    with together():
-        if is_raster(terrain):
-            files = write_relief(terrain, output, options, reading)
-        else:
-            cloud = classified(read_cloud(terrain, reading))
-            write_text(output / "cloud.html", render_cloud(name_of(cloud), classes_scene(cloud)))
-            files = write_relief(make_terrain(cloud).heights, output, options)
-    lines = [f"Wrote {len(files)} files to {output}; start with contact-sheet.png"]
-    return Outcome({"output": str(output), "files": [str(file) for file in files]}, lines)
+    def act(work: Workspace) -> Outcome:
+        files = relief_in(work, terrain, output, options, reading)
+        lines = [f"Wrote {len(files)} files to {output}; start with contact-sheet.png"]
+        return Outcome({"output": str(output), "files": [str(file) for file in files]}, lines)
+
+    return within_memory(
+        Job(DRAWING, tiling, [terrain], reading, output / "contact-sheet.png"), act
+    )

@@ -17,7 +17,8 @@ from ..model.options import Options, choices
 from ..runtime import progress
 
 if TYPE_CHECKING:
-    from ..points.workspace import Job
+    from ..points.interface import Workspace
+    from ..points.job import Job
 
 FAILED, UNUSABLE_INPUT, ALARM = 1, 2, 3
 
@@ -31,15 +32,21 @@ class Outcome:
     is_answer: bool = False  # the lines are what was asked for, so they go to standard output
     exit_code: int = 0
 
-    def of(self, job: "Job | None") -> "Outcome":
-        """With a word on the tiles, if there were any."""
-        if job is None:
-            return self
-        tiling = job.as_json()
-        line = f"Worked in tiles, within {job.budget.limit / 1e6:,.0f} MB"
-        if tiling["resumed"]:
-            line += f"; an earlier run had done {tiling['resumed']} of the {tiling['steps']} steps"
-        return replace(self, data=self.data | {"tiling": tiling}, lines=[line, *self.lines])
+
+def within_memory(job: "Job", act: Callable[["Workspace"], Outcome]) -> Outcome:
+    """With a word on the tiles, if there were any."""
+
+    def told(work: "Workspace") -> Outcome:
+        outcome, tiling = act(work), work.tiling
+        if tiling is None:
+            return outcome
+        line = f"Worked in tiles, within {tiling.max_memory_bytes / 1e6:,.0f} MB"
+        if tiling.resumed:
+            line += f"; an earlier run had done {tiling.resumed} of the {tiling.steps} steps"
+        data = outcome.data | {"tiling": tiling._asdict()}
+        return replace(outcome, data=data, lines=[line, *outcome.lines])
+
+    return job.run(told)
 
 
 def _keyword(name: str, annotation: Any, default: Any) -> inspect.Parameter:
@@ -142,8 +149,8 @@ def _one_line_errors() -> Iterator[None]:
         _fail(str(error), FAILED)
     except MemoryError:
         _fail(
-            "out of memory; crop or thin the scan, choose a coarser resolution, or give filter, "
-            "dtm or ddem a lower --max-memory",
+            "out of memory; crop or thin the scan, choose a coarser resolution, or give a lower "
+            "--max-memory",
             FAILED,
         )
     finally:

@@ -1,135 +1,135 @@
-"""Finds the bare ground in a cloud."""
+"""Finds the bare ground in a scan.
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, Self
+If the scan is more than one piece, a first pass measures what the filter takes from the whole: the
+noise and the spacing. Each tile is then filtered with a halo, and keeps the classes of its core.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
-from ..model.arrays import Floats, Mask, Singles
-from ..model.cloud import (
-    GROUND,
-    UNCLASSIFIED,
-    Cloud,
-    as_cloud,
-    columns_of,
-    metres_of,
-    scanners_in_metres,
-    stripped,
-)
-from ..model.errors import InputError
+from ..model.arrays import Floats
+from ..model.cloud import scanners_in_metres
+from ..model.crs import require_lengths
 from ..model.options import FilterOptions
-from ..model.source import altered, name_of, provenance_of, with_provenance
-from ..runtime.progress import Advance, stage
-from .survey_kind import Kind, survey_kind
+from ..model.source import name_of
+from ..points.gathering import Labels, Marks, Spacings, pooled_median
+from ..points.interface import Points, Result
+from ..points.pieces import EVERYWHERE, Cost, Lattice, Piece, Tile
+from ..points.scan import Scan
+from .methods import Method, Whole
 
-Classes = NDArray[np.uint8]
 # Files that count returns from zero, or keep only the first, have next to no last ones.
 LEAST_LAST_SHARE = 0.2
+# Metres: the widest cells in which the noise is measured. Tiles must not cut them.
+WIDEST_CELL = 0.4
+MEASURING = Cost(110, 30, is_alone=True)
+# The sample in which landmarks are found: its most points, its greatest share, and their bytes.
+MOST_OVERVIEW, OVERVIEW_SHARE, OVERVIEW_COST = 1_000_000, 1 / 8, 800
 
 
-class Whole(NamedTuple):
-    """What a tile must be told of the whole cloud; see `Whole` in the core."""
+@dataclass(frozen=True)
+class Found:
+    """What a filter made of each point."""
 
-    origin: tuple[float, ...]
-    grain: tuple[int, float] | None = None
-    spacing: float | None = None
-    landmarks: Singles | None = None
+    classes: Labels
+    method: Method
+    noise: float | None  # one sigma about a hard surface, in metres
+    key: object
 
-
-class Method(NamedTuple):
-    method: str
-    preset: str | None
-    reason: str
-
-    @classmethod
-    def chosen(cls, options: FilterOptions, kind: Callable[[], Kind]) -> Self:
-        if options.method != "auto":
-            return cls(options.method, options.preset, "as asked")
-        is_airborne, reason = kind()
-        return cls("airborne" if is_airborne else "pca-tin", options.preset, reason)
-
-    def run(
-        self,
-        xyz: Floats,
-        is_last: Mask | None,
-        scanners: Floats,
-        whole: Whole | None = None,
-        advance: Advance = lambda share: None,
-    ) -> tuple[Classes, float | None]:
-        """The classes that it finds, and the noise if it measures that."""
-        match self.method, self.preset:
-            case "airborne", _:
-                is_last = np.ones(len(xyz), bool) if is_last is None else is_last
-                return _core.filter_airborne(xyz, whole, is_last), None
-            case "ptd", preset:
-                return _core.filter_ptd(xyz, whole, preset), None
-            case "hri", preset:
-                return _core.filter_hri(xyz, whole, preset), None
-            case _, "paper":
-                return _core.filter_kim(xyz, whole, advance), None
-        return _core.filter_adaptive(xyz, whole, scanners, advance)
-
-    def as_json(self, noise: float | None) -> dict[str, Any]:
-        return self._asdict() | ({} if noise is None else {"noise_m": round(noise, 4)})
+    def as_json(self) -> dict[str, Any]:
+        noise = {} if self.noise is None else {"noise_m": round(self.noise, 4)}
+        return self.method._asdict() | noise
 
 
-def filter_ground(points: Cloud | ArrayLike, options: FilterOptions | None = None) -> Cloud:
-    """Classify a cloud, or an n by 3 array in metres, from its geometry and its return numbers.
-
-    The result has every point in its order. Ground is class 2 (see `Cloud.is_ground`), low
-    outliers are 7, and a former 2 that is not ground is 1. Other classes stay.
-    """
-    cloud = as_cloud(points)
-    with stage("Finding the ground") as advance:
-        xyz = metres_of(cloud)
-        method = Method.chosen(options or FilterOptions(), lambda: survey_kind(cloud))
-        is_last = last_returns(cloud) if method.method == "airborne" else None
-        if is_last is not None and len(is_last) and is_last.mean() <= LEAST_LAST_SHARE:
-            is_last = None
-        found, noise = method.run(xyz, is_last, scanners_in_metres(cloud), advance=advance)
-    return with_classes(cloud, found, method.as_json(noise))
+@dataclass(frozen=True)
+class _Classes(Marks):
+    noise: float
 
 
-def with_classes(cloud: Cloud, found: Classes, how: dict[str, Any]) -> Cloud:
-    """What a filter found, over the classes that the cloud had."""
-    if cloud.classification is not None:
-        # Sums, because choosing by an unpredictable mask is several times slower.
-        stays = (found == UNCLASSIFIED) & ~cloud.is_ground
-        found = found * ~stays + cloud.classification * stays
-    return with_provenance(
-        altered(cloud, classification=found), provenance_of(cloud).after("filter", how)
+def find_ground(scan: Scan, options: FilterOptions) -> Found:
+    require_lengths(scan.like.crs, name_of(scan.like))
+    work, points, scanners = scan.work, scan.points, scanners_in_metres(scan.like)
+    method = Method.chosen(options, scan)
+    whole, tiles = None, [EVERYWHERE]
+    if not work.fits(points, method.cost):
+        whole, tiles = _tiled(points, method, scanners)
+    has_returns = method.method == "airborne" and (
+        points.total("is_last") > LEAST_LAST_SHARE * len(points)
+    )
+
+    def arguments(tile: Tile) -> tuple[Any, ...]:
+        piece = points.read(tile, *["is_last"] * has_returns)
+        return method, piece, scanners, whole and _around(tile, whole, points)
+
+    key = points, method, work.room
+    pieces = work.each("Finding the ground", key, tiles, _filter, arguments)
+    noise = pieces[0].noise
+    return Found(Labels(pieces), method, None if math.isnan(noise) else noise, key)
+
+
+def _tiled(points: Points, method: Method, scanners: Floats) -> tuple[Whole, list[Tile]]:
+    work, origin = points.work, points.origin
+    lattice = Lattice(_core.filtering_corner(origin), WIDEST_CELL, True)
+    cores = work.cut([points], MEASURING, lattice)
+
+    def measured(function: Callable[..., Result]) -> Sequence[Result]:
+        return work.each(
+            "Measuring the scan", points, cores, function, lambda t: (points.read(t), origin)
+        )
+
+    if method.is_adaptive:
+        sample = points.sample()
+        spacing = float(np.median(_core.plan_spacings(sample))) * (len(sample) / len(points)) ** 0.5
+        whole = Whole(origin, _grain_of(measured(_probes)), landmarks=_landmarks(points, scanners))
+    else:
+        spacing = pooled_median(measured(_spacings))
+        whole = Whole(origin, spacing=spacing)
+    around = EVERYWHERE._replace(halo=method.halo(spacing))
+    return whole, work.cut(
+        [points], method.cost, lattice._replace(in_3d=method.is_adaptive), around
     )
 
 
-def last_returns(cloud: Cloud) -> Mask:
-    """A pulse that went on to another return had not reached the ground."""
-    columns = columns_of(cloud, "return_number", "number_of_returns")
-    return_number, returns = (
-        columns.get(name, 0) for name in ("return_number", "number_of_returns")
+def _grain_of(pieces: Sequence["_core.Probes"]) -> "_core.Grain":
+    return _core.grain_of(
+        np.concatenate([piece.levels for piece in pieces]),
+        np.concatenate([piece.lots for piece in pieces]),
+        np.concatenate([piece.thicknesses for piece in pieces]),
     )
-    return np.broadcast_to(np.greater_equal(return_number, returns), len(cloud)).copy()
 
 
-def classified(points: Cloud | ArrayLike) -> Cloud:
-    """The cloud as it is if it has class 2, and filtered if not."""
-    cloud = as_cloud(points)
-    return cloud if cloud.is_ground.any() else filter_ground(cloud)
+def _landmarks(points: Points, scanners: Floats) -> "_core.Landmarks":
+    count = int(min(OVERVIEW_SHARE * len(points), MOST_OVERVIEW, points.work.most(OVERVIEW_COST)))
+    chosen = np.unique(np.random.default_rng(0).integers(len(points), size=count))
+    return _core.landmarks(points.take(chosen), scanners, points.origin)
 
 
-def ground_of(points: Cloud | ArrayLike) -> Cloud:
-    """A cloud's class 2, found first if it has none. Only the coordinates are kept."""
-    cloud = classified(points)
-    chosen: Mask = cloud.is_ground
-    if chosen.sum() < 3:
-        raise no_ground(name_of(cloud), len(cloud))
-    bare = stripped(cloud)
-    return bare if chosen.all() else bare.select(chosen)
+def _around(tile: Tile, whole: Whole, points: Points) -> Whole:
+    """With the landmarks in a tile's halo, and above and below it; none if it reaches all."""
+    if whole.landmarks is None or tile.reaches(tile.gaps(np.array(points.bounds))).all():
+        return whole._replace(landmarks=None)
+    places = whole.landmarks.place + np.array(whole.origin)
+    column = tile._replace(low=(*tile.low[:2], -np.inf), high=(*tile.high[:2], np.inf))
+    chosen = column.reaches(column.gaps(places)) & (tile.gaps(places) >= 0)
+    fields = {name: values[chosen] for name, values in vars(whole.landmarks).items()}
+    return whole._replace(landmarks=SimpleNamespace(**fields))
 
 
-def no_ground(name: str, count: int) -> InputError:
-    return InputError(
-        f"no ground surface was found among the {count:,} points of {name}; "
-        f"if you know which points are ground, put them in class {GROUND}"
-    )
+def _probes(piece: Piece, origin: tuple[float, ...]) -> "_core.Probes":
+    return _core.grain_probes(piece.xyz, origin)
+
+
+def _spacings(piece: Piece, origin: tuple[float, ...]) -> Spacings:
+    return Spacings(_core.plan_spacings(piece.xyz), len(piece.xyz))
+
+
+def _filter(method: Method, piece: Piece, scanners: Floats, whole: Whole | None) -> _Classes:
+    classes, noise = method.run(piece, scanners, whole)
+    marks = Marks.of(piece, classes)
+    return _Classes(marks.rows, marks.values, noise)

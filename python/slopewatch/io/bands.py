@@ -1,4 +1,4 @@
-"""Rasters a band of rows at a time, for those too large for memory."""
+"""Reads rasters a band of rows at a time, for those too large for memory."""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -6,21 +6,17 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import rasterio
 import rasterio.shutil
-from numpy.typing import NDArray
 from rasterio.windows import Window
 
 from ..model.arrays import Floats
 from ..model.options import ReadOptions
 from ..model.raster import Raster, grid_units_of, heights_of, layout_of
-from ..model.source import overridden, provenance_of
-from .atomic import draft_of
+from ..model.source import overridden
 from .limits import as_damage, check_readable
-from .rasters import COG_OPTIONS, georeferencing, is_tiff, label, raster_of, read_raster, values_of
+from .rasters import is_tiff, raster_of, read_raster, values_of
 
 
 @dataclass(frozen=True)
@@ -29,6 +25,7 @@ class Bands:
     rows: int
     columns: int
     read: Callable[[int, int], Floats]  # heights in metres between two rows
+    most_cells: float = 2_000_000  # to take at once
 
     @property
     def cell(self) -> float:
@@ -60,50 +57,3 @@ def open_bands(source: Raster | str | PathLike[str], options: ReadOptions) -> It
         source = read_raster(path, options)
     heights = heights_of(source)
     yield Bands(source, len(heights), heights.shape[1], lambda first, end: heights[first:end])
-
-
-@contextmanager
-def banded_cog(
-    target: Path, like: Raster, shape: tuple[int, int], unit: str = ""
-) -> Iterator[Callable[[int, NDArray[Any]], None]]:
-    """Yields a function that takes a first row, and floats or four planes of RGBA bytes."""
-    (rows, columns), history = shape, provenance_of(like)
-    with draft_of(target, history.inputs) as draft, ExitStack() as stack:
-        tiled = draft.with_name(f".tiles{draft.name}")
-        images: list[Any] = []  # opened on the first write, which shows what kind it is
-        stack.callback(tiled.unlink, missing_ok=True)
-
-        def write(start: int, values: NDArray[Any]) -> None:
-            if not images:
-                kind = (
-                    {"count": 4, "photometric": "RGB", "alpha": "YES"}
-                    if values.ndim == 3
-                    else {"count": 1, "nodata": np.nan}
-                )
-                image = rasterio.open(
-                    tiled,
-                    "w",
-                    "GTiff",
-                    columns,
-                    rows,
-                    dtype=values.dtype,
-                    tiled=True,
-                    bigtiff="if_safer",
-                    **kind,
-                    **georeferencing(like),
-                )
-                images.append(stack.enter_context(image))
-                label(image, like, history)
-                image.units = (unit,) * image.count
-            planes = values.reshape(-1, *values.shape[-2:])
-            images[0].write(planes, window=Window(0, start, columns, planes.shape[1]))
-
-        yield write
-        images[0].close()
-        try:
-            rasterio.shutil.copy(tiled, draft, driver="COG", **COG_OPTIONS)
-            # GDAL only logs some failed writes; the last tile is the first to be missing.
-            with rasterio.open(draft) as written:
-                written.read(window=Window(columns - 1, rows - 1, 1, 1))
-        except Exception as error:
-            raise OSError(f"GDAL could not finish it; is the disk full? ({error})") from error

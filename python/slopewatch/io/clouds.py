@@ -1,5 +1,7 @@
 """Reads and writes clouds, whatever their format."""
 
+from collections.abc import Iterable
+from enum import Enum, auto
 from functools import partial
 from itertools import islice
 from os import PathLike
@@ -13,10 +15,10 @@ from ..runtime.progress import stage
 from . import e57, las, las_writer, ply, ptx, xyz
 from .atomic import check_target, draft_of
 from .formats import CLOUD_SUFFIXES, clouds_in
-from .joining import chained, concatenated, joined
+from .joining import concatenated, joined
 from .laz_layers import LayeredFile
-from .limits import WHOLE, check_point_count, check_readable
-from .point_table import cloud_of, stream_of
+from .limits import WHOLE, Stamp, check_point_count, check_readable, stamps_of
+from .point_table import stream_of
 from .rasters import is_raster
 from .stream import Stream, telling_rows
 from .table import likely_lines
@@ -30,48 +32,47 @@ TABLES = {"e57": e57.tables, "ply": ply.tables, "ptx": ptx.tables, "text": xyz.t
 COUNTERS = {"las": las.most_points, "e57": e57.most_points, "ply": ply.most_points}
 
 
+class Fields(Enum):
+    """How much of a file is wanted. Less is read faster."""
+
+    BARE = auto()  # what finding and gridding the ground need
+    RECORDS = auto()  # all, to go back under a LAS header, which needs no look at their values
+    ALL = auto()
+
+    @classmethod
+    def to_write(cls, target: Path) -> "Fields":
+        return cls.RECORDS if WRITERS[target.suffix.lower()] is las_writer.write else cls.ALL
+
+
 def read_cloud(path: str | PathLike[str], options: ReadOptions | None = None) -> Cloud:
     """Read LAS, LAZ, COPC, E57, PLY, PTX, PTS or text: one file, a folder of them, or a glob."""
-    return read_whole(Path(path), options or ReadOptions(), bare=False)
+    return open_stream(Path(path), options or ReadOptions(), WHOLE, Fields.ALL).like
 
 
-def read_whole(path: Path, options: ReadOptions, bare: bool) -> Cloud:
-    """A `bare` cloud may lack all that finding and gridding the ground do not need."""
-    clouds = []
-    for file in files_of(path):
-        if (kind := _format_of(file)) == "las":
-            [cloud] = las.pieces(file, WHOLE, bare)
-        else:
-            with stage(f"Reading {file.name}"):
-                cloud = cloud_of(file, list(TABLES[kind](file, options, WHOLE)))
-        clouds.append(overridden(cloud, options))
-        check_point_count(path, sum(map(len, clouds)))
-    return joined(clouds)
-
-
-def open_stream(path: Path, options: ReadOptions, size: int, target: Path | None) -> Stream:
-    """Pieces of at most `size` points, fit to be written to `target`; with none, they are bare."""
+def open_stream(path: Path, options: ReadOptions, size: int, fields: Fields) -> Stream:
+    """Pieces of at most `size` points. With room for the `WHOLE`, it is read once and held."""
     files, streams = files_of(path), []
     for file in files:
         if (kind := _format_of(file)) == "las":
-            # Records that go back under their own header need no look at their values first.
-            stays = len(files) == 1 and (
-                not target or WRITERS[target.suffix.lower()] is las_writer.write
-            )
-            stream = _las_stream(file, size, not target, stays)
+            stays = len(files) == 1 and fields != Fields.ALL
+            stream = _las_stream(file, size, fields == Fields.BARE, stays)
         else:
-            with stage(f"Looking through {file.name}"):
-                stream = stream_of(file, partial(TABLES[kind], file, options, size))
+            with stage(f"Reading {file.name}"):
+                stream = stream_of(file, partial(TABLES[kind], file, options), size)
         streams.append(stream.mapped(partial(overridden, options=options)))
         check_point_count(path, sum(stream.count for stream in streams))
-    return chained(streams)
+    return joined(streams)
 
 
 def _las_stream(path: Path, size: int, bare: bool, stays: bool) -> Stream:
+    """Of a file that `stays` under its own header, any one point tells enough."""
+
     def telling(piece: Cloud) -> Cloud:
         return piece.select(telling_rows([piece.xyz, piece.is_ground, *columns_of(piece).values()]))
 
     pieces = partial(las.pieces, path, size, bare)
+    if size == WHOLE:
+        return Stream.of(*pieces())
     if stays:
         [like] = islice(las.pieces(path, 1, bare), 1)
     else:
@@ -82,6 +83,15 @@ def _las_stream(path: Path, size: int, bare: bool, stays: bool) -> Stream:
 def likely_points(path: Path) -> int:
     """Without reading them. For text it is an estimate."""
     return sum(COUNTERS.get(_format_of(file), likely_lines)(file) for file in files_of(path))
+
+
+def stamps_of_sources(sources: Iterable[Path]) -> list[Stamp]:
+    """Of every file that is read for them."""
+    files = [file for path in sources for file in files_of(path)]
+    for file in files:
+        check_readable(file)
+    files += [file.with_suffix(".prj") for file in files if file.with_suffix(".prj").exists()]
+    return stamps_of(files)
 
 
 def files_of(path: Path) -> list[Path]:

@@ -32,15 +32,14 @@ def tables(path: Path, options: ReadOptions, size: int) -> Iterator[PointTable]:
             piece = pieces.take()
         if piece is None:
             return
-        xyz, scans, intensities, colours = piece
-        columns: Columns = {"point_source_id": scans}
-        if len(intensities):
-            columns["intensity"] = np.rint(65535 * np.nan_to_num(intensities).clip(0, 1)).astype(
-                np.uint16
-            )
-        if len(colours):
-            columns |= dict(zip(RGB, colours.T, strict=True))
-        yield PointTable(xyz, columns, Notes(crs, None, scanners))
+        columns: Columns = {"point_source_id": piece.scans}
+        if len(piece.intensities):
+            columns["intensity"] = np.rint(
+                65535 * np.nan_to_num(piece.intensities).clip(0, 1)
+            ).astype(np.uint16)
+        if len(piece.colours):
+            columns |= dict(zip(RGB, piece.colours.T, strict=True))
+        yield PointTable(piece.xyz, columns, Notes(crs, None, scanners))
 
 
 def most_points(path: Path) -> int:

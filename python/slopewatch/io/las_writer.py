@@ -41,7 +41,8 @@ def write(stream: Stream, file: BinaryIO, target: Path, advance: Advance) -> Non
         else _new_header(like)
     )
     storable = _storer(header, like.attributes)
-    _fit_coordinates(header, like)
+    if len(like):
+        _fit_coordinates(header, *(stream.extent or bounds_of(like.xyz)))
     _declare_attributes(header, storable(rows_of(like, slice(0)).attributes))
     evlrs = keep_records(header, like)
     compress = target.suffix.lower() == ".laz"
@@ -133,11 +134,9 @@ def _wkt1(cloud: Cloud) -> str | None:
         return None
 
 
-def _fit_coordinates(header: laspy.LasHeader, cloud: Cloud) -> None:
+def _fit_coordinates(header: laspy.LasHeader, lows: Floats, highs: Floats) -> None:
     """Move the offsets, and if need be coarsen the scales, until the points fit 32 bits."""
-    for axis, (low, high) in enumerate(
-        zip(*bounds_of(cloud.xyz), strict=True) if len(cloud) else ()
-    ):
+    for axis, (low, high) in enumerate(zip(lows, highs, strict=True)):
         while max(abs(low - header.offsets[axis]), abs(high - header.offsets[axis])) > (
             abs(header.scales[axis]) * (2**31 - 1)
         ):

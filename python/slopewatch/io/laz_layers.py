@@ -56,14 +56,14 @@ class LayeredFile:
                 return None
             chunks = [(count, size) for count, (_, size) in zip(counts, table, strict=True)]
             layered = cls(path, stamps, header, chunks)
-            return layered if layered._adds_up(file) else None
+            return layered if layered.adds_up(file) else None
 
     @property
     def _head(self) -> struct.Struct:
         layout = self.header.point_format
         return struct.Struct(f"<{layout.size}sI{LAYERS[layout.id] + layout.num_extra_bytes}I")
 
-    def _adds_up(self, file: BinaryIO) -> bool:
+    def adds_up(self, file: BinaryIO) -> bool:
         head, at = self._head, self.header.offset_to_point_data + 8
         for count, size in self.chunks:
             file.seek(at)

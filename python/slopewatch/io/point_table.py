@@ -13,7 +13,7 @@ from ..model.cloud import Cloud, rows_of
 from ..model.provenance import Provenance
 from ..model.source import with_source
 from .columns import Columns, tidy
-from .limits import check_point_count
+from .limits import WHOLE, check_point_count
 from .notes import Notes
 from .stream import Stream, telling_rows
 
@@ -51,10 +51,12 @@ def cloud_of(path: Path, tables: list[PointTable]) -> Cloud:
     )
 
 
-def stream_of(path: Path, tables: Callable[[], Iterator[PointTable]]) -> Stream:
+def stream_of(path: Path, tables: Callable[[int], Iterator[PointTable]], size: int) -> Stream:
     """Reads the file once now, to count its points and to learn what its columns hold."""
+    if size == WHOLE:
+        return Stream.of(cloud_of(path, list(tables(size))))
     telling, count = [], 0
-    for table in map(PointTable.returned, tables()):
+    for table in map(PointTable.returned, tables(size)):
         is_ground = np.asarray(table.columns.get("classification", [])) == 2
         telling.append(table.rows(telling_rows([table.xyz, is_ground, *table.columns.values()])))
         count += len(table.xyz)
@@ -63,7 +65,7 @@ def stream_of(path: Path, tables: Callable[[], Iterator[PointTable]]) -> Stream:
 
     def pieces() -> Iterator[Cloud]:
         # Beside the telling rows, a piece is named and scaled as the whole file would be.
-        for table in map(PointTable.returned, tables()):
+        for table in map(PointTable.returned, tables(size)):
             if len(table.xyz):
                 yield rows_of(cloud_of(path, [table, like]), slice(len(table.xyz)))
 

@@ -1,4 +1,4 @@
-"""Rasters through GDAL: GeoTIFF and ESRI ASCII in, Cloud Optimized GeoTIFF out."""
+"""Reads rasters: GeoTIFF through GDAL, and ESRI ASCII grids."""
 
 import json
 import warnings
@@ -13,21 +13,12 @@ from ..model.crs import METRES_IN, Units, implied_units, parse
 from ..model.errors import InputError
 from ..model.options import ReadOptions
 from ..model.provenance import Provenance
-from ..model.raster import Layout, Raster, check_size, grid_units_of
-from ..model.source import overridden, provenance_of, with_source
+from ..model.raster import Layout, Raster, check_size
+from ..model.source import overridden, with_source
 from .ascii_grid import read_ascii_grid
-from .atomic import check_target, write_bytes
 from .limits import as_damage, check_readable
 from .text import decode
 
-UNIT_NAMES = {1.0: "metre", 0.3048: "foot", round(1200 / 3937, 9): "US survey foot"}
-COG_OPTIONS = {
-    "compress": "deflate",
-    "level": 1,
-    "predictor": "yes",
-    "overview_resampling": "average",
-    "bigtiff": "if_safer",
-}
 TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 GRID_WORDS = ("ncols", "nrows", "xllcorner", "xllcenter", "cellsize")
 
@@ -117,57 +108,3 @@ def _north_up_squares(values: Floats, transform: Any) -> tuple[Floats, Layout]:
     return Layout(0, 0, 1, columns, rows).sample(
         values, (x - left) / width, (y - top) / height
     ), layout
-
-
-def write_raster(raster: Raster, path: str | PathLike[str]) -> None:
-    """Write a Cloud Optimized GeoTIFF of 32-bit floats, whole or not at all. NaN is nodata."""
-    from rasterio.io import MemoryFile
-
-    target = Path(path)
-    check_raster_target(target, provenance_of(raster).inputs)
-    rows, columns = raster.values.shape
-    # GDAL only logs a failed write, so the file is made in memory and written by Python.
-    with MemoryFile() as memory:
-        with memory.open(
-            "COG",
-            columns,
-            rows,
-            1,
-            dtype="float32",
-            nodata=np.nan,
-            **georeferencing(raster),
-            **COG_OPTIONS,
-        ) as image:
-            image.write(raster.values.astype(np.float32), 1)
-            image.units = (unit_name(raster),)
-            label(image, raster, provenance_of(raster))
-        write_bytes(target, memory.getbuffer())
-
-
-def unit_name(raster: Raster) -> str:
-    return UNIT_NAMES.get(round(grid_units_of(raster).vertical, 9), "")
-
-
-def georeferencing(raster: Raster) -> dict[str, Any]:
-    """The model of a face has no CRS of its own: a GIS would put it in the wrong place."""
-    from rasterio.transform import Affine
-
-    return {
-        "crs": raster.crs.to_wkt() if raster.crs and raster.frame is None else None,
-        "transform": Affine(raster.cell_size, 0, raster.left, 0, -raster.cell_size, raster.top),
-    }
-
-
-def label(image: Any, raster: Raster, history: Provenance) -> None:
-    image.update_tags(SLOPEWATCH=json.dumps(history.as_json()))
-    if raster.frame is not None:
-        image.update_tags(
-            FACE_TO_MAP=json.dumps(raster.frame.tolist()),
-            MAP_CRS=raster.crs.to_wkt() if raster.crs else "",
-        )
-
-
-def check_raster_target(target: Path, inputs: tuple[Path, ...]) -> None:
-    check_target(target, inputs)
-    if target.suffix.lower() not in (".tif", ".tiff"):
-        raise InputError(f"{target} would be a GeoTIFF; end its name in .tif")

@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..model.arrays import Bytes, Floats, Mask
 from ..model.cloud import Cloud, rows_of
 
 # LAZ is coded in chunks of 50,000 points, and each core should get two.
@@ -22,22 +23,60 @@ class Stream:
     like: Cloud
     count: int
     pieces: Callable[[], Iterator[Cloud]]
+    is_whole: bool = False  # `like` is the cloud itself, and the only piece
+    extent: tuple[Floats, Floats] | None = None  # of the coordinates, where `like` lacks it
 
     @classmethod
-    def of(cls, cloud: Cloud) -> Self:
-        starts = range(0, len(cloud), PIECE)
-        return cls(cloud, len(cloud), lambda: (rows_of(cloud, slice(s, s + PIECE)) for s in starts))
+    def of(cls, cloud: Cloud) -> "Stream":
+        return cls(cloud, len(cloud), lambda: iter([cloud]), is_whole=True)
 
-    def mapped(self, change: Callable[[Cloud], Cloud]) -> Self:
-        return type(self)(change(self.like), self.count, lambda: map(change, self.pieces()))
+    def mapped(self, change: Callable[[Cloud], Cloud]) -> "Stream":
+        if self.is_whole:
+            return Stream.of(change(self.like))
+        return Stream(change(self.like), self.count, lambda: map(change, self.pieces()))
+
+    def with_values(
+        self, values: Callable[[int, int], Bytes], change: Callable[[Cloud, Bytes], Cloud]
+    ) -> "Stream":
+        """As `mapped`, with a byte for each point: `values` gives so many from an index on.
+
+        The rows of `like` have no known place, and get a 1.
+        """
+        if self.is_whole:
+            return Stream.of(change(self.like, values(0, self.count)))
+
+        def pieces() -> Iterator[Cloud]:
+            return (change(piece, values(first, len(piece))) for first, piece in self._numbered())
+
+        return Stream(change(self.like, np.ones(len(self.like), np.uint8)), self.count, pieces)
+
+    def selected(self, choose: Callable[[Cloud], Mask], count: int) -> "Stream":
+        """The `count` points that `choose` picks from the pieces."""
+        if self.is_whole:
+            return Stream.of(self.like.select(choose(self.like)))
+        return replace(
+            self, count=count, pieces=lambda: (p.select(choose(p)) for p in self.pieces())
+        )
+
+    def sliced(self, size: int) -> Iterator[Cloud]:
+        """Pieces of at most `size` points."""
+        for piece in self.pieces():
+            for start in range(0, len(piece) or 1, size):
+                yield rows_of(piece, slice(start, start + size))
 
     def counted(self, advance: Callable[[float], None]) -> Iterator[Cloud]:
         """Pieces of at most `PIECE` points, telling `advance` the share that has gone by."""
         done = 0
-        for piece in (part for whole in self.pieces() for part in self.of(whole).pieces()):
+        for piece in filter(len, self.sliced(PIECE)):
             yield piece
             done += len(piece)
             advance(done / max(self.count, 1))
+
+    def _numbered(self) -> Iterator[tuple[int, Cloud]]:
+        first = 0
+        for piece in self.pieces():
+            yield first, piece
+            first += len(piece)
 
 
 def telling_rows(columns: Iterable[NDArray[Any]]) -> NDArray[np.intp]:

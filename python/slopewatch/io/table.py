@@ -63,7 +63,7 @@ def likely_lines(path: Path) -> int:
     return size * max(sample.count(b"\n"), sample.count(b"\r")) // max(len(sample), 1)
 
 
-class Piece(NamedTuple):
+class TablePiece(NamedTuple):
     rows: Floats
     counts: int  # the sum of those that stand on lines of their own
     end: int
@@ -71,7 +71,7 @@ class Piece(NamedTuple):
 
 def parse(
     path: Path, data: Bytes, start: int, dialect: Dialect, lines: int | None, size: int
-) -> Iterator[Piece]:
+) -> Iterator[TablePiece]:
     """So many lines from an offset, or all the rest, in at least one piece of at most `size`."""
     left = len(data) if lines is None else min(max(lines, 0), len(data))
     while True:
@@ -81,11 +81,11 @@ def parse(
         # The parser takes a count on the last line for a row that was cut short.
         text = np.append(data[start:end], np.uint8(ord("\n"))) if left else data[start:end]
         try:
-            rows, counts = _core.parse_table(text, dialect)
+            parsed = _core.parse_table(text, dialect)
         except ValueError as error:
             raise _fault(path, data, start + error.args[0], error.args[1]) from None
         release(data)
-        yield Piece(rows, counts, end)
+        yield TablePiece(parsed.rows, parsed.promised, end)
         if not left:
             return
         start = end

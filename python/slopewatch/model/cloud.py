@@ -146,5 +146,5 @@ def _coordinates(points: ArrayLike, name: str) -> Floats:
 
 def bounds_of(xyz: Floats) -> tuple[Floats, Floats]:
     """The least and greatest of each coordinate."""
-    low, high = np.array(_core.bounds(np.ascontiguousarray(xyz)))
-    return low, high
+    box = _core.bounds(np.ascontiguousarray(xyz))
+    return np.array(box.low), np.array(box.high)

@@ -7,3 +7,7 @@ class SlopewatchError(Exception):
 
 class InputError(SlopewatchError, ValueError):
     """A file, array or option is unusable."""
+
+
+class LimitError(InputError):
+    """The input is sound, but the work does not fit in the memory limit."""

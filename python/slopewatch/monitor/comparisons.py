@@ -7,8 +7,8 @@ import json
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..change.compare import Change, details_of
 from ..change.event import Event
+from ..change.result import Change, details_of
 from ..io.atomic import write_text
 from ..report.change_files import write_measurements, write_report
 from ..report.view import view_of

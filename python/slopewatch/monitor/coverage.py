@@ -2,6 +2,7 @@
 
 from ..alignment.survey import Survey
 from ..model.arrays import Mask
+from ..points.gathering import has_point_within
 
 # In the reference's spacings. A scan thinner than this is measured in cylinders so wide that they
 # hide its gaps.
@@ -19,5 +20,5 @@ def coverage_of(reference: Survey, other: Survey, is_measured: Mask | None = Non
     """
     if is_measured is not None and other.spacing <= THIN_SPACING * reference.spacing:
         return float(is_measured.mean())
-    gaps = other.index.nearest(reference.thinned[::SAMPLE_STRIDE].copy(), 1)[1]
-    return float((gaps < SEEN_WITHIN * reference.spacing).mean())
+    places = reference.even.xyz[::SAMPLE_STRIDE].copy()
+    return float(has_point_within(other.points, places, SEEN_WITHIN * reference.spacing).mean())

@@ -1,23 +1,31 @@
 """The scans' points on disk. No other part of the monitor reads a cloud or makes a survey."""
 
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from ..alignment.survey import Survey, essentials, prepare
-from ..io.clouds import read_cloud, write_cloud
+from ..alignment.survey import CORE_COST, Survey, prepare, prepare_ground
+from ..ground.classified import Classified
+from ..io.clouds import likely_points, read_cloud, write_cloud, write_stream
 from ..io.limits import CutOffError
 from ..model.arrays import Floats
 from ..model.cloud import Cloud, columns_of
-from ..model.errors import InputError, SlopewatchError
-from ..model.options import ReadOptions
+from ..model.errors import InputError, LimitError, SlopewatchError
+from ..model.options import ReadOptions, TilingOptions
+from ..points.budget import MONITORING
+from ..points.held import IN_MEMORY
+from ..points.interface import Result, Workspace
+from ..points.job import Job
+from ..points.scan import Scan as OpenScan
 from .inbox import entry_named
 from .site import SiteFile
 from .store.records import Scan
 
 GROUND, CORES = "ground.laz", "cores.laz"
+SCRATCH = ".scratch"
 SINCE_BASELINE, SINCE_PREVIOUS = "since_baseline", "since_previous"
 # The baseline, the scan at hand, and the one next to it.
 SURVEYS_IN_MEMORY = 3
@@ -40,24 +48,36 @@ class Measured(NamedTuple):
 
 
 class Epochs:
+    """Surveys may be asked for only inside `working_on`, which decides where their points are."""
+
     def __init__(self, site: SiteFile) -> None:
         self._site = site
-        self._cached_survey = lru_cache(SURVEYS_IN_MEMORY)(_read_survey)
+        self._work: Workspace = IN_MEMORY
+        self._cached_survey = lru_cache(SURVEYS_IN_MEMORY)(self._read_survey)
+
+    def working_on(self, scans: Iterable[Scan], act: Callable[[], Result]) -> Result:
+        """Within the site's memory limit. `act` may be started again, if memory runs short."""
+        grounds = [self.folder(scan) / GROUND for scan in scans]
+        return self._within_limit([path for path in grounds if path.exists()], act)
 
     def folder(self, scan: Scan) -> Path:
         return self._site.results / scan.folder
 
     def keep_ground(self, scan: Scan) -> None:
         """Filter a scan in the inbox, so that nothing later needs the scan itself."""
-        entry = entry_named(self._site, scan.name)
+        entry, reading = entry_named(self._site, scan.name), ReadOptions(**self._site.read)
+
+        def act() -> None:
+            classified = Classified.of(OpenScan.open(self._work, entry, reading))
+            prepare_ground(classified)  # so that a scan that cannot be compared is never kept
+            write_stream(classified.essentials(), self.folder(scan) / GROUND)
+
         try:
-            cloud = essentials(read_cloud(entry, ReadOptions(**self._site.read)))
-            prepare(cloud)
+            self._within_limit([entry], act)
         except (InputError, MemoryError) as error:
             reason = str(error).replace(f"{self._site.inbox}/", "") or "it does not fit in memory"
             kind = CutOffScanError if isinstance(error, CutOffError) else UnusableScanError
             raise kind(reason) from error
-        write_cloud(cloud, self.folder(scan) / GROUND)
 
     def survey(self, scan: Scan, first: Survey | None = None) -> Survey:
         """The scan's ground where the scanner put it, in the CRS of `first`."""
@@ -65,7 +85,7 @@ class Epochs:
 
     def survey_once(self, scan: Scan, first: Survey | None = None) -> Survey:
         """The same, but not kept in memory."""
-        return _read_survey(self.folder(scan) / GROUND, scan.name, first)
+        return self._read_survey(self.folder(scan) / GROUND, scan.name, first)
 
     def aligned(self, scan: Scan, baseline: Scan) -> Survey:
         """An accepted scan's ground, moved onto the baseline."""
@@ -77,20 +97,40 @@ class Epochs:
     def keep_cores(self, baseline: Scan) -> None:
         """Patches are stored as rows of the core points, so those are kept, not thinned anew."""
         survey = self.survey(baseline)
-        cores = Cloud(survey.thinned / survey.site.units.xyz, survey.site.crs)
+        cores = Cloud(survey.even.xyz / survey.site.units.xyz, survey.site.crs)
         write_cloud(cores, self.folder(baseline) / CORES)
 
     def cores(self, baseline: Scan) -> Floats:
         """In metres."""
-        units = self.survey(baseline).site.units.xyz
-        return read_cloud(self.folder(baseline) / CORES).xyz * units
+        path, most = self.folder(baseline) / CORES, self._work.most(CORE_COST)
+        if self._site.max_memory and (count := likely_points(path)) > most:
+            raise LimitError(
+                f"the series follows {count:,} core points, but the memory limit leaves room for "
+                f"{int(most):,}; raise it, or run monitor --recompute to follow fewer"
+            )
+        return read_cloud(path).xyz * self.survey(baseline).site.units.xyz
 
     def measured(self, scan: Scan) -> Measured:
         """Of an accepted scan other than the baseline."""
         assert scan.alignment_error is not None
-        columns = columns_of(read_cloud(self.folder(scan) / SINCE_BASELINE / "change.laz"))
+        change = read_cloud(self.folder(scan) / SINCE_BASELINE / "change.laz")
+        columns = columns_of(change, "distance", "lod")
         return Measured(columns["distance"], columns["lod"], scan.alignment_error)
 
+    def _read_survey(self, path: Path, name: str, first: Survey | None) -> Survey:
+        return prepare(self._work, OpenScan.open(self._work, path), first, name)
 
-def _read_survey(path: Path, name: str, first: Survey | None) -> Survey:
-    return prepare(read_cloud(path), first, name)
+    def _within_limit(self, inputs: list[Path], act: Callable[[], Result]) -> Result:
+        def within(work: Workspace) -> Result:
+            # Surveys outlive a workspace only in memory, and must then make way for tiles.
+            self._work, is_paged = work, work.tiling is not None
+            if is_paged:
+                self._cached_survey.cache_clear()
+            try:
+                return act()
+            finally:
+                if is_paged:
+                    self._cached_survey.cache_clear()
+
+        tiling = TilingOptions(max_memory=self._site.max_memory)
+        return Job(MONITORING, tiling, inputs, scratch=self._site.results / SCRATCH).run(within)

@@ -9,17 +9,18 @@ Only one `Change` is alive at a time: each ends with the method that made it.
 import math
 import time
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..alignment.fitting import AlignmentError
 from ..alignment.survey import Survey
-from ..change.compare import compare_surveys, details_of
+from ..change.compare import compare_surveys
+from ..change.result import details_of
 from ..io.areas import read_areas
 from ..io.atomic import together
-from ..model.errors import InputError
+from ..model.errors import InputError, LimitError
 from ..model.options import CompareOptions
 from . import rules
 from .baseline import BaselineChoice
@@ -67,9 +68,9 @@ class Series:
             if not scan.is_filtered and not self._filter(scan):
                 return f"{scan.name} is cut off, and waits in case it is still being copied"
             if baseline:
-                self._extend(scan, baseline)
+                self._epochs.working_on([baseline, scan], partial(self._extend, scan, baseline))
             else:
-                self._start(scan)
+                self._epochs.working_on([scan], partial(self._start, scan))
         except BaselineDroppedError:
             return f"{scan.name} changes the baseline; the series is worked out again"
         except UnusableScanError as error:
@@ -99,6 +100,10 @@ class Series:
         subjects = self._subjects(scan.digest)
         with self._store.transaction():
             self._store.settings.baseline = scan.digest
+            even = self._epochs.survey(scan).even
+            self._store.settings.core_spacing = (
+                even.spacing if even.spacing > even.natural else None
+            )
             scan = self._accept(scan, np.eye(4).tolist(), alignment_error=0.0, coverage=1.0)
             subjects.record(scan, self._measured(scan), [])
 
@@ -132,7 +137,11 @@ class Series:
         options = replace(self._options, align=self._options.align is not False)
         try:
             survey = self._epochs.survey(scan, first)
-            change, aligned = compare_surveys(first, survey, options, subjects.cores)
+            change, aligned = compare_surveys(
+                self._at_cores(first), survey, options, subjects.cores
+            )
+        except LimitError:
+            raise  # no fault of the scan's
         except (InputError, AlignmentError) as failure:
             if self._baseline.drop_if_outvoted(baseline, scan):
                 raise BaselineDroppedError from failure
@@ -150,6 +159,11 @@ class Series:
         step = write_step(change, baseline, scan, folder) if place.before == baseline else None
         matrix, error = aligned.motion.tolist(), distances.registration_error
         return SinceBaseline(matrix, error, coverage, events, step), aligned
+
+    def _at_cores(self, baseline: Survey) -> Survey:
+        """Core points that were thinned to fit a limit stay so, and events must span their gaps."""
+        spacing = self._store.settings.core_spacing or 0.0
+        return replace(baseline, least_spacing=spacing) if baseline.spacing < spacing else baseline
 
     def _require_coverage(self, coverage: float) -> None:
         if coverage < self._site.least_coverage:
@@ -171,6 +185,8 @@ class Series:
             (earlier, old), (later, new) = pair if neighbour == place.before else reversed(pair)
             try:
                 change, _ = compare_surveys(old, new, options)
+            except LimitError:
+                raise
             except InputError as failure:
                 raise UnusableScanError(str(failure)) from failure
             return write_step(change, earlier, later, self._epochs.folder(later))

@@ -22,7 +22,8 @@ from pydantic import (
 from ..io.limits import check_readable
 from ..io.text import decode
 from ..model.errors import InputError
-from ..model.options import CompareOptions, Options, ReadOptions
+from ..model.options import CompareOptions, Options, ReadOptions, TilingOptions
+from ..points.budget import MONITORING, budget_for
 
 Number = Annotated[float, Field(allow_inf_nan=False)]
 Positive = Annotated[float, Field(gt=0)]
@@ -123,6 +124,7 @@ class SiteFile(Table):
     timezone: str = "UTC"
     baseline: str | None = None
     least_coverage: Annotated[float, Field(ge=0, lt=1)] = 0.65
+    max_memory: str | None = None
     read: dict[str, Any] = {}
     compare: dict[str, Any] = {}
     zones: list[Zone] = []
@@ -138,6 +140,11 @@ class SiteFile(Table):
             raise ValueError(
                 f"{name!r} is not a time zone; use a name such as Europe/Zurich"
             ) from None
+
+    @field_validator("max_memory")
+    @classmethod
+    def _enough_memory(cls, limit: str) -> str:
+        return _usable_limit(limit)
 
     @field_validator("read")
     @classmethod
@@ -165,6 +172,11 @@ class SiteFile(Table):
         return digest.hexdigest()
 
 
+def _usable_limit(max_memory: str) -> str:
+    budget_for(TilingOptions(max_memory=max_memory), MONITORING)
+    return max_memory
+
+
 def _content_of(path: Path) -> bytes:
     check_readable(path)
     return hashlib.sha256(path.read_bytes()).digest()
@@ -178,8 +190,8 @@ def _checked(kind: type[Options], given: dict[str, Any]) -> dict[str, Any]:
     return {name: getattr(options, name) for name in given}
 
 
-def load_site(path: Path) -> SiteFile:
-    """Read and check a site file. Its paths come back absolute."""
+def load_site(path: Path, max_memory: str | None = None) -> SiteFile:
+    """Read and check a site file. Its paths come back absolute, and `max_memory` goes first."""
     check_readable(path)
     try:
         text = decode(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
@@ -207,6 +219,8 @@ def load_site(path: Path) -> SiteFile:
     changes = {name: placed(getattr(site, name)) for name in ("inbox", "results", "prometheus")}
     changes["compare"] = {name: placed(value) for name, value in site.compare.items()}
     changes["zones"] = [zone.model_copy(update={"file": placed(zone.file)}) for zone in site.zones]
+    if max_memory is not None:
+        changes["max_memory"] = _usable_limit(max_memory)
     if changes["results"].is_relative_to(changes["inbox"]):
         raise InputError(
             f"{path}: results must lie outside the inbox, or they would be taken for scans"

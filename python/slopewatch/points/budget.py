@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ..model.errors import InputError
+from ..model.errors import LimitError
 from ..model.options import TilingOptions, limit_of
 from ..runtime.memory import MB, available
 
@@ -15,20 +15,29 @@ SLACK = 0.08
 
 
 class Appetite(NamedTuple):
-    """Bytes that a command takes."""
+    """What a command takes."""
 
-    libraries: int
-    per_point: int  # in one piece, on a sparse cloud, which is the worst case
+    libraries: int  # bytes
+    per_point: int  # bytes in one piece, on a sparse cloud, which is the worst case
+    # Of the room, what a tile may take: beside the maps and core points, and while there are none.
+    tile_share: float = 1.0
+    alone_share: float = 1.0
 
 
 FILTERING = Appetite(130 * MB, 380)
 GRIDDING = Appetite(170 * MB, 380)
-COMPARING = Appetite(370 * MB, 750)
+ASSESSING = Appetite(260 * MB, 380, 0.45, 0.85)
+MEASURING_CHANGE = Appetite(220 * MB, 750, 0.45, 0.85)
+DRAWING = Appetite(450 * MB, 380, 0.85, 0.85)
+COMPARING = Appetite(370 * MB, 750, 0.45, 0.85)
+MONITORING = COMPARING._replace(libraries=400 * MB)
 
 
 class Budget(NamedTuple):
-    limit: int
+    limit: int  # bytes
     room: int  # what is left of it for arrays
+    tile_share: float
+    alone_share: float
 
 
 def fits_in_one_piece(appetite: Appetite, points: int) -> bool:
@@ -45,7 +54,8 @@ def budget_for(options: TilingOptions, appetite: Appetite) -> Budget:
         limit = max(share // step * step, least)
         limit = min(limit, ON_A_CLUSTER) if options.scheduler else limit
     if limit < least:
-        raise InputError(
+        raise LimitError(
             f"max-memory is {options.max_memory}, but this command needs at least {least // MB}MB"
         )
-    return Budget(limit, int((1 - SLACK) * limit) - appetite.libraries)
+    room = int((1 - SLACK) * limit) - appetite.libraries
+    return Budget(limit, room, appetite.tile_share, appetite.alone_share)

@@ -1,6 +1,7 @@
 """Runs tiles on a Dask cluster. Their points are sent, so workers need no files of ours."""
 
 import logging
+import pickle
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
@@ -8,14 +9,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from .. import __version__
 from ..model.errors import InputError, SlopewatchError
 from ..runtime.memory import keep_no_large_blocks
-
-Arrays = Sequence[NDArray[Any]]
 
 MOST_ATTEMPTS = 4
 # Seconds to wait for the scheduler, for it to have a worker, and between looks at the tiles.
@@ -26,30 +22,24 @@ CONNECTING, UNSTAFFED, POLL = 10.0, 120.0, 0.05
 class Work:
     """What there is to do for one tile."""
 
-    function: Callable[..., Arrays]
+    function: Callable[..., Any]
     arguments: Sequence[Any]
     version: str = __version__
 
-    def run(self) -> Arrays:
+    def run(self) -> Any:
         if self.version != __version__:
             raise SlopewatchError(
                 f"a worker has slopewatch {__version__}, but this is {self.version}; "
                 "install the same on all"
             )
         keep_no_large_blocks()
-        # Arrays that came over the network may lie anywhere in its buffer.
-        return self.function(
-            *(
-                np.require(a, None, ("C", "A")) if isinstance(a, np.ndarray) else a
-                for a in self.arguments
-            )
-        )
+        return self.function(*self.arguments)
 
 
-Runner = Callable[[Sequence[int], Callable[[int], Work]], Iterator[tuple[int, Arrays]]]
+Runner = Callable[[Sequence[int], Callable[[int], Work]], Iterator[tuple[int, Any]]]
 
 
-def run_here(numbers: Sequence[int], work: Callable[[int], Work]) -> Iterator[tuple[int, Arrays]]:
+def run_here(numbers: Sequence[int], work: Callable[[int], Work]) -> Iterator[tuple[int, Any]]:
     return ((number, work(number).run()) for number in numbers)
 
 
@@ -84,9 +74,7 @@ class _Cluster:
     client: Any
     address: str
 
-    def run(
-        self, numbers: Sequence[int], work: Callable[[int], Work]
-    ) -> Iterator[tuple[int, Arrays]]:
+    def run(self, numbers: Sequence[int], work: Callable[[int], Work]) -> Iterator[tuple[int, Any]]:
         """Each worker has one tile at a time. A tile that is lost with its worker is sent again."""
         waiting, attempts, last_staffed = deque(numbers), Counter[int](), time.monotonic()
         running: dict[str, tuple[int, Any]] = {}
@@ -131,7 +119,7 @@ class _Cluster:
         except Exception as error:
             raise _failure(worker, error) from error
 
-    def _result(self, future: Any, worker: str) -> Arrays | None:
+    def _result(self, future: Any, worker: str) -> Any:
         """`None` if the tile was lost."""
         from concurrent.futures import CancelledError
 
@@ -140,7 +128,7 @@ class _Cluster:
         if future is None or future.status not in ("finished", "error"):
             return None
         try:
-            return list(future.result(timeout=CONNECTING))
+            return future.result(timeout=CONNECTING)
         except (CancelledError, KilledWorker, TimeoutError):
             return None
         except Exception as error:
@@ -148,13 +136,13 @@ class _Cluster:
 
 
 class _Parcel:
-    """Dask would look into a dataclass or a tuple for tasks."""
+    """Dask would look into a dataclass or a tuple for tasks, and leave arrays unaligned."""
 
     def __init__(self, work: Work) -> None:
-        self.work = work
+        self.content = pickle.dumps(work, protocol=4)
 
-    def open(self) -> Arrays:
-        return self.work.run()
+    def open(self) -> Any:
+        return pickle.loads(self.content).run()
 
 
 def _failure(worker: str, error: Exception) -> SlopewatchError:

@@ -9,47 +9,32 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model.arrays import Floats, Mask, Singles
-from ..model.errors import InputError
-from .pages import EVERYWHERE, Store, Tile
+from ..model.errors import LimitError
+from .pieces import EVERYWHERE, Cost, Lattice, Tile
 
 # How far from an even split a cut may be, as a share of the points, to fall on a rounder line.
 LEEWAY = 0.1
 
 
-class Cost(NamedTuple):
-    """Bytes that the work on a tile takes."""
-
-    point: float
-    cube: float = 0.0  # for each 10 cm cube that holds any
-    square_metre: float = 0.0
-
-
-class Lattice(NamedTuple):
-    """Where cuts may fall. Height is cut too if `in_3d`, but only where it is twice the width."""
-
-    corner: Sequence[float] | Floats
-    step: float
-    in_3d: bool
-
-
-class _Sample(NamedTuple):
+class Sample(NamedTuple):
     xyz: Floats
-    crowds: NDArray[np.uint16]
-    weights: Singles
+    crowds: NDArray[np.uint16]  # how many points share each one's 10 cm cube
+    weights: Singles  # how many points each stands for
 
-    def where(self, chosen: Mask) -> "_Sample":
-        return _Sample(*(values.compress(chosen, axis=0) for values in self))
+    def where(self, chosen: Mask) -> "Sample":
+        return Sample(*(values.compress(chosen, axis=0) for values in self))
+
+    def costs(self, cost: Cost, shares: Floats | float = 1.0) -> Floats:
+        """Bytes, if each point is kept by the chance in `shares`."""
+        cubes = np.minimum(1.0 / self.crowds, shares)
+        return np.asarray(self.weights * (cost.point * shares + cost.cube * cubes))
 
 
 def cut_tiles(
-    stores: Sequence[Store], room: float, cost: Cost, lattice: Lattice, within: Tile = EVERYWHERE
+    samples: Sequence[Sample], room: float, cost: Cost, lattice: Lattice, within: Tile = EVERYWHERE
 ) -> list[Tile]:
     """Their cores fill that of `within`, and they have its halo."""
-    parts = [
-        (xyz, crowds, np.full(len(xyz), step, np.float32))
-        for xyz, crowds, step in (store.sample() for store in stores)
-    ]
-    sample = _Sample(*(np.concatenate(values) for values in zip(*parts, strict=True)))
+    sample = Sample(*(np.concatenate(values) for values in zip(*samples, strict=True)))
     return list(_Cutter(room, cost, lattice).tiles(within, sample))
 
 
@@ -59,12 +44,12 @@ class _Cutter:
     cost: Cost
     lattice: Lattice
 
-    def tiles(self, tile: Tile, sample: _Sample) -> Iterator[Tile]:
+    def tiles(self, tile: Tile, sample: Sample) -> Iterator[Tile]:
         sample = sample.where(tile.reaches(tile.gaps(sample.xyz)))
         gaps = tile.gaps(sample.xyz)
         core, sides = sample.where(gaps < 0), np.subtract(tile.high, tile.low)[:2]
         area = self.cost.square_metre and self.cost.square_metre * np.prod(sides + 2 * tile.halo)
-        own, total = self.costs(core).sum() + area, self.costs(sample).sum() + area
+        own, total = core.costs(self.cost).sum() + area, sample.costs(self.cost).sum() + area
         if total <= self.room:
             yield tile
             return
@@ -84,22 +69,18 @@ class _Cutter:
         elif own < self.room:
             yield self.thinned(tile, sample, gaps, self.room - area)
         else:
-            raise InputError(
+            raise LimitError(
                 f"a tile that cannot be cut further holds about {core.weights.sum():,.0f} points, "
                 "which do not fit in the memory limit; raise --max-memory, or thin the scan"
             )
 
-    def costs(self, sample: _Sample, shares: Floats | float = 1.0) -> Floats:
-        cubes = np.minimum(1.0 / sample.crowds, shares)
-        return np.asarray(sample.weights * (self.cost.point * shares + self.cost.cube * cubes))
-
-    def even_cut(self, core: _Sample, parts: int, tile: Tile) -> tuple[int, float] | None:
+    def even_cut(self, core: Sample, parts: int, tile: Tile) -> tuple[int, float] | None:
         """Across the longest axis, with about a whole number of the parts on each side."""
         spreads = np.ptp(np.quantile(core.xyz, [0.01, 0.99], axis=0), axis=0) * (1, 1, 0.5)
         share = parts // 2 / parts
         for axis in map(int, np.argsort(-spreads[: 3 if self.lattice.in_3d else 2])):
             order = np.argsort(core.xyz[:, axis])
-            places, running = core.xyz[order, axis], np.cumsum(self.costs(core)[order])
+            places, running = core.xyz[order, axis], np.cumsum(core.costs(self.cost)[order])
             window = np.interp([share - LEEWAY, share + LEEWAY], running / running[-1], places)
             middle = window.mean()
             for wanted in (window, (middle - self.lattice.step, middle + self.lattice.step)):
@@ -121,11 +102,11 @@ class _Cutter:
         at = float(corner + (int(last) >> shift << shift) * step)
         return (axis, at) if tile.low[axis] + step / 2 < at < tile.high[axis] - step / 2 else None
 
-    def thinned(self, tile: Tile, sample: _Sample, gaps: Singles, room: float) -> Tile:
+    def thinned(self, tile: Tile, sample: Sample, gaps: Singles, room: float) -> Tile:
         fits, too_much = -20.0, 24.0  # powers of two
         for _ in range(12):
             middle = (fits + too_much) / 2
             shares = tile._replace(crowding=2**middle).shares(gaps, sample.crowds)
-            is_small = self.costs(sample, shares).sum() <= room
+            is_small = sample.costs(self.cost, shares).sum() <= room
             fits, too_much = (middle, too_much) if is_small else (fits, middle)
         return tile._replace(crowding=2**fits)

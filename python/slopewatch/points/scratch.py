@@ -3,13 +3,14 @@
 import hashlib
 import os
 import shutil
-from collections.abc import Callable, Iterable, Iterator
+import tempfile
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..model.errors import InputError, SlopewatchError
 
@@ -19,20 +20,21 @@ def digest(value: object) -> str:
 
 
 class Saved:
-    """Arrays on disk, by number."""
+    """An object's arrays and numbers on disk, by the names of its fields."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
-    def __getitem__(self, number: int) -> NDArray[Any]:
-        return np.asarray(np.load(self.folder / f"{number}.npy"))
+    def write(self, result: object) -> None:
+        for name, values in vars(result).items():
+            np.save(self.folder / f"{name}.npy", values)
 
-    def mapped(self, number: int) -> NDArray[Any]:
-        return np.asarray(np.load(self.folder / f"{number}.npy", mmap_mode="r"))
-
-    def write(self, arrays: Iterable[NDArray[Any]]) -> None:
-        for number, array in enumerate(arrays):
-            np.save(self.folder / f"{number}.npy", array)
+    def read(self) -> Any:
+        """Its arrays are mapped: they take memory as they are used, and until they are dropped."""
+        arrays = {path.stem: np.load(path, mmap_mode="r") for path in self.folder.glob("*.npy")}
+        return SimpleNamespace(
+            **{name: np.asarray(v) if v.ndim else v.item() for name, v in arrays.items()}
+        )
 
 
 class Scratch:
@@ -99,3 +101,15 @@ def scratch_for(target: Path, inputs: object) -> Iterator[Scratch]:
     finally:
         if is_spent:
             shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def passing_scratch(folder: Path | None) -> Iterator[Scratch]:
+    """One that no later run takes over. With no `folder`, it is among the temporary files."""
+    folder = folder or Path(tempfile.mkdtemp(prefix="slopewatch-"))
+    for left_over in folder.glob("*"):
+        shutil.rmtree(left_over, ignore_errors=True)
+    try:
+        yield Scratch(folder)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)

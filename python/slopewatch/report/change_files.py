@@ -6,13 +6,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ..change.compare import Change, details_of
 from ..change.event_files import events_csv, events_geojson
 from ..change.profiles import profiles_csv
+from ..change.result import Change, details_of
 from ..change.volumes import histogram
 from ..io.atomic import together, write_bytes, write_text
 from ..io.clouds import write_cloud
-from ..io.rasters import write_raster
+from ..io.cog import write_raster
 from ..io.text import csv_text
 from ..model.source import provenance_of
 from .pages import render_change, render_cloud

@@ -1,5 +1,6 @@
 """A cloud in 3D on a page of its own, drawn by plotly.js."""
 
+import math
 from base64 import b64encode
 from typing import Any
 
@@ -8,12 +9,15 @@ from numpy.typing import NDArray
 
 from .. import _core
 from ..change.distances import Distances
+from ..ground.classified import Classified
+from ..io.joining import concatenated
 from ..model.arrays import Floats, Mask
-from ..model.cloud import LOW_OUTLIER, Cloud, metres_of
-from ..terrain.extent import without_strays
+from ..model.cloud import LOW_OUTLIER, Cloud, metres_of, rows_of, stripped
+from ..points.strays import belonging_with
 from .style import CHANGE_STOPS, NOT_SEEN, colour_limit
 
 MOST_POINTS = 150_000
+SAMPLE_COST = 200  # bytes for each point that they are chosen from
 
 
 def _thinned(xyz: Floats, most: int) -> NDArray[np.intp]:
@@ -45,7 +49,8 @@ def _ramp(dark: str, light: str) -> list[tuple[float, str]]:
     return [(0, dark), (1, light)]
 
 
-def classes_scene(cloud: Cloud) -> dict[str, Any]:
+def classes_scene(classified: Classified) -> dict[str, Any]:
+    cloud = _sample(classified)
     xyz = metres_of(cloud)
     origin, low = (
         np.median(xyz[:: len(xyz) // 1000 + 1], axis=0).round(),
@@ -58,10 +63,11 @@ def classes_scene(cloud: Cloud) -> dict[str, Any]:
         ("low outliers", low, 0.02),
     ):
         if members.any():
-            points = without_strays(xyz[members])
+            points = xyz[members]
+            points = points[belonging_with(points)(points)]
             points = points[_thinned(points, int(share * MOST_POINTS))]
             if name == "ground":
-                normals = _core.Index(points).planes(points, 10)[:, 3:6]
+                normals = _core.Index(points).planes(points, 10).normal
                 facing = normals.mean(axis=0)
                 marker: dict[str, Any] = {
                     "color": _packed(np.abs(normals @ (-0.5, -0.5, 0.7))),
@@ -76,6 +82,13 @@ def classes_scene(cloud: Cloud) -> dict[str, Any]:
                 marker = {"color": "#cc79a7", "size": 3}
             traces.append(_trace(name, points, origin, **marker))
     return _scene(traces, origin, facing)
+
+
+def _sample(classified: Classified) -> Cloud:
+    """As many of the points as there is room for."""
+    stream = classified.stream().mapped(stripped)
+    step = math.ceil(stream.count / classified.scan.work.most(SAMPLE_COST)) or 1
+    return concatenated([rows_of(p, np.arange(0, len(p), step)) for p in stream.pieces()])
 
 
 def change_scene(distances: Distances) -> dict[str, Any]:

@@ -14,11 +14,11 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import LogLocator, NullLocator
 
 from .. import _core
-from ..change.compare import Change, details_of
 from ..change.distances import Distances
 from ..change.event import Event
 from ..change.heights import HeightChange
 from ..change.profiles import EPOCHS, Profile
+from ..change.result import Change, details_of
 from ..change.volumes import histogram
 from ..model.source import provenance_of
 from ..runtime.progress import stage
@@ -82,10 +82,10 @@ def map_pixels(change: HeightChange, most: int = 1600) -> tuple[Pixels, float]:
     limit = colour_limit(significant[clear if clear.any() else np.abs(significant) > 0])
     pixels = CHANGE_COLOURS(0.5 + significant / (2 * limit), bytes=True)
     # Openness is the base map: unlike shading, it shows a scarp whichever way that faces.
-    positive, negative, _ = _core.horizons(
+    openness = _core.horizons(
         (before - np.nanmean(before)).astype(np.float32), change.grids.layout.cell * stride, 10
     )
-    ridges = np.nan_to_num(positive - negative)
+    ridges = np.nan_to_num(openness.positive - openness.negative)
     darken(
         pixels, 0.87 + 0.13 * np.clip(ridges / max(np.quantile(np.abs(ridges), 0.97), 2), -1.5, 1)
     )
@@ -217,13 +217,13 @@ def profile_figure(profiles: list[Profile], surfaces: tuple[str, str] = EPOCHS) 
     shown = profiles[:MOST_PROFILES]
     figure, panels = new_figure(10, 5 * len(shown), (2 * len(shown), 1))
     for profile, upper, lower in zip(shown, panels[::2], panels[1::2], strict=True):
-        along, _, _, first, second, difference, level = profile.table.T
+        along, second, level = profile.along, profile.second, profile.level
         upper.plot(along, second, color="#0072b2", label=surfaces[1])
         if profile.marks is None:
-            upper.plot(along, first, color="#e69f00", linestyle="--", label=surfaces[0])
+            upper.plot(along, profile.first, color="#e69f00", linestyle="--", label=surfaces[0])
             lower.plot(
                 along,
-                difference,
+                profile.difference,
                 color="black",
                 linewidth=1,
                 label=f"{surfaces[1]} minus {surfaces[0]}",

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.image import imsave
 
-from ..change.compare import Change, details_of
+from ..change.result import Change, details_of
 from ..model.frames import into_frame
 from .cloud_view import change_scene
 from .pictures import map_pixels, once_for_each, pictures_of

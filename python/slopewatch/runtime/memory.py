@@ -2,8 +2,7 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from contextvars import ContextVar
+from contextlib import suppress
 from pathlib import Path
 
 MB = 1_000_000
@@ -13,8 +12,6 @@ FAIR_SHARE = 0.8
 RESERVED_SPACE = 400 * MB
 CGROUPS = Path("/sys/fs/cgroup")
 TRIM_THRESHOLD, MMAP_THRESHOLD = -1, -3
-
-_is_watched = ContextVar("is_watched", default=False)
 
 
 def available() -> int:
@@ -48,23 +45,11 @@ def cgroup_rooms(membership: Path, root: Path) -> Iterator[int]:
                 yield limit - used + int(cache)
 
 
-@contextmanager
-def watched() -> Iterator[None]:
-    """For a caller that has a leaner way to fall back on."""
-    entered = _is_watched.set(True)
-    try:
-        yield
-    finally:
-        _is_watched.reset(entered)
+def is_available(size: float) -> bool:
+    """Whether so many more bytes can be taken. The system would kill, not refuse."""
+    import psutil
 
-
-def expect(size: float) -> None:
-    """If `watched`, fail before taking so many more bytes. The system would kill, not refuse."""
-    if _is_watched.get():
-        import psutil
-
-        if size + psutil.Process().memory_info().rss > available():
-            raise MemoryError
+    return bool(size + psutil.Process().memory_info().rss <= available())
 
 
 def trim_heap() -> None:

@@ -16,6 +16,8 @@ def _unheard(name: str) -> Iterator[Advance]:
 
 
 listener: ContextVar[Listener] = ContextVar("listener", default=_unheard)
+# Where the work on a piece tells how far it has come, if that piece is the whole stage.
+piece_progress: ContextVar[Advance] = ContextVar("piece_progress", default=lambda share: None)
 
 
 @contextmanager

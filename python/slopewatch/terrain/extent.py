@@ -1,19 +1,31 @@
 """Chooses a grid for a set of points."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from ..model.arrays import Floats, Singles
-from ..model.cloud import bounds_of
+from ..model.arrays import Floats
+from ..model.errors import LimitError
+from ..model.options import TerrainOptions
+from ..points.gathering import Spacings, pooled_median
+from ..points.interface import Points
+from ..points.pieces import Piece
+from ..points.thinning import Cubes, in_cubes, spacings_at
 
 Squares = NDArray[np.int64]
 
 SQUARE_CELLS = 8  # across the squares by which the scanned area is counted
-CELL_SIZES = np.array([0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0])
+CELL_SIZES = np.array([0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0])  # metres
+FINEST_CELL = float(CELL_SIZES[0])
+CELL_NEIGHBOURS = 3  # a cell is about as wide as the distance to so many other points
+WIDEST_MEAN_SPACING = 3  # cells
+GAP_IN_CELLS = 2  # from scanned ground, beyond which a cell is nodata
+
+AnyTerrainOptions = TypeVar("AnyTerrainOptions", bound=TerrainOptions)
 
 
 class Sampling(NamedTuple):
@@ -21,33 +33,61 @@ class Sampling(NamedTuple):
     mean_spacing: float  # over the whole scanned area; wider, where ground is seen in clumps
 
 
-def sampling_of(xyz: Floats) -> Sampling:
-    plan = evenly_in_plan(xyz)
-    return sampling_from(len(plan), float(np.median(third_neighbours(plan))), [squares_of(plan)])
+@dataclass(frozen=True)
+class _Spread(Spacings):
+    squares: Squares  # those that hold any points, on a lattice that all clouds share
 
 
-def sampling_from(count: int, third_neighbour: float, squares: Iterable[Squares]) -> Sampling:
-    """From what the three functions below give, of the whole ground or of its parts."""
-    cell = float(CELL_SIZES[np.argmin(np.abs(np.log(CELL_SIZES / max(third_neighbour, 1e-3))))])
-    wider = [_distinct(part // round(cell / CELL_SIZES[0])) for part in squares]
+def sampling_of(points: Points) -> Sampling:
+    # Thinned in plan, or the ground at the scanner's feet would decide.
+    pieces = in_cubes("Measuring the ground", points, FINEST_CELL, _spread, in_plan=True)
+    reach = max(pooled_median(pieces), FINEST_CELL)
+    cell = float(CELL_SIZES[np.argmin(np.abs(np.log(CELL_SIZES / reach)))])
+    wider = [_distinct(piece.squares // round(cell / FINEST_CELL)) for piece in pieces]
     area = len(_distinct(np.concatenate(wider))) * (SQUARE_CELLS * cell) ** 2
-    return Sampling(cell, min(float(np.sqrt(area / count)), 3 * cell))
+    mean_spacing = math.sqrt(area / sum(piece.count for piece in pieces))
+    return Sampling(cell, min(mean_spacing, WIDEST_MEAN_SPACING * cell))
 
 
-def evenly_in_plan(xyz: Floats) -> Floats:
-    """Thinned, or the ground at the scanner's feet would decide."""
-    plan = xyz * (1, 1, 0)
-    return plan.take(_core.thin(plan, CELL_SIZES[0]), axis=0)
+def settle_options(
+    samplings: list[Sampling], options: AnyTerrainOptions
+) -> tuple[AnyTerrainOptions, float]:
+    """Fill in what was left open from the sparsest cloud, and give its natural cell too."""
+    natural = max((sampling.cell for sampling in samplings), default=0.0)
+    cell = options.resolution or natural
+    widest = max(cell, natural, *(sampling.mean_spacing for sampling in samplings))
+    max_gap = options.max_gap or float(f"{GAP_IN_CELLS * widest:.2g}")
+    return replace(options, resolution=cell, max_gap=max_gap), natural
 
 
-def third_neighbours(plan: Floats) -> Singles:
-    sample = np.ascontiguousarray(plan[:: len(plan) // 5000 + 1])
-    return _core.Index(plan).nearest(sample, 4)[1]
+def fitting_cell(
+    cell: float, extent: Floats, most_cells: float, flag: str | None
+) -> tuple[float, list[str]]:
+    """The cell, or a coarser one and a note if maps of it would not fit in memory.
+
+    A cell that the user chose with a `flag` is refused instead.
+    """
+    sizes = [cell, *(size for size in CELL_SIZES.tolist() if size > cell)]
+    fitting = next((size for size in sizes if np.prod(extent[:2] / size + 1) <= most_cells), None)
+    if fitting == cell:
+        return cell, []
+    if flag or not fitting:
+        raise LimitError(
+            f"a map of {cell:g} m cells does not fit in the memory limit; raise --max-memory, or "
+            f"choose a {flag or '--resolution'} of {fitting or 2 * sizes[-1]:g} or more"
+        )
+    return fitting, [
+        f"To fit in the memory limit, the maps have cells of {fitting:g} m. "
+        f"The ground would support {cell:g} m."
+    ]
 
 
-def squares_of(plan: Floats) -> Squares:
-    """The squares that hold any points, on a lattice that all clouds share."""
-    return _distinct(np.floor(plan[:, :2] / (SQUARE_CELLS * CELL_SIZES[0]) + 1e-6).astype(np.int64))
+def _spread(piece: Piece, cubes: Cubes) -> _Spread:
+    plan = cubes.places(piece)
+    plan = plan.take(cubes.kept(plan), axis=0)
+    spacings = spacings_at(plan, _core.Index(plan), CELL_NEIGHBOURS)
+    squares = np.floor(plan[:, :2] / (SQUARE_CELLS * FINEST_CELL) + 1e-6).astype(np.int64)
+    return _Spread(spacings.values, spacings.count, _distinct(squares))
 
 
 def _distinct(squares: Squares) -> Squares:
@@ -55,19 +95,3 @@ def _distinct(squares: Squares) -> Squares:
     words = np.sort((squares[:, 0] - low[0]) << 32 | (squares[:, 1] - low[1]))
     words = words[np.diff(words, prepend=-1) > 0]  # several times faster than numpy's unique
     return np.asarray(np.column_stack([words >> 32, words & 0xFFFF_FFFF]) + low)
-
-
-def without_strays(xyz: Floats, like: Floats | None = None) -> Floats:
-    """Leave out a few points so far off that the grid would be nearly all empty.
-
-    If they are part of a cloud, `like` is a sample of the whole.
-    """
-    like = xyz if like is None else like
-    low, high = (corner[:2] for corner in bounds_of(xyz))
-    sample = like[:: len(like) // 20_000 + 1, :2]
-    inner_low = np.quantile(sample, 0.001, axis=0, method="higher")
-    inner_high = np.quantile(sample, 0.999, axis=0, method="lower")
-    margin = max(5 * (inner_high - inner_low).max(), 100.0)
-    if (low > inner_low - margin).all() and (high < inner_high + margin).all():
-        return xyz
-    return xyz[((xyz[:, :2] > inner_low - margin) & (xyz[:, :2] < inner_high + margin)).all(axis=1)]

@@ -1,30 +1,35 @@
 """From ground points to a terrain model."""
 
-import math
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from pathlib import Path
+from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .. import _core
-from ..ground.filtering import ground_of
-from ..model.arrays import Floats
-from ..model.cloud import Cloud, bounds_of, metres_of, scanners_in_metres
-from ..model.errors import InputError
-from ..model.frames import into_frame
-from ..model.options import TerrainOptions, options_json
-from ..model.raster import Layout, Raster, measure_on, raster_from_metres
+from ..ground.classified import Classified
+from ..io.cog import bands_of, cog_writer, unit_name
+from ..model.cloud import scanners_in_metres
+from ..model.crs import require_lengths
+from ..model.errors import InputError, LimitError
+from ..model.options import ReadOptions, TerrainOptions, TilingOptions, options_json
+from ..model.raster import Layout, Raster, grid_units_of, measure_on, raster_from_metres
 from ..model.source import name_of, provenance_of, site_of
-from ..runtime.memory import expect
+from ..points.budget import GRIDDING
+from ..points.interface import Workspace
+from ..points.job import Job
+from ..points.scan import Scan, Source
+from ..points.thinning import thinned_to
 from ..runtime.progress import stage
-from .extent import Sampling, sampling_of, without_strays
+from .extent import sampling_of, settle_options
 from .face import principal_frame
+from .gridding import Gridded, grid_points
 
-AnyTerrainOptions = TypeVar("AnyTerrainOptions", bound=TerrainOptions)
-
-GAP_IN_CELLS = 2
-CELL_COST = 80  # bytes, beside what the points take
+FACING_SPACING = 0.2  # metres between the points that a face's frame is fitted to
+# Bytes: for each of those points; for each cell while it is gridded in one piece; for each cell
+# of a band that is written; and for each cell of a model that is returned.
+FACING_COST, CELL_COST, BAND_COST, RETURNED_COST = 300, 80, 80, 32
+MOST_BAND_CELLS = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -35,70 +40,88 @@ class Terrain:
     distance: Raster
 
 
-def make_terrain(points: Cloud | ArrayLike, options: TerrainOptions | None = None) -> Terrain:
-    """Grid a cloud's class 2, filtering the cloud first if it has none. Shadows stay NaN."""
-    ground, options = ground_of(points), options or TerrainOptions()
-    xyz, frame = without_strays(metres_of(ground)), None
-    if options.frame == "face":
-        frame = principal_frame(xyz[_core.thin(xyz, 0.2)], scanners_in_metres(ground))
-        xyz = into_frame(frame, xyz)
-    if not (options.resolution and options.max_gap):
-        options, _ = settle_options([sampling_of(xyz)], options)
-    assert options.resolution is not None
-    layout = Layout.covering(*bounds_of(xyz), options.resolution)
-    expect(CELL_COST * layout.rows * layout.columns)
-    heights, distance = grid_points(xyz, layout, options)
-    if np.isnan(heights).all():
-        raise covers_no_cell(name_of(ground), layout)
-    provenance = provenance_of(ground).after("dtm", options_json(options))
-    model = raster_from_metres(heights, layout, site_of(ground), frame, provenance)
-    return Terrain(model, measure_on(model, distance))
+@dataclass(frozen=True)
+class Surface:
+    """A terrain model whose cells are still in the workspace."""
+
+    work: Workspace
+    gridded: Gridded
+    layout: Layout  # in metres
+    options: TerrainOptions  # with nothing left open
+    like: Raster  # its first cell alone, with no value
+
+    @classmethod
+    def of(cls, classified: Classified, options: TerrainOptions) -> Self:
+        work, like = classified.scan.work, classified.like
+        require_lengths(like.crs, name_of(like))
+        ground, frame = classified.ground(), None
+        if options.frame == "face":
+            even, _ = thinned_to(ground, FACING_SPACING, work.most(FACING_COST))
+            frame = principal_frame(even, scanners_in_metres(like))
+            ground = ground.seen_from(frame)
+        if not (options.resolution and options.max_gap):
+            options, _ = settle_options([sampling_of(ground)], options)
+        assert options.resolution is not None
+        layout = Layout.covering(*ground.bounds, options.resolution)
+        work.expect(CELL_COST * layout.rows * layout.columns)
+        history = provenance_of(like).after("dtm", options_json(options))
+        corner = raster_from_metres(np.full((1, 1), np.nan), layout, site_of(like), frame, history)
+        return cls(work, grid_points(ground, layout, options), layout, options, corner)
+
+    def whole(self) -> Terrain:
+        if self.layout.rows * self.layout.columns > self.work.most(RETURNED_COST):
+            raise LimitError(
+                f"a model of {self.layout.columns:,} by {self.layout.rows:,} cells does not fit in "
+                "the memory limit; choose a coarser resolution, or have slopewatch dtm write it"
+            )
+        heights, distance = self.gridded.rows()
+        self._require_cells(int(np.isfinite(heights).sum()))
+        heights /= grid_units_of(self.like).vertical
+        return Terrain(replace(self.like, values=heights), measure_on(self.like, distance))
+
+    def write(self, heights_path: Path, distance_path: Path) -> int:
+        """Returns how many cells have a height."""
+        shape, seen = (self.layout.rows, self.layout.columns), 0
+        likes = self.like, measure_on(self.like, self.like.values)
+        with ExitStack() as stack, stage(f"Writing {heights_path.name}") as advance:
+            write_heights, write_distance = (
+                stack.enter_context(cog_writer(path, like, shape, unit_name(like)))
+                for path, like in zip((heights_path, distance_path), likes, strict=True)
+            )
+            for first, end in bands_of(*shape, min(self.work.most(BAND_COST), MOST_BAND_CELLS)):
+                heights, distance = self.gridded.rows(first, end)
+                write_heights(
+                    first, (heights / grid_units_of(self.like).vertical).astype(np.float32)
+                )
+                write_distance(first, distance.astype(np.float32))
+                seen += int(np.isfinite(heights).sum())
+                advance(end / self.layout.rows)
+                del heights, distance
+            self._require_cells(seen)
+        return seen
+
+    def _require_cells(self, seen: int) -> None:
+        if not seen:
+            raise InputError(
+                f"the ground of {provenance_of(self.like).name('the cloud')} covers no cell of "
+                f"{self.layout.cell:g} m: its points lie on a line or within one cell"
+            )
 
 
-def covers_no_cell(name: str, layout: Layout) -> InputError:
-    return InputError(
-        f"the ground of {name} covers no cell of {layout.cell:g} m: "
-        "its points lie on a line or within one cell"
-    )
+def make_terrain(
+    points: Source,
+    options: TerrainOptions | None = None,
+    *,
+    reading: ReadOptions | None = None,
+    tiling: TilingOptions | None = None,
+) -> Terrain:
+    """Grid a cloud's class 2, filtering the cloud first if it has none. Shadows stay NaN.
 
+    A file that is given by its path is read with `reading`, within the limit of `tiling`.
+    """
 
-def settle_options(
-    samplings: list[Sampling], options: AnyTerrainOptions
-) -> tuple[AnyTerrainOptions, float]:
-    """Fill in what was left open from the sparsest cloud, and give its natural cell too."""
-    natural = max((sampling.cell for sampling in samplings), default=0.0)
-    cell = options.resolution or natural
-    widest = max(cell, natural, *(sampling.mean_spacing for sampling in samplings))
-    max_gap = options.max_gap or float(f"{GAP_IN_CELLS * widest:.2g}")
-    return replace(options, resolution=cell, max_gap=max_gap), natural
+    def act(work: Workspace) -> Terrain:
+        classified = Classified.of(Scan.open(work, points, reading))
+        return Surface.of(classified, options or TerrainOptions()).whole()
 
-
-def grid_points(xyz: Floats, layout: Layout, options: TerrainOptions) -> tuple[Floats, Floats]:
-    """Heights, and distances to the nearest point. Both are NaN beyond the widest gap."""
-    assert options.max_gap is not None
-    with stage("Gridding the ground") as advance:
-        distance = _core.distance_to_points(xyz, layout, options.max_gap).astype(np.float64)
-        advance(0.4)
-        margin = margin_of(options.max_gap, layout.cell)
-        heights = interpolated(
-            _core.block_median(xyz, layout.widened(margin)), layout, margin, options
-        )
-    return only_seen(heights, distance)
-
-
-def margin_of(max_gap: float, cell: float) -> int:
-    """Cells around a grid whose points support the cells at its edge."""
-    return min(math.ceil(max_gap / cell), 16) + 1
-
-
-def interpolated(medians: Floats, layout: Layout, margin: int, options: TerrainOptions) -> Floats:
-    heights = _core.interpolate(medians, layout.widened(margin), options.interpolation)
-    if options.interpolation == "spline" and options.anti_alias:
-        heights = _core.anti_alias(heights)
-    return heights[margin:-margin, margin:-margin].copy()
-
-
-def only_seen(heights: Floats, distance: Floats) -> tuple[Floats, Floats]:
-    unseen = np.isinf(distance) | np.isnan(heights)
-    heights[unseen] = distance[unseen] = np.nan
-    return heights, distance
+    return Job.on([points], GRIDDING, tiling, reading).run(act)

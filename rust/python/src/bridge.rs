@@ -11,6 +11,18 @@ use pyo3::prelude::*;
 pub type Points<'py> = PyReadonlyArray2<'py, f64>;
 pub type Column<'py, T> = Bound<'py, PyArray1<T>>;
 pub type Table<'py, T> = Bound<'py, PyArray2<T>>;
+/// An object with named fields, which `_core.pyi` describes.
+pub type Named<'py> = Bound<'py, PyAny>;
+
+/// Makes a `Named`. It is a plain namespace, so that it can be sent to a cluster or saved.
+macro_rules! named {
+    ($py:expr, $($field:ident: $value:expr),+ $(,)?) => {{
+        let fields = pyo3::types::PyDict::new($py);
+        $(fields.set_item(stringify!($field), $value)?;)+
+        $py.import("types")?.getattr("SimpleNamespace")?.call((), Some(&fields))
+    }};
+}
+pub(crate) use named;
 
 /// Zero means one for each core.
 static THREADS: AtomicUsize = AtomicUsize::new(0);
@@ -52,6 +64,24 @@ pub fn table<T: numpy::Element>(
 ) -> PyResult<Table<'_, T>> {
     let rows = values.len() / columns.max(1);
     values.into_pyarray(py).reshape([rows, columns])
+}
+
+/// One field of each item.
+pub fn column<'py, I, T: numpy::Element>(
+    py: Python<'py>,
+    items: &[I],
+    field: impl Fn(&I) -> T,
+) -> Column<'py, T> {
+    items.iter().map(field).collect::<Vec<_>>().into_pyarray(py)
+}
+
+/// One field of each item, where that is a vector.
+pub fn vectors<'py, I, T: numpy::Element, const N: usize>(
+    py: Python<'py>,
+    items: &[I],
+    field: impl Fn(&I) -> [T; N],
+) -> PyResult<Table<'py, T>> {
+    table(py, items.iter().map(field).collect::<Vec<_>>().into_flattened(), N)
 }
 
 /// Passes progress to a Python callable. A bar that fails to draw is no reason to stop the work.

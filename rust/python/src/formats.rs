@@ -10,7 +10,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 use slopewatch_formats::{layers, records, scans, table as text};
 
-use crate::bridge::{Column, Points, Table, rows, table, threaded};
+use crate::bridge::{Named, Points, named, rows, table, threaded};
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(parse_table, module)?)?;
@@ -40,7 +40,7 @@ fn parse_table<'py>(
     py: Python<'py>,
     bytes: PyReadonlyArray1<'py, u8>,
     dialect: Dialect,
-) -> PyResult<(Table<'py, f64>, u64)> {
+) -> PyResult<Named<'py>> {
     let Dialect { separator, decimal, wanted, required, most_fields, header } = dialect;
     let (bytes, separator, decimal, header) =
         (bytes.as_slice()?, separator.map(|c| c as u8), decimal as u8, header.into_bytes());
@@ -48,7 +48,7 @@ fn parse_table<'py>(
     let parsed = threaded(py, || text::parse(bytes, &dialect))?;
     let (values, promised) =
         parsed.map_err(|fault| PyValueError::new_err((fault.offset, fault.cause)))?;
-    Ok((table(py, values, dialect.wanted.len())?, promised))
+    named!(py, rows: table(py, values, dialect.wanted.len())?, promised: promised)
 }
 
 #[pyfunction]
@@ -112,8 +112,6 @@ fn class_layer(
     Ok(layers::class_layer(classes.as_slice()?, channels.as_slice()?, is_single.as_slice()?)?)
 }
 
-type Piece<'py> = (Table<'py, f64>, Column<'py, u16>, Column<'py, f32>, Table<'py, u16>);
-
 #[pyclass(frozen)]
 struct E57 {
     #[pyo3(get)]
@@ -150,16 +148,17 @@ struct Pieces(Mutex<Receiver<Result<Option<scans::Piece>, String>>>);
 
 #[pymethods]
 impl Pieces {
-    /// Points, scan numbers, intensities and colours; `None` after the last.
-    fn take<'py>(&self, py: Python<'py>) -> PyResult<Option<Piece<'py>>> {
+    /// `None` after the last.
+    fn take<'py>(&self, py: Python<'py>) -> PyResult<Option<Named<'py>>> {
         let received = py.detach(|| self.0.lock().ok()?.recv().ok());
         let piece = received.unwrap_or(Err("its points cannot be decoded".into()));
         let Some(piece) = piece.map_err(PyValueError::new_err)? else { return Ok(None) };
-        Ok(Some((
-            table(py, piece.points.into_flattened(), 3)?,
-            piece.scans.into_pyarray(py),
-            piece.intensities.into_pyarray(py),
-            table(py, piece.colours.into_flattened(), 3)?,
-        )))
+        named!(py,
+            xyz: table(py, piece.points.into_flattened(), 3)?,
+            scans: piece.scans.into_pyarray(py),
+            intensities: piece.intensities.into_pyarray(py),
+            colours: table(py, piece.colours.into_flattened(), 3)?,
+        )
+        .map(Some)
     }
 }

@@ -2,8 +2,8 @@ use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
 use slopewatch_core::ground::{Label, Whole, adaptive, airborne, hri, kim, ptd};
 
-use crate::bridge::{Column, Points, reporter, rows, threaded};
-use crate::tiles::{Known, whole};
+use crate::bridge::{Column, Named, Points, named, reporter, rows, threaded};
+use crate::pieces::{Known, whole};
 
 type Classes<'py> = Column<'py, u8>;
 
@@ -29,18 +29,17 @@ fn run<T: Send>(
     threaded(py, || filter(points, &whole))
 }
 
-/// The classes, and the noise that the filter measured.
 #[pyfunction]
 fn filter_adaptive<'py>(
     points: Points<'py>,
     known: Option<Known<'py>>,
     scanners: Points<'py>,
     progress: Py<PyAny>,
-) -> PyResult<(Classes<'py>, f32)> {
+) -> PyResult<Named<'py>> {
     let (scanners, progress) = (rows(&scanners)?, reporter(&progress));
     let found =
         run(&points, known, |points, whole| adaptive::filter(points, scanners, whole, &progress))?;
-    Ok((classes(points.py(), found.labels), found.noise))
+    named!(points.py(), classes: classes(points.py(), found.labels), noise: found.noise)
 }
 
 #[pyfunction]

@@ -4,9 +4,10 @@ mod bridge;
 mod change;
 mod formats;
 mod ground;
+mod pieces;
 mod relief;
+mod search;
 mod terrain;
-mod tiles;
 
 use pyo3::prelude::*;
 
@@ -17,6 +18,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     formats::register(module)?;
     ground::register(module)?;
     relief::register(module)?;
+    search::register(module)?;
     terrain::register(module)?;
-    tiles::register(module)
+    pieces::register(module)
 }

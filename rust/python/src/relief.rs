@@ -3,7 +3,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use slopewatch_core::terrain::relief::Heights;
 
-use crate::bridge::{Table, table, threaded};
+use crate::bridge::{Named, Table, named, table, threaded};
 
 type Grid<'py> = PyReadonlyArray2<'py, f32>;
 
@@ -45,18 +45,18 @@ fn shading<'py>(
     table(py, threaded(py, || heights.shading(azimuth, altitude))?, heights.columns)
 }
 
-/// Positive openness, negative openness and the sky-view factor.
 #[pyfunction]
 fn horizons<'py>(
     py: Python<'py>,
     grid: Grid<'py>,
     cell: f32,
     reach: usize,
-) -> PyResult<Vec<Table<'py, f32>>> {
+) -> PyResult<Named<'py>> {
     let heights = heights(&grid, cell)?;
     let found = threaded(py, || heights.horizons(reach))?;
-    [found.positive, found.negative, found.sky_view]
-        .into_iter()
-        .map(|values| table(py, values, heights.columns))
-        .collect()
+    named!(py,
+        positive: table(py, found.positive, heights.columns)?,
+        negative: table(py, found.negative, heights.columns)?,
+        sky_view: table(py, found.sky_view, heights.columns)?,
+    )
 }

@@ -5,6 +5,7 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,20 +16,29 @@ import shapely
 from contourpy import contour_generator
 from numpy.typing import NDArray
 
-from ...io.atomic import draft_of, together, write_bytes
-from ...io.bands import Bands, banded_cog, open_bands
+from ...ground.classified import Classified
+from ...io.atomic import draft_of, together, write_bytes, write_text
+from ...io.bands import Bands, open_bands
+from ...io.cog import cog_writer
+from ...io.rasters import is_raster
 from ...model.arrays import Floats
 from ...model.crs import horizontal_part
 from ...model.errors import InputError
-from ...model.options import ReadOptions, ReliefOptions, options_json
+from ...model.options import ReadOptions, ReliefOptions, TerrainOptions, options_json
 from ...model.raster import Raster, measure_on
 from ...model.source import name_of, provenance_of, with_provenance
+from ...points.interface import Workspace
+from ...points.scan import Scan
 from ...runtime.progress import stage
+from ...terrain.model import Surface
+from ..cloud_view import classes_scene
+from ..pages import render_cloud
 from ..style import png
 from .sheets import Previews
 from .views import VIEWS, Band, Stretch, reach_in_cells
 
-BAND_CELLS = 2_000_000
+CELL_COST = 200  # bytes, for each cell of a band
+TILE_ROWS = 256  # of a GeoTIFF; bands that end with its tiles are written faster
 PREVIEW_PIXELS = 1600
 MOST_CONTOURS = 2000
 
@@ -43,10 +53,32 @@ def write_relief(
 
     A GeoTIFF given by its path is read in windows, and need not fit in memory.
     """
-    options, folder = options or ReliefOptions(), Path(folder)
+    with open_bands(terrain, reading or ReadOptions()) as source:
+        return _write_views(source, Path(folder), options or ReliefOptions())
+
+
+def relief_in(
+    work: Workspace, terrain: Path, folder: Path, options: ReliefOptions, reading: ReadOptions
+) -> list[Path]:
+    """Of a terrain model; or of a cloud, which also gets a page in 3D."""
+    most_cells = min(Bands.most_cells, work.most(CELL_COST))
+    if is_raster(terrain):
+        with open_bands(terrain, reading) as source:
+            return _write_views(replace(source, most_cells=most_cells), folder, options)
+    classified = Classified.of(Scan.open(work, terrain, reading))
+    surface = Surface.of(classified, TerrainOptions())
+    with together():
+        page = render_cloud(name_of(classified.like), classes_scene(classified))
+        write_text(folder / "cloud.html", page)
+        del classified, page
+        layout, read = surface.layout, lambda first, end: surface.gridded.rows(first, end)[0]
+        source = Bands(surface.like, layout.rows, layout.columns, read, most_cells)
+        return _write_views(source, folder, options)
+
+
+def _write_views(source: Bands, folder: Path, options: ReliefOptions) -> list[Path]:
     names = _chosen(options.views)
-    with together() as batch, ExitStack() as files:
-        source = files.enter_context(open_bands(terrain, reading or ReadOptions()))
+    with together() as batch:
         stretch = _stretch(source, options)
         history = provenance_of(source.like).after(
             "relief", options_json(options) | {"contour_interval": stretch.interval}
@@ -55,7 +87,7 @@ def write_relief(
         with ExitStack() as writers, stage("Drawing the relief") as advance:
             sinks = {
                 name: writers.enter_context(
-                    banded_cog(folder / f"{name}.tif", like, (source.rows, source.columns))
+                    cog_writer(folder / f"{name}.tif", like, (source.rows, source.columns))
                 )
                 for name in names
             }
@@ -111,10 +143,8 @@ def _bands(
     source: Bands, options: ReliefOptions, step: int = 1
 ) -> Iterator[tuple[int, slice, Band]]:
     """Each band's first row in the model, its own rows, and the band with a halo."""
-    halo, height = (
-        reach_in_cells(options, source.cell),
-        max(BAND_CELLS // source.columns // 256, 1) * 256,
-    )
+    halo, height = reach_in_cells(options, source.cell), int(source.most_cells // source.columns)
+    height = height // TILE_ROWS * TILE_ROWS or max(height, halo)
     for start in range(0, source.rows, height * step):
         first, end = max(start - halo, 0), min(start + height, source.rows)
         heights = source.read(first, min(end + halo, source.rows))
@@ -122,7 +152,7 @@ def _bands(
 
 
 def _stretch(source: Bands, options: ReliefOptions) -> Stretch:
-    for step in (source.rows * source.columns // (4 * BAND_CELLS) + 1, 1):
+    for step in (source.rows * source.columns // int(4 * source.most_cells) + 1, 1):
         sample = [band for _, _, band in _bands(source, options, step) if band.seen.any()][:6]
         if sample:
             stretch = Stretch.of(sample, options)

@@ -43,13 +43,13 @@ class Band:
         return _core.slope(self.singles, self.cell)
 
     @cached_property
-    def horizons(self) -> list[Singles]:
+    def horizons(self) -> "_core.Horizons":
         return _core.horizons(self.singles, self.cell, reach_in_cells(self.options, self.cell))
 
     @cached_property
     def ridges(self) -> Singles:
         """Chiba's ridge and valley index: positive on what stands out, negative in hollows."""
-        return (self.horizons[0] - self.horizons[1]) / 2
+        return (self.horizons.positive - self.horizons.negative) / 2
 
 
 def reach_in_cells(options: ReliefOptions, cell: float) -> int:
@@ -144,8 +144,12 @@ class View(NamedTuple):
 VIEWS = {
     "shading": View("Shaded relief", lambda band, _: band.shading()),
     "composite": View("Lit from west (red), north-west (green), north (blue)", _composite),
-    "positive-openness": View("Positive openness", lambda band, _: band.horizons[0], "degrees"),
-    "negative-openness": View("Negative openness", lambda band, _: band.horizons[1], "degrees"),
+    "positive-openness": View(
+        "Positive openness", lambda band, _: band.horizons.positive, "degrees"
+    ),
+    "negative-openness": View(
+        "Negative openness", lambda band, _: band.horizons.negative, "degrees"
+    ),
     "red-relief": View("Red relief", _red_relief),
     "anaglyph-openness": View(
         "Anaglyph of openness", lambda b, s: _anaglyph(b, s, brightness(b.ridges, s.ridges))
@@ -158,6 +162,6 @@ VIEWS = {
         "degrees",
         "viridis_r",
     ),
-    "sky-view": View("Sky-view factor", lambda band, _: band.horizons[2], "share of the sky"),
+    "sky-view": View("Sky-view factor", lambda band, _: band.horizons.sky_view, "share of the sky"),
     "contours": View("Contours", _contours, "metres"),
 }

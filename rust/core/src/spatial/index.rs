@@ -61,15 +61,25 @@ impl Index {
     }
 }
 
+/// Cubes from the origin to the corner of `thin`'s lattice. The fraction keeps its faces off the
+/// lattice that rounded coordinates lie on.
+const CUBES_TO_CORNER: f64 = 0.4871 + 1e6;
+/// Cubes along an axis that a Z-order key holds. Points beyond share the last.
+const MOST_CUBES: f64 = 2e6;
+/// Steps to a square metre in which distances are compared, so that rounding breaks no tie.
+const TIE_STEPS: f64 = 1e8;
+
+/// A corner of the cubes in which `thin` keeps one point.
+pub fn thinning_corner(origin: Origin, spacing: f64) -> DVec3 {
+    origin.0 - CUBES_TO_CORNER * spacing
+}
+
 /// The index of the point nearest the middle of those in each cube of edge `spacing`, in Z order.
-pub fn thin(points: &[[f64; 3]], spacing: f64) -> Vec<u32> {
-    // Off the lattice that rounded coordinates lie on.
-    const OFFSET: f64 = 0.4871;
-    let origin = Origin::of(points).0;
+pub fn thin(points: &[[f64; 3]], spacing: f64, Origin(origin): Origin) -> Vec<u32> {
     let local = |index: u32| DVec3::from(points[index as usize]) - origin;
     let cube = |point: &[f64; 3]| {
-        ((DVec3::from(*point) - origin) / spacing + (OFFSET + 1e6))
-            .min(DVec3::splat(2e6))
+        ((DVec3::from(*point) - origin) / spacing + CUBES_TO_CORNER)
+            .min(DVec3::splat(MOST_CUBES))
             .as_uvec3()
     };
     let first = points.par_iter().map(cube).reduce(|| UVec3::MAX, UVec3::min);
@@ -79,7 +89,7 @@ pub fn thin(points: &[[f64; 3]], spacing: f64) -> Vec<u32> {
         let start = (cube.as_ptr().addr() - keys.as_ptr().addr()) / size_of::<u64>();
         let members = order[start..start + cube.len()].iter().copied();
         let middle = members.clone().map(local).sum::<DVec3>() / cube.len() as f64;
-        members.min_by_key(|&index| (local(index).distance_squared(middle) * 1e8) as u64)
+        members.min_by_key(|&index| (local(index).distance_squared(middle) * TIE_STEPS) as u64)
     };
     keys.par_chunk_by(|a, b| a == b).filter_map(representative).collect()
 }

@@ -10,55 +10,72 @@ use slopewatch_core::spatial::grid::Grid;
 use slopewatch_core::spatial::index;
 use slopewatch_core::spatial::origin::Origin;
 
-use crate::bridge::{Column, Points, Table, rows, table, threaded};
+use crate::bridge::{Column, Named, Points, column, named, rows, threaded, vectors};
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(z_order, module)?)?;
     module.add_function(wrap_pyfunction!(gaps_to_box, module)?)?;
     module.add_function(wrap_pyfunction!(origin_stride, module)?)?;
     module.add_function(wrap_pyfunction!(origin_amid, module)?)?;
+    module.add_function(wrap_pyfunction!(filtering_corner, module)?)?;
     module.add_function(wrap_pyfunction!(grain_probes, module)?)?;
     module.add_function(wrap_pyfunction!(grain_of, module)?)?;
     module.add_function(wrap_pyfunction!(plan_spacings, module)?)?;
     module.add_function(wrap_pyfunction!(landmarks, module)?)
 }
 
-/// Any object with the attributes of `slopewatch.ground.filtering.Whole`.
+/// Any object with the attributes of `slopewatch.ground.methods.Whole`.
 #[derive(FromPyObject)]
 pub struct Known<'py> {
     origin: [f64; 3],
-    grain: Option<(u32, f32)>,
+    grain: Option<KnownGrain>,
     spacing: Option<f32>,
-    landmarks: Option<PyReadonlyArray2<'py, f32>>,
+    landmarks: Option<Landmarks<'py>>,
+}
+
+#[derive(FromPyObject)]
+struct KnownGrain {
+    level: u32,
+    noise: f32,
+}
+
+#[derive(FromPyObject)]
+struct Landmarks<'py> {
+    place: PyReadonlyArray2<'py, f32>,
+    outward: PyReadonlyArray2<'py, f32>,
+    radius: PyReadonlyArray1<'py, f32>,
+}
+
+impl Landmarks<'_> {
+    fn listed(&self) -> PyResult<Vec<Landmark>> {
+        let [places, outwards] = [self.place.as_slice()?, self.outward.as_slice()?]
+            .map(|values| values.as_chunks::<3>().0.iter());
+        let landmark = |((&place, &outward), &radius): ((&[f32; 3], &[f32; 3]), &f32)| Landmark {
+            place: place.into(),
+            outward: outward.into(),
+            radius,
+        };
+        Ok(places.zip(outwards).zip(self.radius.as_slice()?).map(landmark).collect())
+    }
 }
 
 pub fn whole(points: &[[f64; 3]], known: Option<Known<'_>>) -> PyResult<Whole> {
     let Some(known) = known else { return Ok(Whole::of(points)) };
-    let landmark = |&[x, y, z, a, b, c, radius]: &[f32; 7]| Landmark {
-        place: [x, y, z].into(),
-        outward: [a, b, c].into(),
-        radius,
-    };
-    let values = known.landmarks.as_ref().map(|marks| marks.as_slice()).transpose()?;
     Ok(Whole {
         origin: Origin(known.origin.into()),
-        grain: known.grain.map(|(level, noise)| Grain { level, noise }),
+        grain: known.grain.map(|KnownGrain { level, noise }| Grain { level, noise }),
         spacing: known.spacing,
-        landmarks: values.map(|values| values.as_chunks().0.iter().map(landmark).collect()),
+        landmarks: known.landmarks.as_ref().map(Landmarks::listed).transpose()?,
     })
 }
 
-/// The points' indices along a Z curve, and how many points share each one's cube.
 #[pyfunction]
-fn z_order<'py>(
-    py: Python<'py>,
-    points: Points<'py>,
-) -> PyResult<(Column<'py, u32>, Column<'py, u16>)> {
+fn z_order<'py>(py: Python<'py>, points: Points<'py>) -> PyResult<Named<'py>> {
     let points = rows(&points)?;
     let grid = threaded(py, || Grid::new(points, Origin::of(points)))?;
     let crowds: Vec<u16> =
         grid.crowds().map(|crowd| crowd.try_into().unwrap_or(u16::MAX)).collect();
-    Ok((grid.order.into_pyarray(py), crowds.into_pyarray(py)))
+    named!(py, order: grid.order.into_pyarray(py), crowds: crowds.into_pyarray(py))
 }
 
 #[pyfunction]
@@ -76,20 +93,23 @@ fn origin_stride(count: usize) -> usize {
     Origin::stride(count)
 }
 
-/// The origin, and a corner of the filter's cubes.
 #[pyfunction]
-fn origin_amid(sample: Points<'_>) -> PyResult<[[f64; 3]; 2]> {
-    let origin = Origin::amid(rows(&sample)?.iter());
-    Ok([origin.0, Grid::corner(origin)].map(Into::into))
+fn origin_amid(sample: Points<'_>) -> PyResult<[f64; 3]> {
+    Ok(Origin::amid(rows(&sample)?.iter()).0.into())
 }
 
-/// Levels, lots and thicknesses, which are NaN where there is none.
+/// A corner of the filter's cubes.
+#[pyfunction]
+fn filtering_corner(origin: [f64; 3]) -> [f64; 3] {
+    Grid::corner(Origin(origin.into())).into()
+}
+
 #[pyfunction]
 fn grain_probes<'py>(
     py: Python<'py>,
     points: Points<'py>,
     origin: [f64; 3],
-) -> PyResult<(Column<'py, u32>, Column<'py, u64>, Column<'py, f32>)> {
+) -> PyResult<Named<'py>> {
     let points = rows(&points)?;
     let (levels, lots, thicknesses): (Vec<_>, Vec<_>, Vec<_>) = threaded(py, || {
         let grid = Grid::new(points, Origin(origin.into()));
@@ -98,21 +118,26 @@ fn grain_probes<'py>(
             .flat_map(|level| grain::probes(&grid, level).into_iter().map(move |p| row(level, p)))
             .collect()
     })?;
-    Ok((levels.into_pyarray(py), lots.into_pyarray(py), thicknesses.into_pyarray(py)))
+    named!(py,
+        levels: levels.into_pyarray(py),
+        lots: lots.into_pyarray(py),
+        thicknesses: thicknesses.into_pyarray(py),
+    )
 }
 
 #[pyfunction]
-fn grain_of(
+fn grain_of<'py>(
+    py: Python<'py>,
     levels: PyReadonlyArray1<'_, u32>,
     lots: PyReadonlyArray1<'_, u64>,
     thicknesses: PyReadonlyArray1<'_, f32>,
-) -> PyResult<(u32, f32)> {
+) -> PyResult<Named<'py>> {
     let all = levels.as_slice()?.iter().zip(lots.as_slice()?).zip(thicknesses.as_slice()?);
     let Grain { level, noise } = Grain::from_probes(|wanted| {
         let probes = all.clone().filter(|&((&level, _), _)| level == wanted);
         probes.map(|((_, &lot), &t)| Probe { lot, thickness: t.is_finite().then_some(t) }).collect()
     });
-    Ok((level, noise))
+    named!(py, level: level, noise: noise)
 }
 
 #[pyfunction]
@@ -121,18 +146,18 @@ fn plan_spacings<'py>(py: Python<'py>, points: Points<'py>) -> PyResult<Column<'
     Ok(threaded(py, || Plan::new(points, Origin::of(points)).spacings())?.into_pyarray(py))
 }
 
-/// Each row holds a place about the origin, an outward normal and a radius.
 #[pyfunction]
 fn landmarks<'py>(
     py: Python<'py>,
     sample: Points<'py>,
     scanners: Points<'py>,
     origin: [f64; 3],
-) -> PyResult<Table<'py, f32>> {
+) -> PyResult<Named<'py>> {
     let (sample, scanners) = (rows(&sample)?, rows(&scanners)?);
     let found = threaded(py, || guide::landmarks(sample, scanners, Origin(origin.into())))?;
-    let row = |&Landmark { place, outward, radius }: &Landmark| {
-        [place.x, place.y, place.z, outward.x, outward.y, outward.z, radius]
-    };
-    table(py, found.iter().flat_map(row).collect(), 7)
+    named!(py,
+        place: vectors(py, &found, |mark| mark.place.to_array())?,
+        outward: vectors(py, &found, |mark| mark.outward.to_array())?,
+        radius: column(py, &found, |mark| mark.radius),
+    )
 }

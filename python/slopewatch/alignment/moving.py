@@ -1,0 +1,63 @@
+"""Moves a whole scan onto another."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..io.areas import read_areas
+from ..io.stream import Stream
+from ..model.arrays import Floats
+from ..model.cloud import Cloud, bounds_of
+from ..model.frames import transform
+from ..model.options import AlignOptions, options_json
+from ..model.provenance import Provenance
+from ..model.source import altered, provenance_of, units_of, with_source
+from ..points.held import IN_MEMORY
+from ..points.scan import Scan
+from .fitting import fit_motion
+from .result import Fit, fit_json, in_file_units
+from .survey import Survey, prepare
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """The moved cloud with all its points, and the `fit` that moved it.
+
+    `summary` is that fit as the `alignment` object of a comparison's summary.
+    """
+
+    cloud: Cloud
+    summary: dict[str, Any]
+    fit: Fit = field(default_factory=Fit)
+
+
+def align(reference: Cloud, moving: Cloud, options: AlignOptions | None = None) -> Alignment:
+    """Move a cloud rigidly onto a reference, by the ground that has not changed between them."""
+    fixed = prepare(IN_MEMORY, Scan.open(IN_MEMORY, reference))
+    stream, fit = aligned_to(fixed, Scan.open(IN_MEMORY, moving), options or AlignOptions())
+    return Alignment(stream.like, fit_json(fit), fit)
+
+
+def aligned_to(fixed: Survey, moving: Scan, options: AlignOptions) -> tuple[Stream, Fit]:
+    loose, like = prepare(moving.work, moving, fixed), moving.like
+    found = fit_motion(fixed, loose, read_areas(options.stable, fixed) if options.stable else [])
+    fit, site, link = in_file_units(found, fixed, loose), fixed.site, loose.link
+    history = Provenance(provenance_of(like).inputs) | fixed.provenance | provenance_of(like)
+    history = history.after("align", options_json(options) | fit_json(fit))
+
+    def placed(xyz: Floats) -> Floats:
+        return site.units.from_metres(transform(found.matrix, link.to_site(xyz)))
+
+    def moved(piece: Cloud) -> Cloud:
+        scanners = None if piece.scanners is None else placed(piece.scanners)
+        piece = altered(piece, xyz=placed(piece.xyz), crs=site.crs or like.crs, scanners=scanners)
+        return with_source(piece, history, site.units)
+
+    stream = moving.stream.mapped(moved)
+    if stream.is_whole:
+        return stream, fit
+    corners = [
+        bounds_of(placed(units_of(like).from_metres(run.xyz))) for _, run in moving.points.runs()
+    ]
+    return replace(stream, extent=bounds_of(np.concatenate(corners))), fit

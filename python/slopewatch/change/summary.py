@@ -1,0 +1,98 @@
+"""A comparison's figures as `summary.json` holds them. Keys are only ever added."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from pyproj import CRS
+
+from ..alignment.result import fit_json
+from ..model.provenance import Provenance
+from .event import Event
+from .heights import HeightChange
+from .result import Details, Findings
+from .volumes import Statistics, Volume, Zone
+
+FORMAT = 1
+
+
+def summary_of(
+    findings: Findings, details: Details, provenance: Provenance, crs: CRS | None
+) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        **provenance.as_json(),
+        "epochs": list(findings.epochs),
+        "crs": crs.to_string() if crs else None,
+        "notes": list(findings.notes),
+        "alignment": fit_json(findings.alignment),
+        **_map(details.heights),
+        **_figures(findings),
+        "by_slope": [
+            {"slope_deg": list(limits), **_statistics(statistics)}
+            for limits, statistics in findings.by_slope.items()
+        ],
+        "zones": [{"name": zone.name, **_figures(zone)} for zone in findings.zones],
+        "m3c2": details.distances.summary() if details.distances else None,
+        "events": [_event(number, event) for number, event in enumerate(findings.events, 1)],
+    }
+
+
+def _map(heights: HeightChange) -> dict[str, Any]:
+    layout, seen = heights.grids.layout, np.isfinite(heights.difference)
+    judged = heights.level[np.isfinite(heights.level)]
+    return {
+        "grid": {
+            "frame": heights.grids.options.frame,
+            "resolution_m": layout.cell,
+            "columns": layout.columns,
+            "rows": layout.rows,
+            "measured_area_m2": round(float(seen.sum()) * layout.cell**2, 3),
+        },
+        "lod": {
+            "model": heights.model,
+            "median_m": round(float(np.median(judged)), 5) if len(judged) else None,
+            "stable_cells": int(heights.stable.sum()),
+            "unreliable_cells": int((seen & np.isnan(heights.level)).sum()),
+        },
+    }
+
+
+def _figures(part: Findings | Zone) -> dict[str, Any]:
+    return {
+        "volume": _volume(part.volume),
+        "raw_volume": _volume(part.raw_volume),
+        "statistics": _statistics(part.statistics),
+    }
+
+
+def _volume(volume: Volume) -> dict[str, float]:
+    return {
+        f"{name}_{'m2' if name.endswith('area') else 'm3'}": round(value, 4)
+        for name, value in asdict(volume).items()
+    }
+
+
+def _statistics(statistics: Statistics) -> dict[str, Any]:
+    lengths = "mean", "std", "rmsd"
+    return {
+        f"{name}_m" if name in lengths else name: value and round(value, 5)
+        for name, value in asdict(statistics).items()
+    }
+
+
+def _event(number: int, event: Event) -> dict[str, Any]:
+    return {
+        "id": number,
+        "kind": event.kind,
+        "centre": event.centre.round(3).tolist(),
+        "volume_m3": round(event.volume, 4),
+        "volume_error_m3": round(event.volume_error, 4),
+        "area_m2": round(event.area, 3),
+        "depth_m": round(event.depth, 3),
+        "mean_depth_m": round(event.mean_depth, 3),
+        "in_shadow": event.in_shadow,
+        "hidden_share": round(event.hidden_share, 3),
+        "normal": event.normal.round(4).tolist(),
+        "outline": event.outline.round(3).tolist(),
+    }

@@ -1,0 +1,33 @@
+"""Thins a scan, to see what a cheaper survey would show."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+from ..io.stream import Stream
+from ..model.cloud import Cloud
+from ..model.crs import require_lengths
+from ..model.errors import InputError
+from ..model.source import name_of, provenance_of, with_provenance
+from ..points.gathering import Labels
+from ..points.held import IN_MEMORY
+from ..points.scan import Scan
+from ..points.thinning import in_cubes, kept_marks
+from .survey_kind import survey_kind
+
+
+def thin_cloud(cloud: Cloud, spacing: float) -> Cloud:
+    """Keep one point to each square of `spacing` metres in an airborne survey, and to each cube in
+    a terrestrial one. Cubes would favour the ground under trees, which fewer pulses do not."""
+    return thin_scan(Scan.open(IN_MEMORY, cloud), spacing).like
+
+
+def thin_scan(scan: Scan, spacing: float) -> Stream:
+    if not 0 < spacing < math.inf:
+        raise InputError(f"spacing is {spacing}, but must be a positive number of metres")
+    require_lengths(scan.like.crs, name_of(scan.like))
+    in_plan = survey_kind(scan).is_airborne
+    kept = Labels(in_cubes("Thinning", scan.points, spacing, kept_marks, in_plan))
+    history = scan.work.recorded(provenance_of(scan.like).after("thin", {"spacing": spacing}))
+    stream = scan.stream.with_values(kept.between, lambda piece, is_kept: piece.select(is_kept > 0))
+    return replace(stream, count=kept.count(1)).mapped(partial(with_provenance, provenance=history))

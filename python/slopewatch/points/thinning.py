@@ -1,0 +1,102 @@
+"""Keeps one point to each cube. Pieces share the whole cloud's cubes, and so keep its points."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _core
+from ..model.arrays import Floats
+from .gathering import Marks, Spacings
+from .interface import Points, Result
+from .pieces import Cost, Lattice, Piece
+
+FINEST_SPACING = 0.1  # metres
+THINNING = Cost(140, 60)
+# Spacings are measured at about so many points of a piece.
+SPACING_SAMPLES = 5000
+# When there is no room for the points that a spacing keeps, it widens by at least this factor.
+LEAST_WIDENING = 1.1
+
+
+class Cubes(NamedTuple):
+    """Squares, if `in_plan`."""
+
+    spacing: float
+    origin: tuple[float, ...]
+    in_plan: bool = False
+
+    def places(self, piece: Piece) -> Floats:
+        return piece.xyz * (1, 1, 0) if self.in_plan else piece.xyz
+
+    def kept(self, places: Floats) -> NDArray[np.uint32]:
+        origin = (*self.origin[:2], 0.0) if self.in_plan else self.origin
+        return _core.thin(places, self.spacing, origin)
+
+
+@dataclass(frozen=True)
+class Kept:
+    xyz: Floats
+
+
+def thinned(xyz: Floats, spacing: float) -> Floats:
+    """Of points that are at hand."""
+    return xyz.take(_core.thin(xyz, spacing), axis=0)
+
+
+def in_cubes(
+    title: str,
+    points: Points,
+    spacing: float,
+    function: Callable[[Piece, Cubes], Result],
+    in_plan: bool = False,
+) -> Sequence[Result]:
+    """A function's results for pieces that cut no cube, and are in the cloud's order."""
+    cubes = Cubes(spacing, points.origin, in_plan)
+    lattice = Lattice(_core.thinning_corner(cubes.origin, spacing), spacing, not in_plan)
+    tiles = points.work.cut([points], THINNING, lattice)
+    return points.work.each(
+        title, (points, cubes), tiles, function, lambda t: (points.read(t).in_order(), cubes)
+    )
+
+
+def thinned_to(
+    points: Points, spacing: float, most: float, pieces: Sequence[Kept] | None = None
+) -> tuple[Floats, float]:
+    """The points that stay, along a Z curve, and the spacing: wider if `most` would be exceeded.
+
+    `pieces` are those of this spacing, if they are known.
+    """
+    while True:
+        pieces = pieces or in_cubes("Thinning the ground", points, spacing, kept_points)
+        if (count := sum(len(piece.xyz) for piece in pieces)) <= most:
+            break
+        spacing = round_spacing(spacing * max(math.sqrt(count / most), LEAST_WIDENING))
+        pieces = None
+    if len(pieces) == 1:
+        return np.require(pieces[0].xyz, requirements="W"), spacing
+    xyz = np.concatenate([piece.xyz for piece in pieces])
+    return xyz.take(Cubes(spacing, points.origin).kept(xyz), axis=0), spacing
+
+
+def kept_points(piece: Piece, cubes: Cubes) -> Kept:
+    return Kept(piece.xyz.take(cubes.kept(cubes.places(piece)), axis=0))
+
+
+def kept_marks(piece: Piece, cubes: Cubes) -> Marks:
+    is_kept = np.zeros(len(piece.xyz), np.uint8)
+    is_kept[cubes.kept(cubes.places(piece))] = 1
+    return Marks.of(piece, is_kept)
+
+
+def spacings_at(places: Floats, tree: _core.Index, neighbours: int) -> Spacings:
+    """How far some of the places, which are points of the tree, are from so many others."""
+    sample = np.ascontiguousarray(places[:: len(places) // SPACING_SAMPLES + 1])
+    return Spacings(tree.reach(sample, neighbours + 1), len(places))
+
+
+def round_spacing(spacing: float) -> float:
+    return max(float(f"{spacing:.2g}"), FINEST_SPACING)

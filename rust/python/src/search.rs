@@ -1,0 +1,85 @@
+//! Searching, bounding and thinning points.
+
+use numpy::IntoPyArray;
+use pyo3::prelude::*;
+use slopewatch_core::spatial::index;
+use slopewatch_core::spatial::origin::Origin;
+
+use crate::bridge::{Column, Named, Points, column, named, rows, threaded, vectors};
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<Index>()?;
+    module.add_function(wrap_pyfunction!(bounds, module)?)?;
+    module.add_function(wrap_pyfunction!(thin, module)?)?;
+    module.add_function(wrap_pyfunction!(thinning_corner, module)?)
+}
+
+#[pyclass(frozen)]
+pub struct Index(pub index::Index);
+
+#[pymethods]
+impl Index {
+    #[new]
+    fn new(py: Python<'_>, points: Points<'_>) -> PyResult<Self> {
+        let points = rows(&points)?;
+        threaded(py, || Self(index::Index::new(points)))
+    }
+
+    fn within<'py>(&self, py: Python<'py>, centre: [f64; 3], radius: f32) -> Column<'py, u32> {
+        py.detach(|| self.0.within(centre, radius)).into_pyarray(py)
+    }
+
+    /// The distance from each query to its `count`th nearest point.
+    fn reach<'py>(
+        &self,
+        py: Python<'py>,
+        queries: Points<'py>,
+        count: usize,
+    ) -> PyResult<Column<'py, f32>> {
+        let queries = rows(&queries)?;
+        let found = threaded(py, || self.0.nearest(queries, count))?;
+        Ok(column(py, &found, |&(_, distance)| distance))
+    }
+
+    fn planes<'py>(
+        &self,
+        py: Python<'py>,
+        queries: Points<'py>,
+        count: usize,
+    ) -> PyResult<Named<'py>> {
+        let queries = rows(&queries)?;
+        let fits = threaded(py, || self.0.planes(queries, count))?;
+        named!(py,
+            offset: vectors(py, &fits, |fit| fit.centre.as_dvec3().to_array())?,
+            normal: vectors(py, &fits, |fit| fit.normal.as_dvec3().to_array())?,
+            thickness: column(py, &fits, |fit| f64::from(fit.thickness)),
+            width: column(py, &fits, |fit| f64::from(fit.width)),
+            length: column(py, &fits, |fit| f64::from(fit.length)),
+        )
+    }
+}
+
+#[pyfunction]
+fn bounds(points: Points<'_>) -> PyResult<Named<'_>> {
+    let [low, high] = index::bounds(rows(&points)?);
+    named!(points.py(), low: low, high: high)
+}
+
+/// The parts of a cloud are thinned as the whole is, if they are given its `origin`.
+#[pyfunction]
+#[pyo3(signature = (points, spacing, origin=None))]
+fn thin<'py>(
+    py: Python<'py>,
+    points: Points<'py>,
+    spacing: f64,
+    origin: Option<[f64; 3]>,
+) -> PyResult<Column<'py, u32>> {
+    let points = rows(&points)?;
+    let origin = origin.map_or_else(|| Origin::of(points), |origin| Origin(origin.into()));
+    Ok(threaded(py, || index::thin(points, spacing, origin))?.into_pyarray(py))
+}
+
+#[pyfunction]
+fn thinning_corner(origin: [f64; 3], spacing: f64) -> [f64; 3] {
+    index::thinning_corner(Origin(origin.into()), spacing).into()
+}
