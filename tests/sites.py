@@ -20,6 +20,7 @@ from slopewatch.model.synthetic import Patch, Slope
 FACE = Slope(
     width=12, profile=((4, 30), (8, 80)), density=130, noise=0.003, trees=0, shrubs=3, changes=()
 )
+SPARSE_FACE = replace(FACE, density=25)
 ROCKFALL = Patch(3, 8.5, 1.2, -0.5)
 START, FAILURE_DAY = date(2026, 3, 1), 49
 
@@ -28,18 +29,18 @@ def name_of(week):
     return f"{START + timedelta(weeks=week)}.laz"
 
 
-def scan_of(week, still=False):
+def scan_of(week, still=False, face=FACE):
     """A rockfall in the first week, and a block that creeps to failure. Each has its own set-up."""
     creep = Patch(8.5, 8, 1.8, -0.06 * np.log(1 - min(7 * week / FAILURE_DAY, 0.99)))
-    cloud = replace(FACE, changes=() if still else (ROCKFALL, creep)).scan(week).cloud
+    cloud = replace(face, changes=() if still else (ROCKFALL, creep)).scan(week).cloud
     return sw.Cloud(
         cloud.xyz + np.random.default_rng(week).normal(0, 0.02, 3) * bool(week), cloud.crs
     )
 
 
-def deliver(site, *weeks, still=False):
+def deliver(site, *weeks, still=False, face=FACE):
     for week in weeks:
-        drop(site, name_of(week), scan_of(week, still))
+        drop(site, name_of(week), scan_of(week, still, face))
 
 
 def drop(site, name, content):
