@@ -1,5 +1,6 @@
 """Runs one measurement in a process of its own, so that its peak memory is its alone."""
 
+import os
 import resource
 import subprocess
 import sys
@@ -20,7 +21,7 @@ import os, sys, time
 start = time.perf_counter()
 _, status, usage = os.wait4(os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ), 0)
 print(time.perf_counter() - start, usage.ru_maxrss)
-sys.exit(os.waitstatus_to_exitcode(status))
+sys.exit(os.waitstatus_to_exitcode(status) not in (0, 3))  # 3 is an alarm
 """
 
 
@@ -54,11 +55,12 @@ def alternating(functions: Sequence[Callable[[], object]], repeats: int) -> list
     return [min(seconds) for seconds in zip(*rounds, strict=True)]
 
 
-def process(*arguments: object) -> tuple[float, int]:
+def process(*arguments: object, first_on_path: Path | None = None) -> tuple[float, int]:
     """Seconds and peak MB of a whole Python process."""
     # On Linux a child's peak starts at its parent's, so the parent is a bare interpreter.
     command = [sys.executable, "-S", "-c", LAUNCHER, sys.executable, *map(str, arguments)]
-    seconds, peak = subprocess.check_output(command).split()[-2:]
+    variables = os.environ | ({"PYTHONPATH": str(first_on_path)} if first_on_path else {})
+    seconds, peak = subprocess.check_output(command, env=variables).split()[-2:]
     return float(seconds), round(int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e6)
 
 

@@ -53,6 +53,14 @@ class Commands:
         command = [sys.executable, "-m", "slopewatch", *map(str, arguments)]
         return subprocess.run(command, capture_output=True, text=True, check=False, **options)
 
+    def peak(self, *arguments):
+        """The bytes that a process of its own takes, on Linux."""
+        code = "import atexit, slopewatch.cli; "
+        code += "atexit.register(lambda: print(open('/proc/self/status').read())); "
+        command = [sys.executable, "-c", code + "slopewatch.cli.main()", *map(str, arguments)]
+        status = subprocess.run(command, capture_output=True, check=True).stdout
+        return 1024 * int(status.partition(b"VmHWM:")[2].split()[0])
+
 
 @pytest.fixture
 def cli(tmp_path, monkeypatch):
@@ -72,3 +80,4 @@ def site(cli):
 def any_room(monkeypatch):
     """Lets limits be so low that a small cloud makes many tiles."""
     monkeypatch.setattr("slopewatch.points.budget.LEAST_ROOM", 0)
+    monkeypatch.setattr("slopewatch.points.budget.LIMIT_STEP", 1)

@@ -14,7 +14,7 @@ import pytest
 import slopewatch as sw
 from scenes import ground, hillside
 from sites import FAILURE_DAY, ROCKFALL, START, deliver, drop, edit, name_of, scan_of
-from slopewatch.change.compare import details_of
+from slopewatch.change.result import details_of
 from slopewatch.model.synthetic import SITE
 from slopewatch.monitor import series, store
 from slopewatch.monitor.store import schema

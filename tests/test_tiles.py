@@ -339,14 +339,5 @@ def test_a_containers_limit_counts_in_either_version(tmp_path):
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
 def test_the_limit_holds_where_one_piece_would_break_it(cli):
     sw.write_cloud(ground(hillside, 230, 14), "scan.las")
-    code = "import atexit, slopewatch.cli; "
-    code += (
-        "atexit.register(lambda: print(open('/proc/self/status').read())); slopewatch.cli.main()"
-    )
-
-    def peak(*flags):
-        command = [sys.executable, "-c", code, "filter", "scan.las", "-o", "out.las", *flags]
-        status = subprocess.run([*command, "--method", "pca-tin"], capture_output=True, check=True)
-        return 1024 * int(status.stdout.partition(b"VmHWM:")[2].split()[0])
-
-    assert peak("--max-memory", "200MB") < 200e6 < peak()
+    flags = "filter", "scan.las", "-o", "out.las", "--method", "pca-tin"
+    assert cli.peak(*flags, "--max-memory", "200MB") < 200e6 < cli.peak(*flags)

@@ -1,5 +1,6 @@
 """An epoch made ready to compare: its ground, in metres, in the first epoch's CRS."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -225,4 +226,13 @@ def no_overlap(earlier: Survey, later: Survey) -> InputError:
     return InputError(
         f"{place(earlier)} and {place(later)} do not overlap; check that they show one site in "
         "one CRS"
+    )
+
+
+def thinning_notes(*surveys: Survey) -> Iterable[str]:
+    return dict.fromkeys(
+        f"To fit in the memory limit, the core points of {survey.name} are {survey.spacing:g} m "
+        f"apart. Its ground would support {survey.even.natural:g} m."
+        for survey in surveys
+        if survey.spacing > survey.even.natural
     )

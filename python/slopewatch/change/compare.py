@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..alignment.fitting import fit_motion, misfit_error
 from ..alignment.result import Fit, FreeMotion, in_file_units
-from ..alignment.survey import Epoch, Survey, prepare, shared_bounds
+from ..alignment.survey import Epoch, Survey, prepare, shared_bounds, thinning_notes
 from ..io.areas import read_areas
 from ..model.arrays import Floats
 from ..model.cloud import Cloud
@@ -135,7 +135,7 @@ def compare_surveys(
     whole, site = heights.zone("all"), earlier.site
     notes = [
         *later.link.notes,
-        *(_thinning_notes(earlier, later) if in_3d or options.align else ()),
+        *(thinning_notes(earlier, later) if in_3d or options.align else ()),
         *map(_free_note, fit.unconstrained),
         *grids.notes,
         *heights.notes,
@@ -178,15 +178,6 @@ def _provenance(earlier: Survey, later: Survey, options: CompareOptions) -> Prov
         if extra and len(str(extra)) < LONGEST_FILE_NAME and Path(extra).is_file()
     )
     return earlier.provenance | later.provenance | Provenance(files)
-
-
-def _thinning_notes(*surveys: Survey) -> Iterable[str]:
-    return dict.fromkeys(
-        f"To fit in the memory limit, the core points of {survey.name} are {survey.spacing:g} m "
-        f"apart. Its ground would support {survey.even.natural:g} m."
-        for survey in surveys
-        if survey.spacing > survey.even.natural
-    )
 
 
 def _free_note(free: FreeMotion) -> str:

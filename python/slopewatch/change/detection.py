@@ -16,10 +16,25 @@ from ..model.arrays import Floats, Mask
 Z95 = 1.96
 # Above 0.95, because picking the stable ground takes some of its own tail away.
 QUANTILE = 0.965
-LEAST_SIGMA = 0.0005
-SLOPE_BANDS = (10, 20, 30, 40, 50, 60, 70, 80)
-LEAST_CELLS = 100
-MOST_FITTED = 200_000
+LEAST_SIGMA = 0.0005  # metres
+SLOPE_BANDS = (10, 20, 30, 40, 50, 60, 70, 80)  # degrees
+STEEPEST = 89  # degrees, beyond which the error of a height grows no more
+# Xiong et al.'s levels in metres, each up to a slope in degrees.
+XIONG_GENTLE, XIONG_STEEP = (20, 0.05), (40, 0.10)
+LEAST_CELLS = 100  # that a level rests on
+MOST_FITTED = 200_000  # cells
+# The ground as a whole is offset if its median is so many times its own scatter.
+OFFSET_SCATTERS = 3
+# The quietest share of the cells gives a first scale. For a Gaussian it ends at so many sigmas.
+QUIET_SHARE, QUIET_SIGMAS = 0.25, 0.32
+CALIBRATING_ROUNDS, FITTING_ROUNDS = 3, 4
+# Shares of the cells. With less than the first stable, all within so many levels are taken for
+# stable; with less than the second, a note says so.
+LEAST_STABLE, FALLBACK_LEVELS, AMPLE_STABLE = 0.05, 2, 0.5
+# In finding regions of change a cell counts for so many levels at most, and a window must have
+# this share of its cells seen.
+MOST_LEVELS, LEAST_FILLED = 1.5, 0.4
+MOST_SIGMAS = 3  # that a difference counts for in the fit
 
 
 @dataclass(frozen=True)
@@ -64,7 +79,8 @@ def _roughness_squared(heights: Floats, window: int) -> Floats:
 
 
 def xiong_level(slope: Floats) -> Floats:
-    return np.select([slope < 20, slope <= 40], [0.05, 0.10], np.nan)
+    (gentle, on_gentle), (steep, on_steep) = XIONG_GENTLE, XIONG_STEEP
+    return np.select([slope < gentle, slope <= steep], [on_gentle, on_steep], np.nan)
 
 
 def calibrated_level(
@@ -80,7 +96,7 @@ def calibrated_level(
     difference = heights[1] - heights[0]
     seen = np.isfinite(difference)
     gaps, bands = difference[seen], np.digitize(slope[seen], SLOPE_BANDS)
-    steep = np.tan(np.radians(np.minimum(slope[seen], 89))) ** 2
+    steep = np.tan(np.radians(np.minimum(slope[seen], STEEPEST))) ** 2
     # The smoother epoch: a new scar's rim must not raise the level that it is judged by.
     rough = np.minimum(*(_roughness_squared(z, window | 1) for z in heights))[seen]
     far = distance[seen] ** 2
@@ -90,7 +106,10 @@ def calibrated_level(
     notes = []
     stable = np.ones(len(gaps), bool) if marked_stable is None else marked_stable[seen]
     middle = float(np.median(gaps))
-    if marked_stable is None and abs(middle) > 3 * np.median(np.abs(gaps - middle)) + LEAST_SIGMA:
+    if (
+        marked_stable is None
+        and abs(middle) > OFFSET_SCATTERS * np.median(np.abs(gaps - middle)) + LEAST_SIGMA
+    ):
         gaps = gaps - middle
         notes.append(
             f"Most of the ground differs by about {middle:+.3f} m: either it all changed, or the "
@@ -98,18 +117,20 @@ def calibrated_level(
         )
     # A first scale from the quietest quarter, which change over much of the scene leaves intact.
     sigma = np.sqrt(floor + rough + np.median(rough))
-    sigma *= max(float(np.quantile(np.abs(gaps / sigma), 0.25)) / 0.32, 1e-3)
+    sigma *= max(float(np.quantile(np.abs(gaps / sigma), QUIET_SHARE)) / QUIET_SIGMAS, 1e-3)
     level = Z95 * np.maximum(sigma, np.sqrt(floor))
-    for _ in range(3):
+    for _ in range(CALIBRATING_ROUNDS):
         if marked_stable is None:
             stable = ~_changed(gaps / level, seen, 2 * window + 1)
-            if stable.sum() < max(LEAST_CELLS, 0.05 * len(gaps)):
-                stable = np.abs(gaps) <= np.maximum(2 * level, np.quantile(np.abs(gaps), 0.25))
+            if stable.sum() < max(LEAST_CELLS, LEAST_STABLE * len(gaps)):
+                stable = np.abs(gaps) <= np.maximum(
+                    FALLBACK_LEVELS * level, np.quantile(np.abs(gaps), QUIET_SHARE)
+                )
         sigma = _fit_sigma(terms, floor, gaps, stable, sigma)
         level = np.maximum(
             sigma * _factors(np.abs(gaps) / sigma, bands, stable), Z95 * np.sqrt(floor)
         )
-    if stable.sum() < LEAST_CELLS or (marked_stable is None and stable.mean() < 0.5):
+    if stable.sum() < LEAST_CELLS or (marked_stable is None and stable.mean() < AMPLE_STABLE):
         notes.append(
             f"The level of detection rests on {stable.sum():,} cells ({stable.mean():.0%}) that "
             "seem stable. If more ground is known not to have changed, mark it with --stable."
@@ -125,17 +146,17 @@ def _spread(values: NDArray[np.generic], seen: Mask, elsewhere: float) -> NDArra
 
 def _changed(ratios: Floats, seen: Mask, window: int) -> Mask:
     """Regions that are over their level as a whole and all one way, which noise seldom is."""
-    clipped = _spread(np.clip(ratios, -1.5, 1.5), seen, np.nan)
+    clipped = _spread(np.clip(ratios, -MOST_LEVELS, MOST_LEVELS), seen, np.nan)
     filled = ndimage.uniform_filter(seen * 1.0, window, mode="constant")
-    cores = (np.abs(local_mean(clipped, window)) > 1) & (filled > 0.4)
+    cores = (np.abs(local_mean(clipped, window)) > 1) & (filled > LEAST_FILLED)
     return np.asarray(ndimage.maximum_filter(cores, window + 2)[seen])
 
 
 def _fit_sigma(terms: Floats, floor: Floats, gaps: Floats, stable: Mask, sigma: Floats) -> Floats:
     rows = np.flatnonzero(stable)[:: int(stable.sum()) // MOST_FITTED + 1]
     sample, scale = terms[rows], np.maximum(sigma[rows] ** 2, floor[rows])
-    for _ in range(4):
-        squares = np.minimum(gaps[rows] ** 2, 9 * scale)
+    for _ in range(FITTING_ROUNDS):
+        squares = np.minimum(gaps[rows] ** 2, MOST_SIGMAS**2 * scale)
         design = sample / scale[:, None]
         norms = np.linalg.norm(design, axis=0) + 1e-30
         weights = (

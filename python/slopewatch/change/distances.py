@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from ..alignment.survey import CORE_COST, Survey, no_overlap, prepare, shared_bounds
+from ..alignment.survey import CORE_COST, Survey, no_overlap, prepare, shared_bounds, thinning_notes
 from ..model.arrays import Floats, Mask, Singles
 from ..model.cloud import Cloud
 from ..model.crs import reconcile
 from ..model.errors import LimitError
 from ..model.options import M3C2Options, ReadOptions, TilingOptions, options_json
-from ..model.source import name_of, provenance_of, site_of, with_source
+from ..model.source import after_step, name_of, provenance_of, site_of, with_source
 from ..points.budget import MEASURING_CHANGE
 from ..points.gathering import at_places
 from ..points.interface import Workspace
@@ -154,7 +154,11 @@ def m3c2_in(
     measured = measure(first, second, options, cores)
     if np.isnan(measured.distance).all():
         raise no_overlap(first, second)
-    return measured.as_cloud(first, second, options)
+    # Scales that were all given do not follow the spacing, which is then never measured.
+    is_fixed = cores is not None and options.normal_radius and options.cylinder_radius
+    notes = [] if is_fixed else list(thinning_notes(first, second))
+    result = measured.as_cloud(first, second, options)
+    return after_step(result, "m3c2", provenance_of(result).steps["m3c2"] | {"notes": notes})
 
 
 def core_points_of(given: Scan, first: Survey) -> Floats:

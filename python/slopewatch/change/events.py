@@ -16,7 +16,9 @@ from ..runtime.progress import stage
 from .detection import Z95
 from .distances import Distances
 from .event import Event, outline_of
-from .event_volume import Window, mean_direction, measure_event
+from .event_sum import DEEPEST_QUANTILE
+from .event_volume import measure_event
+from .event_window import Window, mean_direction
 
 # How far a cluster's distances must together exceed their levels, in levels. Noise makes one
 # core point in twenty significant, but only just, and seldom many side by side.
@@ -24,6 +26,21 @@ LEAST_EVIDENCE = 16.0
 LEAST_CORES = 5
 # Normals that agree less than this belong to ground that one plane cannot hold.
 ONE_PLANE = 0.75
+LEAST_CURVED = 2000  # core points; a smaller cluster is always taken as plane
+MOST_EXCESS = 3  # levels that one core point counts for
+# Core points touch within so many cylinder radii, among so many nearest.
+TOUCHING_RADII, TOUCHING_POINTS = 1.8, 9
+# Where ground is much sparser than elsewhere it is under plants, and a few of its points may be
+# leaves. Change must there exceed this share of what the radius has beyond so many spacings.
+DOUBT_SHARE, SPARSE_SPACINGS = 0.4, 1.5
+# A cluster is told by about so many of its core points. It is part of an event whose window holds
+# the first share of them, and a twin of one that holds the second.
+TELLING_CORES, PART_SHARE, TWIN_SHARE = 50, 0.3, 0.5
+TWINS_SUFFICE = 0.8  # an event replaces its twins unless they hold this share of its volume
+AREA_NEIGHBOURS = 12  # among which a core point's area is measured
+# For an event that is summed: the cells across its outline, the spacings within which an unseen
+# core point is beside it, and one sigma as a share of its volume and of its hidden part.
+SUMMED_CELLS, BESIDE_SPACINGS, SUMMED_ERROR, SUMMED_HIDDEN_ERROR = 100, 5, 0.05, 0.5
 
 
 def find_events(distances: Distances, earlier: Survey, later: Survey) -> list[Event]:
@@ -36,16 +53,17 @@ def find_events(distances: Distances, earlier: Survey, later: Survey) -> list[Ev
             advance(number / len(clusters))
             sign, sample = (
                 np.sign(distances.distance[members[0]]),
-                distances.cores[members[:: len(members) // 50 + 1]],
+                distances.cores[members[:: len(members) // TELLING_CORES + 1]],
             )
             # Shadow may split one event's core points into several clusters.
             if any(
-                other == sign and window.holds(sample).mean() > 0.3 for other, window in windows
+                other == sign and window.holds(sample).mean() > PART_SHARE
+                for other, window in windows
             ):
                 continue
             if (
                 np.linalg.norm(distances.normal[members].mean(axis=0)) < ONE_PLANE
-                and len(members) > 2000
+                and len(members) > LEAST_CURVED
             ):
                 found.append((_summed(distances, members), sample))
                 continue
@@ -54,9 +72,9 @@ def find_events(distances: Distances, earlier: Survey, later: Survey) -> list[Ev
                 twins = [
                     e
                     for e, cores in found
-                    if e.volume * sign > 0 and window.holds(cores).mean() > 0.5
+                    if e.volume * sign > 0 and window.holds(cores).mean() > TWIN_SHARE
                 ]
-                if sum(abs(twin.volume) for twin in twins) < 0.8 * abs(event.volume):
+                if sum(abs(twin.volume) for twin in twins) < TWINS_SUFFICE * abs(event.volume):
                     found = [
                         entry for entry in found if not any(entry[0] is twin for twin in twins)
                     ]
@@ -68,26 +86,31 @@ def find_events(distances: Distances, earlier: Survey, later: Survey) -> list[Ev
 def _clusters(distances: Distances) -> list[Rows]:
     """Significant core points of one sign that touch, the strongest evidence first."""
     clusters, evidence = [], []
-    # Where ground is much sparser than elsewhere it is under plants, and a few of its points may
-    # be leaves.
-    doubt = np.maximum(0.4 * (distances.cylinder_radius - 1.5 * distances.spacing), 1e-4)
+    doubt = np.maximum(
+        DOUBT_SHARE * (distances.cylinder_radius - SPARSE_SPACINGS * distances.spacing), 1e-4
+    )
     excess = np.maximum(np.abs(distances.distance) / np.maximum(distances.level, doubt) - 1, 0)
     for sign in (-1, 1):
         rows = np.flatnonzero(distances.significant & (sign * distances.distance > 0))
         if len(rows) < LEAST_CORES:
             continue
         gaps, others = cKDTree(distances.cores[rows]).query(
-            distances.cores[rows], min(9, len(rows))
+            distances.cores[rows], min(TOUCHING_POINTS, len(rows))
         )
         touching = (
-            gaps < 1.8 * np.maximum(distances.cylinder_radius[rows], distances.spacing)[:, None]
+            gaps
+            < TOUCHING_RADII
+            * np.maximum(distances.cylinder_radius[rows], distances.spacing)[:, None]
         )
         links = sparse.coo_array(
             (np.ones(touching.sum(), bool), (np.nonzero(touching)[0], others[touching])),
             shape=(len(rows),) * 2,
         )
         labels = connected_components(links, directed=False)[1]
-        sizes, strength = np.bincount(labels), np.bincount(labels, np.minimum(excess[rows], 3))
+        sizes, strength = (
+            np.bincount(labels),
+            np.bincount(labels, np.minimum(excess[rows], MOST_EXCESS)),
+        )
         members = np.split(rows[np.argsort(labels, kind="stable")], np.cumsum(sizes)[:-1])
         for label in np.flatnonzero((sizes >= LEAST_CORES) & (strength >= LEAST_EVIDENCE)):
             clusters.append(members[label])
@@ -97,9 +120,8 @@ def _clusters(distances: Distances) -> list[Rows]:
 
 def core_areas(cores: Floats, rows: Rows) -> Floats:
     """The ground that each of some core points stands for, from how closely they lie."""
-    count = 12
-    reach = _core.Index(cores).reach(np.ascontiguousarray(cores[rows]), count + 1)
-    return np.pi * reach.astype(np.float64) ** 2 / (count + 0.5)
+    reach = _core.Index(cores).reach(np.ascontiguousarray(cores[rows]), AREA_NEIGHBOURS + 1)
+    return np.pi * reach.astype(np.float64) ** 2 / (AREA_NEIGHBOURS + 0.5)
 
 
 def _summed(distances: Distances, members: Rows) -> Event:
@@ -113,7 +135,7 @@ def _summed(distances: Distances, members: Rows) -> Event:
     )
     local = into_frame(frame, cores)
     layout = Layout.covering(
-        local.min(axis=0), local.max(axis=0), float(np.ptp(local[:, :2])) / 100
+        local.min(axis=0), local.max(axis=0), float(np.ptp(local[:, :2])) / SUMMED_CELLS
     )
     heights = _core.interpolate(_core.block_median(local, layout), layout, "tin")
     footprint = np.isfinite(
@@ -124,11 +146,15 @@ def _summed(distances: Distances, members: Rows) -> Event:
     lost = np.flatnonzero(boxed & np.isnan(distances.distance))
     beside = (
         _core.Index(cores).reach(np.ascontiguousarray(distances.cores[lost]), 1)
-        < 5 * distances.spacing
+        < BESIDE_SPACINGS * distances.spacing
     )
     hidden = float(beside.sum() / (beside.sum() + len(members)))
     error = np.linalg.norm(
-        [distances.registration_error * area, 0.05 * volume, 0.5 * hidden * volume]
+        [
+            distances.registration_error * area,
+            SUMMED_ERROR * volume,
+            SUMMED_HIDDEN_ERROR * hidden * volume,
+        ]
     )
     outline = transform(frame, outline_of(footprint, heights, layout))
     return Event(
@@ -136,7 +162,7 @@ def _summed(distances: Distances, members: Rows) -> Event:
         frame[:3, 2],
         outline,
         area,
-        float(np.quantile(np.abs(shifts), 0.99)),
+        float(np.quantile(np.abs(shifts), DEEPEST_QUANTILE)),
         volume,
         Z95 * float(error),
         hidden,

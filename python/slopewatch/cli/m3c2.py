@@ -37,6 +37,7 @@ def run(
             f"{found['significant']:,} changed significantly",
             f"Median radii: {found['median_normal_radius_m']} m for normals, "
             f"{found['median_cylinder_radius_m']} m for cylinders",
+            *(f"Note: {note}" for note in found["notes"]),
             f"Wrote {output}",
         ]
         return Outcome({"output": str(output), **found}, lines)

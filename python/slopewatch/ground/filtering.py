@@ -65,7 +65,9 @@ def find_ground(scan: Scan, options: FilterOptions) -> Found:
 
     def arguments(tile: Tile) -> tuple[Any, ...]:
         piece = points.read(tile, *["is_last"] * has_returns)
-        return method, piece, scanners, whole and _around(tile, whole, points)
+        if whole is None:
+            return method, piece.in_order(), scanners, None
+        return method, piece, scanners, _around(tile, whole, points)
 
     key = points, method, work.room
     pieces = work.each("Finding the ground", key, tiles, _filter, arguments)

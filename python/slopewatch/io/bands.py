@@ -25,7 +25,6 @@ class Bands:
     rows: int
     columns: int
     read: Callable[[int, int], Floats]  # heights in metres between two rows
-    most_cells: float = 2_000_000  # to take at once
 
     @property
     def cell(self) -> float:

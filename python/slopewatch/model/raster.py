@@ -15,6 +15,8 @@ from .provenance import Provenance
 from .source import Sourced, name_of, units_of, with_source, with_units
 
 MOST_CELLS = 400_000_000
+# Cells. Grids whose corners differ only by a header's rounding share their cells.
+SAME_PLACE = 1e-3
 
 
 class Layout(NamedTuple):
@@ -86,8 +88,7 @@ class Layout(NamedTuple):
             ((x - self.left) / self.cell, self.columns),
         ):
             place = np.clip(np.nan_to_num(place + 0.5), 0, count + 1)
-            # Grids whose corners differ only by a header's rounding share their cells.
-            place = np.where(np.abs(place - place.round()) < 1e-3, place.round(), place)
+            place = np.where(np.abs(place - place.round()) < SAME_PLACE, place.round(), place)
             indices.append((np.floor(place).astype(np.intp), np.ceil(place).astype(np.intp)))
             weights.append(place % 1)
         upper, lower = (

@@ -8,6 +8,7 @@ from ..model.options import TilingOptions, limit_of
 from ..runtime.memory import MB, available
 
 LEAST_ROOM = 50 * MB
+LIMIT_STEP = 10 * MB  # to which a least limit is rounded
 # Workers may have less than this machine, and there should be tiles for them all.
 ON_A_CLUSTER = 2000 * MB
 # Of a limit, for what the allocator holds back and for errors of the estimates.
@@ -45,7 +46,7 @@ def fits_in_one_piece(appetite: Appetite, points: int) -> bool:
 
 
 def budget_for(options: TilingOptions, appetite: Appetite) -> Budget:
-    least = math.ceil((appetite.libraries + LEAST_ROOM) / (1 - SLACK) / (10 * MB)) * 10 * MB
+    least = math.ceil((appetite.libraries + LEAST_ROOM) / (1 - SLACK) / LIMIT_STEP) * LIMIT_STEP
     limit = limit_of(options)
     if limit is None:
         # Round, so that a resumed run is likely to cut the same tiles.

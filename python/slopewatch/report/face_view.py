@@ -11,6 +11,10 @@ from ..model.frames import frame_at, into_frame
 from .style import CHANGE_COLOURS, NOT_SEEN, Pixels, colour_limit, darken, pixel_of
 
 MOST_PIXELS = 1500
+WALL_COSINE = 0.7  # of the slope above which ground is a wall
+# A slope is unrolled if this share of it is wall, its walls' directions have a mean shorter than
+# this, and they point at one axis by this share of their distance from it.
+LEAST_WALLS, ONE_DIRECTION, LEAST_CONVERGENCE = 0.3, 0.8, 0.7
 
 
 @dataclass(frozen=True)
@@ -28,15 +32,15 @@ class FaceView:
         ]
         cores, normals = distances.cores[known], distances.normal[known].astype(np.float64)
         frame = frame_at(cores.mean(axis=0), normals.mean(axis=0) + np.array([0, 0, 1e-9]))
-        steep = np.abs(normals[:, 2]) < 0.7
+        steep = np.abs(normals[:, 2]) < WALL_COSINE
         facing = normals[steep, :2] / np.linalg.norm(normals[steep, :2], axis=1, keepdims=True)
-        if steep.mean() < 0.3 or np.linalg.norm(facing.mean(axis=0)) > 0.8:
+        if steep.mean() < LEAST_WALLS or np.linalg.norm(facing.mean(axis=0)) > ONE_DIRECTION:
             return cls(frame)
         # The axis is the point that the normals' lines pass closest to.
         across, plan = facing[:, ::-1] * (1, -1), cores[steep, :2] - frame[:2, 3]
         axis = np.linalg.lstsq(across, (across * plan).sum(axis=1), rcond=None)[0]
         inward = ((axis - plan) * facing).sum(axis=1)
-        if abs(inward.mean()) < 0.7 * np.linalg.norm(axis - plan, axis=1).mean():
+        if abs(inward.mean()) < LEAST_CONVERGENCE * np.linalg.norm(axis - plan, axis=1).mean():
             return cls(frame)
         return cls(
             frame_at(frame[:3, 3], np.array([*facing.mean(axis=0) + 1e-9, 0])),

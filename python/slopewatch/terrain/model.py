@@ -82,11 +82,14 @@ class Surface:
     def write(self, heights_path: Path, distance_path: Path) -> int:
         """Returns how many cells have a height."""
         shape, seen = (self.layout.rows, self.layout.columns), 0
-        likes = self.like, measure_on(self.like, self.like.values)
+        outputs = (
+            (distance_path, measure_on(self.like, self.like.values)),
+            (heights_path, self.like),
+        )
         with ExitStack() as stack, stage(f"Writing {heights_path.name}") as advance:
-            write_heights, write_distance = (
+            write_distance, write_heights = (
                 stack.enter_context(cog_writer(path, like, shape, unit_name(like)))
-                for path, like in zip((heights_path, distance_path), likes, strict=True)
+                for path, like in outputs
             )
             for first, end in bands_of(*shape, min(self.work.most(BAND_COST), MOST_BAND_CELLS)):
                 heights, distance = self.gridded.rows(first, end)

@@ -5,7 +5,7 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import replace
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -37,6 +37,7 @@ from ..style import png
 from .sheets import Previews
 from .views import VIEWS, Band, Stretch, reach_in_cells
 
+BAND_CELLS = 2_000_000
 CELL_COST = 200  # bytes, for each cell of a band
 TILE_ROWS = 256  # of a GeoTIFF; bands that end with its tiles are written faster
 PREVIEW_PIXELS = 1600
@@ -54,17 +55,17 @@ def write_relief(
     A GeoTIFF given by its path is read in windows, and need not fit in memory.
     """
     with open_bands(terrain, reading or ReadOptions()) as source:
-        return _write_views(source, Path(folder), options or ReliefOptions())
+        return _write_views(source, Path(folder), options or ReliefOptions(), BAND_CELLS)
 
 
 def relief_in(
     work: Workspace, terrain: Path, folder: Path, options: ReliefOptions, reading: ReadOptions
 ) -> list[Path]:
     """Of a terrain model; or of a cloud, which also gets a page in 3D."""
-    most_cells = min(Bands.most_cells, work.most(CELL_COST))
+    most_cells = min(BAND_CELLS, work.most(CELL_COST))
     if is_raster(terrain):
         with open_bands(terrain, reading) as source:
-            return _write_views(replace(source, most_cells=most_cells), folder, options)
+            return _write_views(source, folder, options, most_cells)
     classified = Classified.of(Scan.open(work, terrain, reading))
     surface = Surface.of(classified, TerrainOptions())
     with together():
@@ -72,14 +73,16 @@ def relief_in(
         write_text(folder / "cloud.html", page)
         del classified, page
         layout, read = surface.layout, lambda first, end: surface.gridded.rows(first, end)[0]
-        source = Bands(surface.like, layout.rows, layout.columns, read, most_cells)
-        return _write_views(source, folder, options)
+        source = Bands(surface.like, layout.rows, layout.columns, read)
+        return _write_views(source, folder, options, most_cells)
 
 
-def _write_views(source: Bands, folder: Path, options: ReliefOptions) -> list[Path]:
+def _write_views(
+    source: Bands, folder: Path, options: ReliefOptions, most_cells: float
+) -> list[Path]:
     names = _chosen(options.views)
     with together() as batch:
-        stretch = _stretch(source, options)
+        stretch = _stretch(source, options, most_cells)
         history = provenance_of(source.like).after(
             "relief", options_json(options) | {"contour_interval": stretch.interval}
         )
@@ -94,7 +97,7 @@ def _write_views(source: Bands, folder: Path, options: ReliefOptions) -> list[Pa
             stride = max(source.rows, source.columns) // PREVIEW_PIXELS + 1
             thinned: dict[str, list[NDArray[Any]]] = {name: [] for name in [*names, "heights"]}
             lines: list[tuple[float, shapely.Geometry]] = []
-            for start, own, band in _bands(source, options):
+            for start, own, band in _bands(source, options, most_cells):
                 images = {name: VIEWS[name].draw(band, stretch)[..., own, :] for name in names}
                 for name, image in (images | {"heights": band.heights[own]}).items():
                     thinned[name].append(image[..., -start % stride :: stride, ::stride].copy())
@@ -140,10 +143,10 @@ def _chosen(views: str | None) -> list[str]:
 
 
 def _bands(
-    source: Bands, options: ReliefOptions, step: int = 1
+    source: Bands, options: ReliefOptions, most_cells: float, step: int = 1
 ) -> Iterator[tuple[int, slice, Band]]:
     """Each band's first row in the model, its own rows, and the band with a halo."""
-    halo, height = reach_in_cells(options, source.cell), int(source.most_cells // source.columns)
+    halo, height = reach_in_cells(options, source.cell), int(most_cells // source.columns)
     height = height // TILE_ROWS * TILE_ROWS or max(height, halo)
     for start in range(0, source.rows, height * step):
         first, end = max(start - halo, 0), min(start + height, source.rows)
@@ -151,9 +154,10 @@ def _bands(
         yield start, slice(start - first, end - first), Band(heights, source.cell, options)
 
 
-def _stretch(source: Bands, options: ReliefOptions) -> Stretch:
-    for step in (source.rows * source.columns // int(4 * source.most_cells) + 1, 1):
-        sample = [band for _, _, band in _bands(source, options, step) if band.seen.any()][:6]
+def _stretch(source: Bands, options: ReliefOptions, most_cells: float) -> Stretch:
+    for step in (source.rows * source.columns // int(4 * most_cells) + 1, 1):
+        bands = (band for _, _, band in _bands(source, options, most_cells, step))
+        sample = list(islice((band for band in bands if band.seen.any()), 6))
         if sample:
             stretch = Stretch.of(sample, options)
             if np.ptp(stretch.heights) > MOST_CONTOURS * stretch.interval:
