@@ -94,6 +94,7 @@ def test_bare_pieces_keep_what_the_filter_needs(cli):
         "return_number": late(1, 2),
         "number_of_returns": late(3, 2),
         "scanner_channel": late(0, 3),
+        "withheld": late(0, 1),
     }
     las_file("a.laz", 7, red=late(1, 2), **columns)
     [piece] = open_stream(Path("a.laz"), sw.ReadOptions(), 99, Fields.BARE).pieces()

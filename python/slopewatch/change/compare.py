@@ -134,6 +134,7 @@ def compare_surveys(
 
     whole, site = heights.zone("all"), earlier.site
     notes = [
+        *(earlier.provenance | later.provenance).notes,
         *later.link.notes,
         *(thinning_notes(earlier, later) if in_3d or options.align else ()),
         *map(_free_note, fit.unconstrained),

@@ -8,6 +8,7 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from ..io.clouds import Fields, check_cloud_target, layered_file, write_stream
+from ..io.stated import moves_points
 from ..io.stream import Stream
 from ..model.cloud import LOW_OUTLIER, Cloud, as_cloud, count_in_class
 from ..model.options import FilterOptions, ReadOptions, TilingOptions
@@ -68,7 +69,7 @@ def write_filtered(
     reading: ReadOptions,
     ground_only: bool = False,
 ) -> tuple[Classified, Filtered]:
-    layered = None if ground_only else layered_file(source, target)
+    layered = None if ground_only or moves_points(reading) else layered_file(source, target)
     scan = Scan.open(work, source, reading, Fields.BARE if layered else Fields.to_write(target))
     found = find_ground(scan, options)
     classified = Classified(scan, found)

@@ -20,6 +20,7 @@ from .laz_layers import LayeredFile
 from .limits import WHOLE, Stamp, check_point_count, check_readable, stamps_of
 from .point_table import stream_of
 from .rasters import is_raster
+from .stated import as_stated, moves_points
 from .stream import Stream, telling_rows
 from .table import likely_lines
 from .text import decode
@@ -54,21 +55,21 @@ def open_stream(path: Path, options: ReadOptions, size: int, fields: Fields) -> 
     files, streams = files_of(path), []
     for file in files:
         if (kind := _format_of(file)) == "las":
-            stays = len(files) == 1 and fields != Fields.ALL
+            stays = len(files) == 1 and fields != Fields.ALL and not moves_points(options)
             stream = _las_stream(file, size, fields == Fields.BARE, stays)
         else:
             with stage(f"Reading {file.name}"):
                 stream = stream_of(file, partial(TABLES[kind], file, options), size)
         streams.append(stream.mapped(partial(overridden, options=options)))
         check_point_count(path, sum(stream.count for stream in streams))
-    return joined(streams)
+    return as_stated(joined(streams), options)
 
 
 def _las_stream(path: Path, size: int, bare: bool, stays: bool) -> Stream:
     """Of a file that `stays` under its own header, any one point tells enough."""
 
     def telling(piece: Cloud) -> Cloud:
-        return piece.select(telling_rows([piece.xyz, piece.is_ground, *columns_of(piece).values()]))
+        return piece.select(telling_rows([piece.xyz, *columns_of(piece).values()]))
 
     pieces = partial(las.pieces, path, size, bare)
     if size == WHOLE:

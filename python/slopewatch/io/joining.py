@@ -1,12 +1,12 @@
 """Several files as one cloud."""
 
 from collections.abc import Iterator
-from functools import partial, reduce
+from functools import reduce
 from operator import or_
 
 import numpy as np
 
-from ..model.cloud import GROUND, UNCLASSIFIED, Cloud, columns_of, records_of, with_records
+from ..model.cloud import Cloud, columns_of, records_of, with_records
 from ..model.crs import describe
 from ..model.errors import InputError
 from ..model.source import altered, name_of, provenance_of, site_of, with_provenance
@@ -20,9 +20,7 @@ def joined(streams: list[Stream]) -> Stream:
         return streams[0]
     likes = [stream.like for stream in streams]
     _require_one_site(likes)
-    # Ground that only some of the files mark would leave the others out of the epoch.
-    keeps_ground = all(like.is_ground.any() for like in likes)
-    streams = [stream.mapped(partial(_classed, keeps_ground=keeps_ground)) for stream in streams]
+    streams = [stream.mapped(_classed) for stream in streams]
     scanners = [like.scanners for like in likes if like.scanners is not None]
     like = with_provenance(
         altered(
@@ -74,13 +72,10 @@ def _require_one_site(likes: list[Cloud]) -> None:
             )
 
 
-def _classed(cloud: Cloud, keeps_ground: bool) -> Cloud:
-    classes = cloud.classification
-    if classes is None:
-        classes = np.zeros(len(cloud), np.uint8)
-    elif not keeps_ground:
-        classes = np.where(classes == GROUND, np.uint8(UNCLASSIFIED), classes)
-    return altered(cloud, classification=classes)
+def _classed(cloud: Cloud) -> Cloud:
+    if cloud.classification is not None:
+        return cloud
+    return altered(cloud, classification=np.zeros(len(cloud), np.uint8))
 
 
 def _conformed(piece: Cloud, like: Cloud) -> Cloud:

@@ -22,13 +22,15 @@ from .limits import as_damage, check_point_count, cut_off, no_panic_message
 from .stream import PIECE
 
 OWN_RECORD = "slopewatch"
-# The layers of a LAZ file that hold places, return numbers and classes.
+# The layers of a LAZ file that hold places, return numbers, classes and flags.
 BARE_LAYERS = (
     laspy.DecompressionSelection.base()
     | laspy.DecompressionSelection.Z
     | laspy.DecompressionSelection.CLASSIFICATION
+    | laspy.DecompressionSelection.FLAGS
 )
-BARE_FIELDS = ("return_number", "number_of_returns", "scanner_channel")
+CODING_FIELDS = ("return_number", "number_of_returns", "scanner_channel")  # of LAZ's classes
+BARE_FIELDS = (*CODING_FIELDS, "withheld")
 
 
 def pieces(path: Path, size: int, bare: bool) -> Iterator[Cloud]:

@@ -133,7 +133,7 @@ def _coded_fields(pieces: Iterable[Cloud], header: laspy.LasHeader) -> Iterator[
     header.number_of_points_by_return = by_return = np.zeros(15, np.uint64)
     header.mins, header.maxs = np.full(3, np.inf), np.full(3, -np.inf)
     for piece in pieces:
-        number, returns, channel = (piece.attributes[name] for name in las.BARE_FIELDS)
+        number, returns, channel = (piece.attributes[name] for name in las.CODING_FIELDS)
         low, high = bounds_of(piece.xyz)
         header.mins, header.maxs = np.minimum(header.mins, low), np.maximum(header.maxs, high)
         by_return += np.bincount(number, minlength=16)[1:].astype(np.uint64)

@@ -35,9 +35,10 @@ def encode(cloud: Cloud, with_crs: bool) -> str:
         record["metres_per_unit"] = list(units)
     if cloud.scanners is not None:
         record["scanners"] = cloud.scanners[:500].round(3).tolist()
-    while len(text := json.dumps(record)) > LONGEST and record["inputs"]:
-        record["inputs"] = record["inputs"][: len(record["inputs"]) // 2]
-    return text
+    for key in ("notes", "inputs"):
+        while len(json.dumps(record)) > LONGEST and record.get(key):
+            record[key] = record[key][: len(record[key]) // 2]
+    return json.dumps(record)
 
 
 def decode(text: str | bytes) -> Notes:

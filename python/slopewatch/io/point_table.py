@@ -57,8 +57,7 @@ def stream_of(path: Path, tables: Callable[[int], Iterator[PointTable]], size: i
         return Stream.of(cloud_of(path, list(tables(size))))
     telling, count = [], 0
     for table in map(PointTable.returned, tables(size)):
-        is_ground = np.asarray(table.columns.get("classification", [])) == 2
-        telling.append(table.rows(telling_rows([table.xyz, is_ground, *table.columns.values()])))
+        telling.append(table.rows(telling_rows([table.xyz, *table.columns.values()])))
         count += len(table.xyz)
     check_point_count(path, count)
     like = _joined(telling)

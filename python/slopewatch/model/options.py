@@ -6,6 +6,7 @@ Nothing heavy is imported here, so that `--help` answers at once.
 import json
 import math
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from numbers import Real
@@ -61,7 +62,7 @@ def _plain(value: Any) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions(Options):
-    """What a file gets wrong or leaves unsaid. They apply to every input of a command."""
+    """What a file gets wrong or leaves unsaid."""
 
     crs: str | None = option(None, "The true CRS, such as EPSG:2056, or none.")
     units: str | None = option(
@@ -69,6 +70,18 @@ class ReadOptions(Options):
     )
     columns: str | None = option(None, "The columns of a text file, such as id,y,x,z; - skips one.")
     decimal: Literal["point", "comma"] | None = option(None, "The decimal mark of a text file.")
+    nodata: float | None = option(None, "A height that marks a gap, such as 0.")
+    up: Literal["x", "y", "z", "-x", "-y", "-z"] | None = option(
+        None, "The axis of a cloud that points up, if it is not z."
+    )
+    scanner: str | None = option(
+        None, "Where the scanner stood, as x,y,z; tells which side of a face is air."
+    )
+    ground_class: str | None = option(
+        None, "The classes that are ground, such as 2,11; they are then trusted."
+    )
+    refilter: bool = option(False, "Find the ground anew, whatever the classes say.")
+    crop: str | None = option(None, "Keep only a file of polygons, or xmin,ymin,xmax,ymax.")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -78,6 +91,36 @@ class ReadOptions(Options):
                 f"units is {self.units!r}, but must be m, ft, us-ft, cm or mm, or two of them as "
                 "m,ft"
             )
+        for name in ("scanner", "ground_class", "crop"):
+            object.__setattr__(self, name, _as_text(getattr(self, name)))
+        if self.nodata is not None and not isinstance(self.nodata, Real):
+            raise InputError(f"nodata is {self.nodata!r}, but must be a number")
+        if self.scanner is not None and (len(numbers_in(self.scanner)) or 1) % 3:
+            raise InputError(f"scanner is {self.scanner!r}, but must be x,y,z of each position")
+        classes = numbers_in(self.ground_class or "")
+        if self.ground_class is not None and not (classes and set(classes) <= set(range(256))):
+            raise InputError(
+                f"ground-class is {self.ground_class!r}, but must be classes from 0 to 255, "
+                "such as 2,11"
+            )
+        if self.ground_class and self.refilter:
+            raise InputError("ground-class trusts the classes and refilter does not; give only one")
+
+
+def numbers_in(text: str) -> list[float]:
+    """Those of a list such as 1,2,3; none unless it is all finite numbers."""
+    try:
+        numbers = [float(word) for word in re.split(r"[\s,;]+", text.strip())]
+    except ValueError:
+        return []
+    return numbers if all(map(math.isfinite, numbers)) else []
+
+
+def _as_text(value: Any) -> str | None:
+    """A program may give a path, a number or several, where the command line gives text."""
+    if value is None or isinstance(value, str):
+        return value
+    return ",".join(map(str, map(_as_text, value))) if isinstance(value, Iterable) else str(value)
 
 
 @dataclass(frozen=True, kw_only=True)

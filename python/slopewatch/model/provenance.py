@@ -1,6 +1,6 @@
 """What every output records: the version, the options and the inputs."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +11,19 @@ from .. import __version__
 class Provenance:
     inputs: tuple[Path, ...] = ()
     steps: dict[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()  # what was decided about the inputs, as sentences
 
     def after(self, step: str, options: dict[str, Any]) -> "Provenance":
-        return Provenance(self.inputs, {**self.steps, step: options})
+        return replace(self, steps={**self.steps, step: options})
+
+    def noting(self, *notes: str) -> "Provenance":
+        return self | Provenance(notes=notes)
 
     def __or__(self, other: "Provenance") -> "Provenance":
         return Provenance(
-            tuple(dict.fromkeys(self.inputs + other.inputs)), self.steps | other.steps
+            tuple(dict.fromkeys(self.inputs + other.inputs)),
+            self.steps | other.steps,
+            tuple(dict.fromkeys(self.notes + other.notes)),
         )
 
     def name(self, otherwise: str) -> str:
@@ -31,4 +37,5 @@ class Provenance:
             "version": __version__,
             "inputs": [str(p) for p in self.inputs],
             "options": self.steps,
+            **({"notes": list(self.notes)} if self.notes else {}),
         }

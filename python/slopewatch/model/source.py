@@ -20,6 +20,12 @@ Data = TypeVar("Data", bound="Sourced")
 class Sourced:
     _stated_units: Units | None = None
     _provenance: Provenance = field(default_factory=Provenance)
+    _reading: ReadOptions = field(default_factory=ReadOptions)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What slopewatch decided about it that a user should know, as sentences."""
+        return self._provenance.notes
 
     if TYPE_CHECKING:  # each kind has it as a field, in its own place
 
@@ -64,6 +70,15 @@ def after_step(data: Data, step: str, options: dict[str, Any]) -> Data:
     return with_provenance(data, data._provenance.after(step, options))
 
 
+def noted(data: Data, *notes: str) -> Data:
+    return with_provenance(data, data._provenance.noting(*notes))
+
+
+def reading_of(data: Sourced) -> ReadOptions:
+    """What the user stated when it was read."""
+    return data._reading
+
+
 def with_units(data: Data, units: Units | None) -> Data:
     return altered(data, _stated_units=units)
 
@@ -73,7 +88,8 @@ def with_source(data: Data, provenance: Provenance, units: Units | None) -> Data
 
 
 def overridden(data: Data, options: ReadOptions) -> Data:
-    """With the CRS and units that the user states, if any."""
+    """With the CRS and units that the user states, if any, and the rest kept for later."""
+    data = altered(data, _reading=options)
     if options.crs is not None:
         crs = None if str(options.crs).lower() == "none" else parse(options.crs)
         data = with_units(altered(data, crs=crs), None)
