@@ -29,6 +29,7 @@ VARIADIC = {"var positional", "var keyword"}
 WIDENINGS = {
     ("positional only", "positional or keyword"),
     ("keyword only", "positional or keyword"),
+    ("option", "repeated option"),
 }
 # In order, in a folder that `record_release.lay_out_inputs` has filled.
 CALLS = [

@@ -87,7 +87,7 @@ def test_a_sample_smaller_than_any_seed_sheet_is_still_ground():
 
 
 def test_existing_classes_stay_and_never_inform_the_result(scan):
-    given_classes = np.random.default_rng(0).choice([0, 2, 5, 7], len(scan.cloud)).astype(np.uint8)
+    given_classes = np.random.default_rng(0).choice([0, 2, 5, 6], len(scan.cloud)).astype(np.uint8)
     fresh = sw.filter_ground(scan.cloud).classification
     result = sw.filter_ground(replace(scan.cloud, classification=given_classes)).classification
     expected = np.where(fresh != 1, fresh, np.where(given_classes == 2, 1, given_classes))

@@ -11,8 +11,7 @@ from ..model.arrays import Floats
 from ..model.cloud import Cloud, bounds_of
 from ..model.frames import transform
 from ..model.options import AlignOptions, options_json
-from ..model.provenance import Provenance
-from ..model.source import altered, provenance_of, units_of, with_source
+from ..model.source import altered, on_site, provenance_of, with_provenance
 from ..points.held import IN_MEMORY
 from ..points.scan import Scan
 from .fitting import fit_motion
@@ -43,21 +42,24 @@ def aligned_to(fixed: Survey, moving: Scan, options: AlignOptions) -> tuple[Stre
     loose, like = prepare(moving.work, moving, fixed), moving.like
     found = fit_motion(fixed, loose, read_areas(options.stable, fixed) if options.stable else [])
     fit, site, link = in_file_units(found, fixed, loose), fixed.site, loose.link
-    history = Provenance(provenance_of(like).inputs) | fixed.provenance | provenance_of(like)
+    history = (provenance_of(like) | fixed.provenance | loose.provenance).noting(*link.notes)
+    if "filter" not in provenance_of(like).steps:  # its classes stay as they were
+        history = replace(history, steps={k: v for k, v in history.steps.items() if k != "filter"})
     history = history.after("align", options_json(options) | fit_json(fit))
 
     def placed(xyz: Floats) -> Floats:
         return site.units.from_metres(transform(found.matrix, link.to_site(xyz)))
 
     def moved(piece: Cloud) -> Cloud:
-        scanners = None if piece.scanners is None else placed(piece.scanners)
-        piece = altered(piece, xyz=placed(piece.xyz), crs=site.crs or like.crs, scanners=scanners)
-        return with_source(piece, history, site.units)
+        is_gap, own = moving.intake.gaps.holds(piece.xyz), moving.intake.placed(piece)
+        xyz = placed(own.xyz)
+        xyz[is_gap] = piece.xyz[is_gap]  # moved, they would no longer be known for gaps
+        scanners = None if own.scanners is None else placed(own.scanners)
+        piece = altered(own, xyz=xyz, scanners=scanners)
+        return with_provenance(on_site(piece, replace(site, crs=site.crs or like.crs)), history)
 
     stream = moving.stream.mapped(moved)
     if stream.is_whole:
         return stream, fit
-    corners = [
-        bounds_of(placed(units_of(like).from_metres(run.xyz))) for _, run in moving.points.runs()
-    ]
+    corners = [bounds_of(piece.xyz) for piece in stream.pieces()]
     return replace(stream, extent=bounds_of(np.concatenate(corners))), fit

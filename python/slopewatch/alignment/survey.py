@@ -11,15 +11,17 @@ from .. import _core
 from ..ground.classified import LEAST_GROUND, Classified
 from ..model.arrays import Floats
 from ..model.cloud import Cloud, viewpoints_of
-from ..model.crs import Link, Site, reconcile, require_lengths
+from ..model.crs import Site
 from ..model.errors import InputError
 from ..model.frames import transform
+from ..model.linking import Link, reconcile
 from ..model.provenance import Provenance
-from ..model.raster import Layout, Raster, values_at
+from ..model.raster import Layout, Raster, cells_of, values_at
 from ..model.source import provenance_of, site_of, units_of
 from ..points.gathering import Spacings, pooled_median
 from ..points.interface import Points, Run, Workspace
 from ..points.pieces import Piece
+from ..points.raster_intake import raster_taken_in
 from ..points.scan import Scan, Source
 from ..points.strays import without_strays
 from ..points.thinning import (
@@ -157,8 +159,8 @@ def prepare(
 def prepare_ground(
     classified: Classified, first: Survey | None = None, name: str | None = None
 ) -> Survey:
-    like = classified.like
-    name, site, link = _placed(like, first, name)
+    like, middle = classified.like, np.array(classified.scan.points.origin)
+    name, site, link = _placed(like, first, name, units_of(like).from_metres(middle))
 
     def to_site(metres: Floats) -> Floats:
         is_there = not link.forward and link.units == units_of(like)
@@ -173,7 +175,8 @@ def prepare_ground(
 
 
 def _of_raster(work: Workspace, raster: Raster, first: Survey | None, name: str | None) -> Survey:
-    name, site, link = _placed(raster, first, name)
+    raster = raster_taken_in(raster, projected=first is None)
+    name, site, link = _placed(raster, first, name, _middle_of(raster))
     xyz = _checked(link.to_site(_cell_centres(raster)), link, name, site_of(raster), site)
     if len(xyz) < LEAST_GROUND:
         raise InputError(f"{name} has no heights: its cells are nodata")
@@ -183,13 +186,14 @@ def _of_raster(work: Workspace, raster: Raster, first: Survey | None, name: str 
     return Survey(name, site, provenance_of(raster), points, link, raster)
 
 
-def _placed(data: Cloud | Raster, first: Survey | None, name: str | None) -> tuple[str, Site, Link]:
+def _placed(
+    data: Cloud | Raster, first: Survey | None, name: str | None, place: Floats
+) -> tuple[str, Site, Link]:
     """What to call an epoch, the site of the first one, and how to bring it there."""
     name = name or provenance_of(data).name("the later epoch" if first else "the earlier epoch")
     own = site_of(data)
     if first:
-        return name, first.site, reconcile(first.name, first.site, name, own)
-    require_lengths(own.crs, name)
+        return name, first.site, reconcile(first.name, first.site, name, own, place)
     return name, own, Link(own.units, [])
 
 
@@ -197,6 +201,13 @@ def _checked(xyz: Floats, link: Link, name: str, own: Site, site: Site) -> Float
     if link.forward and not np.isfinite(xyz).all():
         raise InputError(f"{name} ({own.name}) lies outside the area that {site.name} covers")
     return xyz
+
+
+def _middle_of(raster: Raster) -> Floats:
+    if raster.frame is not None:
+        return raster.frame[:3, 3]
+    left, bottom, right, top = cells_of(raster).bounds
+    return np.array([(left + right) / 2, (bottom + top) / 2, 0.0])
 
 
 def _cell_centres(raster: Raster) -> Floats:

@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 import shapely
 
-from ..alignment.survey import Survey, prepare
+from ..alignment.survey import Survey, prepare, prepare_ground
 from ..change.grids import grid_epochs
 from ..change.profiles import lines_of, profile_along
+from ..ground.classified import Classified
 from ..model.arrays import Floats
-from ..model.cloud import Cloud, bounds_of
-from ..model.crs import reconcile
+from ..model.cloud import GROUND, Cloud, bounds_of
 from ..model.errors import InputError
+from ..model.linking import reconcile
 from ..model.options import AssessOptions, TerrainOptions
 from ..model.raster import Layout, Raster, layout_of
-from ..model.source import name_of, provenance_of, site_of
+from ..model.source import name_of, provenance_of, reading_of, site_of
 from ..points.held import IN_MEMORY
 from ..points.interface import Workspace
 from ..points.scan import Scan, open_epoch
@@ -48,14 +49,15 @@ def assess_points(
 def against_reference(
     work: Workspace, result: Scan | Raster, reference: Scan | Raster, options: AssessOptions
 ) -> Assessment:
-    for epoch in (result, reference):
-        _require_ground(epoch)
-    truth = prepare(work, reference, name=_name(reference, "the reference"))
-    found = prepare(work, result, truth, _name(result, "the result"))
+    result, reference = (
+        e.with_every_class() if isinstance(e, Scan) else e for e in (result, reference)
+    )
+    truth = _as_classed(work, reference, None, "the reference")
+    found = _as_classed(work, result, truth, "the result")
     agreement = None
     if isinstance(result, Scan) and isinstance(reference, Scan):
         agreement = agreement_of(result, found, reference, truth)
-    terrain, notes = [], []
+    terrain, notes = [], [*(found.provenance | truth.provenance).notes, *found.link.notes]
     for size in options.cell_size or (None,):
         layout, note = _layout(truth, size)
         # As Kim et al. do, two clouds are compared only in the cells that hold their ground.
@@ -83,9 +85,10 @@ def against_reference(
 def against_points(
     work: Workspace, result: Scan | Raster, check_points: Cloud, options: AssessOptions
 ) -> Assessment:
-    _require_ground(result)
-    found = prepare(work, result)
-    link = reconcile(found.name, found.site, name_of(check_points), site_of(check_points))
+    found = _as_classed(work, result, None, "the result")
+    link = reconcile(
+        found.name, found.site, name_of(check_points), site_of(check_points), check_points.xyz[0]
+    )
     points = link.to_site(check_points.xyz)
     grids = grid_epochs(
         found, found, TerrainOptions(resolution=next(iter(options.cell_size), None))
@@ -110,7 +113,7 @@ def against_points(
         "cell_size_m": layout.cell,
         "check_points": points_json(overall),
         "categories": [{"category": name, **points_json(own)} for name, own in categories.items()],
-        "notes": grids.notes,
+        "notes": [*found.provenance.notes, *link.notes, *grids.notes],
     }
     surfaces, unit = (np.full_like(heights, np.nan), heights, None), found.site.units.horizontal
     profiles = [
@@ -130,16 +133,17 @@ def _marks(line: Any, points: Floats, cell: float) -> Floats:
     return np.column_stack([shapely.line_locate_point(line, places[beside]), points[beside, 2]])
 
 
-def _name(epoch: Scan | Raster, otherwise: str) -> str:
-    return provenance_of(epoch.like if isinstance(epoch, Scan) else epoch).name(otherwise)
-
-
-def _require_ground(epoch: Scan | Raster) -> None:
-    if isinstance(epoch, Scan) and not epoch.points.total("is_ground"):
+def _as_classed(work: Workspace, epoch: Scan | Raster, first: Survey | None, role: str) -> Survey:
+    """A scan's classes are what is assessed, so they are never put right."""
+    if isinstance(epoch, Raster):
+        return prepare(work, epoch, first, provenance_of(epoch).name(role))
+    if not epoch.points.total("is_ground"):
         raise InputError(
-            f"{name_of(epoch.like)} has no point in class 2, so there is nothing to assess; "
+            f"{name_of(epoch.like)} has no point in class "
+            f"{reading_of(epoch.like).ground_class or GROUND}, so there is nothing to assess; "
             "filter it first"
         )
+    return prepare_ground(Classified(epoch), first, provenance_of(epoch.like).name(role))
 
 
 def _layout(truth: Survey, size: float | None) -> tuple[Layout, list[str]]:

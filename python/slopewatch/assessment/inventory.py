@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..ground.classified import Classified
+from ..ground.classified import LEAST_GROUND, Classified
 from ..io.stream import PIECE, Stream
 from ..model.arrays import Floats
-from ..model.cloud import GROUND, bounds_of, columns_of, viewpoints_of
-from ..model.crs import require_lengths
+from ..model.cloud import bounds_of, columns_of, viewpoints_of
 from ..model.raster import Layout, Raster, measure_on, raster_from_metres
-from ..model.source import name_of, provenance_of, site_of, units_of
+from ..model.source import provenance_of, site_of
 from ..points.gathering import CUT_STEP, Spacings, pooled_median
 from ..points.interface import Points
 from ..points.pieces import Cost, Lattice, Piece
@@ -37,7 +36,12 @@ SPACING = Cost(110, 30)
 
 def describe_scan(scan: Scan) -> dict[str, Any]:
     """The scan must have been opened with all its fields."""
-    like, units = scan.like, units_of(scan.like)
+    scan = scan.with_every_class()
+    like, units, fault = (
+        scan.stream.like,
+        site_of(scan.stream.like).nominal,
+        scan.intake.placing.fault,
+    )
     in_degrees = like.crs is not None and like.crs.is_geographic
     counts, first_returns = _counts(scan.stream)
     facts: dict[str, Any] = {
@@ -50,10 +54,11 @@ def describe_scan(scan: Scan) -> dict[str, Any]:
         "attributes": list(columns_of(like)),
         "scanners": viewpoints_of(like).tolist(),
         **dict.fromkeys(("spacing_m", "density_per_m2", "usgs_quality_level", "ground")),
+        "notes": [*scan.like.notes, *([f"{fault}."] if fault else [])],
     }
-    if in_degrees or (like.crs and like.crs.is_geocentric) or scan.stream.count < LEAST_POINTS:
+    if fault or len(scan.points) < LEAST_POINTS:
         return facts
-    points = without_strays(scan.points)
+    points = without_strays(scan.places)
     facts["spacing_m"] = _rounded(_spacing(points))
     layout = _layout(points)
     density = _density(layout, (run.xyz for _, run in points.runs()))
@@ -61,8 +66,8 @@ def describe_scan(scan: Scan) -> dict[str, Any]:
     facts["density_per_m2"] = _rounded(np.median(density[scanned]))
     pulses = facts["density_per_m2"] * first_returns / scan.stream.count
     facts["usgs_quality_level"] = next((n for n, least in QUALITY_LEVELS if pulses >= least), None)
-    if counts[GROUND]:
-        ground = _ground_density(layout, Classified(scan, None))[scanned]
+    if scan.points.total("is_ground"):
+        ground = _ground_density(layout, Classified(scan))[scanned]
         facts["ground"] = {
             "density_per_m2": _rounded(np.mean(ground)),
             "share_for_gross_forms": round(float(np.mean(ground >= GROSS_FORMS)), 3),
@@ -73,8 +78,7 @@ def describe_scan(scan: Scan) -> dict[str, Any]:
 
 def ground_density(scan: Scan) -> Raster:
     """Ground points per square metre in plan; NaN where nothing was scanned."""
-    require_lengths(scan.like.crs, name_of(scan.like))
-    classified, points = Classified.of(scan), without_strays(scan.points)
+    classified, points = Classified.of(scan), without_strays(scan.places)
     layout = _layout(points)
     scanned = _density(layout, (run.xyz for _, run in points.runs())) > 0
     values = np.where(scanned, _ground_density(layout, classified), np.nan)
@@ -123,6 +127,8 @@ def _density(layout: Layout, runs: Iterable[Floats]) -> Floats:
 
 
 def _ground_density(layout: Layout, classified: Classified) -> Floats:
+    if classified.scan.intake.has_repeats and classified.ground_count >= LEAST_GROUND:
+        return _density(layout, (block.xyz for block in classified.ground().blocks()))
     return _density(layout, (xyz[is_ground] for xyz, is_ground in classified.runs()))
 
 

@@ -12,7 +12,13 @@ from ..model.arrays import Floats
 from ..model.cloud import Cloud
 from ..model.crs import Site
 from ..model.errors import InputError
-from ..model.options import CompareOptions, ReadOptions, TilingOptions, options_json
+from ..model.options import (
+    CompareOptions,
+    Readings,
+    TilingOptions,
+    options_json,
+    reading_for,
+)
 from ..model.provenance import Provenance
 from ..model.raster import measure_on, raster_from_metres
 from ..points.budget import COMPARING
@@ -37,26 +43,27 @@ def compare(
     later: Epoch,
     options: CompareOptions | None = None,
     *,
-    reading: ReadOptions | None = None,
+    reading: Readings = None,
     tiling: TilingOptions | None = None,
 ) -> Change:
     """Compare two epochs, each a `Cloud`, a `Raster`, an n by 3 array in metres, or a path.
 
-    Files are read with `reading`, within the limit of `tiling`.
+    Files are read with `reading`, which may be a list with one for each, within the limit of
+    `tiling`.
     """
 
     def act(work: Workspace) -> Change:
         [(_, _, change)] = series_in(work, [earlier, later], options or CompareOptions(), reading)
         return change
 
-    return Job.on([earlier, later], COMPARING, tiling, reading).run(act)
+    return Job.on([earlier, later], COMPARING, tiling).run(act)
 
 
 def compare_series(
     epochs: Iterable[Epoch],
     options: CompareOptions | None = None,
     *,
-    reading: ReadOptions | None = None,
+    reading: Readings = None,
     tiling: TilingOptions | None = None,
 ) -> Iterator[tuple[int, int, Change]]:
     """Compare each epoch with the one before it and with the first, in the first one's frame.
@@ -65,17 +72,17 @@ def compare_series(
     a time, so paths, or a generator that reads them, keep only three in memory.
     """
     known = epochs if isinstance(epochs, Sequence) else ()
-    with Job.on(known, COMPARING, tiling, reading).workspace() as work:
+    with Job.on(known, COMPARING, tiling).workspace() as work:
         yield from series_in(work, epochs, options or CompareOptions(), reading)
 
 
 def series_in(
-    work: Workspace, epochs: Iterable[Epoch], options: CompareOptions, reading: ReadOptions | None
+    work: Workspace, epochs: Iterable[Epoch], options: CompareOptions, reading: Readings
 ) -> Iterator[tuple[int, int, Change]]:
     first: tuple[Survey, bool] | None = None
     previous, number = None, 0
     for epoch in epochs:  # enumerate would hold on to the raw cloud
-        opened = open_epoch(work, epoch, reading)
+        opened = open_epoch(work, epoch, reading_for(reading, number))
         survey, is_cloud = prepare(work, opened, first and first[0]), isinstance(opened, Scan)
         del epoch, opened
         if options.errors and number >= len(options.errors):
@@ -138,6 +145,7 @@ def compare_surveys(
         *later.link.notes,
         *(thinning_notes(earlier, later) if in_3d or options.align else ()),
         *map(_free_note, fit.unconstrained),
+        *(distances.side_notes(earlier, later) if distances else ()),
         *grids.notes,
         *heights.notes,
     ]

@@ -34,6 +34,9 @@ LEAST_STABLE, FALLBACK_LEVELS, AMPLE_STABLE = 0.05, 2, 0.5
 # In finding regions of change a cell counts for so many levels at most, and a window must have
 # this share of its cells seen.
 MOST_LEVELS, LEAST_FILLED = 1.5, 0.4
+# Beside a gap, a cell over so many spacings from scanned ground is a guess: a triangle across
+# the gap departs from the ground by this angle in radians, at one sigma.
+RIM_SPACINGS, RIM_TILT = 0.9, 0.25
 MOST_SIGMAS = 3  # that a difference counts for in the fit
 
 
@@ -81,6 +84,15 @@ def _roughness_squared(heights: Floats, window: int) -> Floats:
 def xiong_level(slope: Floats) -> Floats:
     (gentle, on_gentle), (steep, on_steep) = XIONG_GENTLE, XIONG_STEEP
     return np.select([slope < gentle, slope <= steep], [on_gentle, on_steep], np.nan)
+
+
+def rim_level(
+    seen: Mask, distance: Floats, slope: Floats, rim_cells: int, spacing: float
+) -> Floats:
+    """The least level beside a gap, where a cell with no point lies in a triangle across it."""
+    is_rim = ndimage.maximum_filter(~seen, 2 * rim_cells + 1)
+    upright = distance / np.cos(np.radians(np.minimum(slope, STEEPEST)))
+    return np.where(is_rim & (distance > RIM_SPACINGS * spacing), Z95 * RIM_TILT * upright, 0.0)
 
 
 def calibrated_level(

@@ -11,10 +11,23 @@ from .. import _core
 from ..alignment.survey import CORE_COST, Survey, no_overlap, prepare, shared_bounds, thinning_notes
 from ..model.arrays import Floats, Mask, Singles
 from ..model.cloud import Cloud
-from ..model.crs import reconcile
 from ..model.errors import LimitError
-from ..model.options import M3C2Options, ReadOptions, TilingOptions, options_json
-from ..model.source import after_step, name_of, provenance_of, site_of, with_source
+from ..model.linking import reconcile
+from ..model.options import (
+    M3C2Options,
+    Readings,
+    TilingOptions,
+    options_json,
+    reading_for,
+)
+from ..model.source import (
+    name_of,
+    noted,
+    on_site,
+    provenance_of,
+    site_of,
+    with_provenance,
+)
 from ..points.budget import MEASURING_CHANGE
 from ..points.gathering import at_places
 from ..points.interface import Workspace
@@ -23,6 +36,7 @@ from ..points.pieces import Cost, Piece
 from ..points.scan import Scan, Source
 from ..points.thinning import thinned
 from ..runtime.progress import stage
+from ..terrain.face import side_notes
 
 # With all scales given, only the ground's outward side is left to find. So many points, at least
 # so many metres apart, show that.
@@ -73,6 +87,10 @@ class Distances:
         is_filled = np.minimum(self.earlier_count, self.later_count) >= LEAST_POINTS
         return np.asarray((np.abs(self.distance) > self.level) & is_filled)
 
+    def side_notes(self, earlier: Survey, later: Survey) -> list[str]:
+        outward = np.nansum(self.normal[:: len(self.normal) // FACING_SAMPLE + 1], axis=0)
+        return side_notes(earlier.name, earlier.points, _scanners(earlier, later), outward)
+
     def as_cloud(self, earlier: Survey, later: Survey, options: M3C2Options) -> Cloud:
         attributes: dict[str, NDArray[Any]] = {
             "distance": self.distance,
@@ -92,11 +110,8 @@ class Distances:
                 "m3c2", options_json(options) | self.summary()
             ),
         )
-        return with_source(
-            Cloud(site.units.from_metres(self.cores), site.crs, None, attributes),
-            history,
-            site.units,
-        )
+        points = Cloud(site.units.from_metres(self.cores), site.crs, None, attributes)
+        return with_provenance(on_site(points, site), history)
 
     def summary(self) -> dict[str, Any]:
         def median(values: Singles) -> float | None:
@@ -121,7 +136,7 @@ def m3c2(
     options: M3C2Options | None = None,
     core_points: Source | None = None,
     *,
-    reading: ReadOptions | None = None,
+    reading: Readings = None,
     tiling: TilingOptions | None = None,
 ) -> Cloud:
     """Measure the ground's change along its normals, between two epochs that are already aligned.
@@ -130,7 +145,7 @@ def m3c2(
     ground), `lod`, `significant`, normals, counts and spreads in `attributes`. Files that are given
     by their paths are read with `reading`, within the limit of `tiling`.
     """
-    return Job.on([earlier, later, core_points], MEASURING_CHANGE, tiling, reading).run(
+    return Job.on([earlier, later, core_points], MEASURING_CHANGE, tiling).run(
         lambda work: m3c2_in(work, earlier, later, options or M3C2Options(), core_points, reading)
     )
 
@@ -141,35 +156,36 @@ def m3c2_in(
     later: Source,
     options: M3C2Options,
     core_points: Source | None,
-    reading: ReadOptions | None,
+    reading: Readings,
 ) -> Cloud:
-    first = prepare(work, Scan.open(work, earlier, reading))
-    second = prepare(work, Scan.open(work, later, reading), first)
+    first = prepare(work, Scan.open(work, earlier, reading_for(reading, 0)))
+    second = prepare(work, Scan.open(work, later, reading_for(reading, 1)), first)
     shared_bounds(first, second)
     cores = None
     if core_points is not None:
-        given = Scan.open(work, core_points, reading)
+        given = Scan.open(work, core_points, reading_for(reading, 2))
         cores = core_points_of(given, first)
-        second = replace(second, provenance=second.provenance | provenance_of(given.like))
+        second = replace(second, provenance=second.provenance | provenance_of(given.stream.like))
     measured = measure(first, second, options, cores)
     if np.isnan(measured.distance).all():
         raise no_overlap(first, second)
     # Scales that were all given do not follow the spacing, which is then never measured.
     is_fixed = cores is not None and options.normal_radius and options.cylinder_radius
-    notes = [] if is_fixed else list(thinning_notes(first, second))
-    result = measured.as_cloud(first, second, options)
-    return after_step(result, "m3c2", provenance_of(result).steps["m3c2"] | {"notes": notes})
+    notes = [] if is_fixed else thinning_notes(first, second)
+    sides = measured.side_notes(first, second)
+    return noted(measured.as_cloud(first, second, options), *second.link.notes, *notes, *sides)
 
 
 def core_points_of(given: Scan, first: Survey) -> Floats:
     """All its points, on the site of the first epoch."""
-    name, most = name_of(given.like), given.work.most(CORE_COST)
+    like = given.stream.like  # they are only places, so every one of them counts
+    name, most = name_of(like), given.work.most(CORE_COST)
     if given.stream.count > most:
         raise LimitError(
             f"{name} has {given.stream.count:,} core points, but the memory limit leaves room for "
             f"{int(most):,}; raise it"
         )
-    link = reconcile(first.name, first.site, name, site_of(given.like))
+    link = reconcile(first.name, first.site, name, site_of(like), like.xyz[0])
     return np.concatenate([link.to_site(piece.xyz) for piece in given.stream.pieces()])
 
 
@@ -186,7 +202,9 @@ def measure(
         if cores is None:
             cores = facing = facing if spacing == earlier.spacing else thinned(facing, spacing)
     with stage("Finding the normals"):
-        directions = _core.directions(facing, earlier.scanners, cores, not options.normal_radius)
+        directions = _core.directions(
+            facing, _scanners(earlier, later), cores, not options.normal_radius
+        )
     scales = Scales(
         options.normal_radius, options.cylinder_radius, options.max_distance, spacing, error
     )
@@ -201,6 +219,11 @@ def measure(
         given=(scales,),
     )
     return Distances(cores, **vars(found), spacing=spacing, registration_error=error)
+
+
+def _scanners(earlier: Survey, later: Survey) -> Floats:
+    """Either epoch's show which side is air."""
+    return earlier.scanners if len(earlier.scanners) else later.scanners
 
 
 def _cylinders(

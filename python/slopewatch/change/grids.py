@@ -40,7 +40,9 @@ def grid_epochs(earlier: Survey, later: Survey, options: TerrainOptions) -> Grid
     """A raster epoch lends its grid; clouds get one that snaps to the cell size."""
     surveys, frame = [earlier, later], None
     if options.frame == "face":
-        frame = principal_frame(earlier.even.xyz, earlier.scanners)
+        frame = principal_frame(
+            earlier.even.xyz, np.concatenate([earlier.scanners, later.scanners])
+        )
         surveys = [survey.seen_from(frame) for survey in surveys]
     low, high = shared_bounds(surveys[0], surveys[1])
     samplings = [sampling_of(s.points) for s in surveys if s.raster is None]

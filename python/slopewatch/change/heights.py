@@ -13,10 +13,10 @@ from ..model.arrays import Floats, Mask
 from ..model.errors import InputError
 from ..model.frames import transform
 from ..model.options import CompareOptions
-from ..points.scan import read_whole_raster
+from ..points.raster_intake import read_whole_raster
 from ..runtime.progress import stage
 from . import volumes
-from .detection import Z95, calibrated_level, slope_degrees, xiong_level
+from .detection import Z95, calibrated_level, rim_level, slope_degrees, xiong_level
 from .event import Event, outline_of
 from .grids import Grids
 
@@ -118,7 +118,13 @@ def difference_heights(
         found = calibrated_level(
             grids.heights, grids.distance, slope, alignment_error, window, marked
         )
-    level, sigma, model = found.level, found.level / Z95, str(options.lod)
+    level, model = found.level, str(options.lod)
+    if grids.distance.any():  # between rasters it is zero
+        rim_cells = math.ceil((grids.options.max_gap or 0) / cell)
+        level = np.maximum(
+            level, rim_level(seen, grids.distance, slope, rim_cells, grids.natural_cell)
+        )
+    sigma = level / Z95
     if options.errors:
         sigma = np.sqrt(sum(_error_raster(path, grids, earlier) ** 2 for path in options.errors))
         level, model = Z95 * sigma, "errors"

@@ -3,8 +3,9 @@ from typing import Annotated
 
 import typer
 
-from ..model.options import AlignOptions, ReadOptions, TilingOptions
+from ..model.options import AlignOptions, TilingOptions
 from .ddem import describe_alignment
+from .inputs import EachInput
 from .runner import Outcome, within_memory
 
 
@@ -13,7 +14,7 @@ def run(
     moving: Annotated[Path, typer.Argument(metavar="MOVING", help="The cloud to move.")],
     output: Annotated[Path, typer.Option("--output", "-o", help="The moved cloud.")],
     options: AlignOptions,
-    reading: ReadOptions,
+    reading: EachInput,
     tiling: TilingOptions,
 ) -> Outcome:
     from ..alignment.moving import aligned_to
@@ -25,11 +26,12 @@ def run(
     from ..points.job import Job
     from ..points.scan import Scan
 
+    readings = reading.of([reference, moving])
     check_cloud_target(output, (reference, moving))
 
     def act(work: Workspace) -> Outcome:
-        fixed = prepare(work, Scan.open(work, reference, reading))
-        loose = Scan.open(work, moving, reading, Fields.to_write(output))
+        fixed = prepare(work, Scan.open(work, reference, readings[0]))
+        loose = Scan.open(work, moving, readings[1], Fields.to_write(output))
         stream, fit = aligned_to(fixed, loose, options)
         write_stream(stream, output)
         free = [
@@ -39,6 +41,6 @@ def run(
         return Outcome(
             {"output": str(output), "alignment": fit_json(fit)},
             [describe_alignment(fit), *free, f"Wrote {output}"],
-        )
+        ).noting(stream.like.notes)
 
-    return within_memory(Job(MEASURING_CHANGE, tiling, [reference, moving], reading, output), act)
+    return within_memory(Job(MEASURING_CHANGE, tiling, [reference, moving], output), act)

@@ -8,6 +8,7 @@ import typer
 
 from .. import __version__
 from . import COMMANDS, PURPOSE
+from .inputs import HELP, EachInput
 from .runner import as_command
 
 
@@ -22,7 +23,8 @@ def app_of(names: Iterable[str] = COMMANDS) -> typer.Typer:
     app.callback(help=PURPOSE)(_root)
     for name in names:
         run = import_module(f".{name}", __package__).run
-        app.command(name, help=COMMANDS[name])(as_command(run))
+        epilog = HELP if EachInput in run.__annotations__.values() else None
+        app.command(name, help=COMMANDS[name], epilog=epilog)(as_command(run))
     return app
 
 

@@ -1,11 +1,13 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ..model.errors import InputError
-from ..model.options import AssessOptions, ReadOptions, TilingOptions
+from ..model.options import AssessOptions, TilingOptions
+from .inputs import EachInput
 from .runner import Outcome, within_memory
 
 if TYPE_CHECKING:
@@ -17,7 +19,7 @@ def run(
         Path, typer.Argument(metavar="RESULT", help="A classified cloud or a terrain model.")
     ],
     options: AssessOptions,
-    reading: ReadOptions,
+    reading: EachInput,
     tiling: TilingOptions,
     reference: Annotated[
         Path | None, typer.Option(help="A cloud whose class 2 is right, or a terrain model.")
@@ -40,22 +42,23 @@ def run(
         raise InputError("give either --reference or --checkpoints")
     if options.profile and not output:
         raise InputError("a profile needs a folder to be written to; add -o DIR")
+    own, other = reading.of([result, *filter(None, [reference, checkpoints])])
 
     def act(work: Workspace) -> Outcome:
         if reference:
-            epochs = open_epoch(work, result, reading), open_epoch(work, reference, reading)
+            epochs = open_epoch(work, result, own), open_epoch(work, reference, other)
             found = against_reference(work, *epochs, options)
         else:
             assert checkpoints is not None
-            points = read_check_points(checkpoints, reading)
-            epoch = open_epoch(work, result, ReadOptions(crs=reading.crs, units=reading.units))
+            points = read_check_points(checkpoints, other)
+            epoch = open_epoch(work, result, replace(own, columns=None, decimal=None))
             found = against_points(work, epoch, points, options)
         if output:
             _write(found, output)
         return Outcome(found.summary, _describe(found.summary), is_answer=True)
 
     inputs, target = [result, *filter(None, [reference])], output and output / "assessment.json"
-    return within_memory(Job(ASSESSING, tiling, inputs, reading, target), act)
+    return within_memory(Job(ASSESSING, tiling, inputs, target), act)
 
 
 def _write(found: "Assessment", folder: Path) -> None:

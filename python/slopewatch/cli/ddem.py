@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..model.errors import InputError
-from ..model.options import CompareOptions, ReadOptions, TilingOptions
+from ..model.options import CompareOptions, TilingOptions
+from .inputs import EachInput
 from .runner import Outcome, within_memory
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ def run(
         ),
     ],
     options: CompareOptions,
-    reading: ReadOptions,
+    reading: EachInput,
     tiling: TilingOptions,
     output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write.")] = Path(
         "change"
@@ -42,11 +43,12 @@ def run(
         raise InputError(
             f"{len(epochs)} epochs need {len(epochs)} --errors, not {len(options.errors)}"
         )
+    readings = reading.of(epochs)
     check_target(output / "summary.json", epochs)
 
     def act(work: Workspace) -> Outcome:
         lines, pairs = [], []
-        for earlier, later, change in series_in(work, epochs, options, reading):
+        for earlier, later, change in series_in(work, epochs, options, readings):
             folder = output if len(epochs) == 2 else output / f"{earlier + 1}_to_{later + 1}"
             write_change(change, folder)
             summary = change.summary
@@ -59,7 +61,7 @@ def run(
             write_text(output / "summary.json", json.dumps(summary, indent=1), epochs)
         return Outcome(summary, lines)
 
-    return within_memory(Job(COMPARING, tiling, epochs, reading, output / "summary.json"), act)
+    return within_memory(Job(COMPARING, tiling, epochs, output / "summary.json"), act)
 
 
 def _describe(change: "Change") -> list[str]:

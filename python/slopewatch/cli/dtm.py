@@ -31,9 +31,9 @@ def run(
 
     def act(work: Workspace) -> Outcome:
         surface = Surface.of(Classified.of(Scan.open(work, scan, reading)), options)
-        return save_terrain(surface, output)
+        return save_terrain(surface, output).noting(surface.like.notes)
 
-    return within_memory(Job(GRIDDING, tiling, [scan], reading, output), act)
+    return within_memory(Job(GRIDDING, tiling, [scan], output), act)
 
 
 def save_terrain(surface: "Surface", output: Path) -> Outcome:

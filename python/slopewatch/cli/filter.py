@@ -46,14 +46,17 @@ def run(
         classified, filtered = write_filtered(work, scan, output, options, reading, ground_only)
         outcome = _outcome(output, filtered)
         if not dtm:
-            return outcome
+            return outcome.noting(filtered.notes)
         terrain = save_terrain(Surface.of(classified, TerrainOptions()), dtm)
-        return Outcome(outcome.data | {"dtm": terrain.data}, outcome.lines + terrain.lines)
+        both = Outcome(outcome.data | {"dtm": terrain.data}, outcome.lines + terrain.lines)
+        return both.noting(filtered.notes)
 
-    return within_memory(Job(GRIDDING if dtm else FILTERING, tiling, [scan], reading, output), act)
+    return within_memory(Job(GRIDDING if dtm else FILTERING, tiling, [scan], output), act)
 
 
 def _outcome(output: Path, filtered: "Filtered") -> Outcome:
+    from ..ground.files import describe_overwritten
+
     data = {"output": str(output), **asdict(filtered)}
     method = filtered.method + (f", preset {filtered.preset}" if filtered.preset else "")
     method += f" ({filtered.reason})"
@@ -64,6 +67,7 @@ def _outcome(output: Path, filtered: "Filtered") -> Outcome:
         f"Method {method}",
         f"{filtered.ground:,} of {filtered.points:,} points are ground "
         f"({filtered.ground / filtered.points:.1%}), {filtered.low_outliers:,} are low outliers",
+        *([describe_overwritten(filtered.overwritten)] if filtered.overwritten else []),
         f"Wrote {output}",
     ]
     return Outcome(data, lines)

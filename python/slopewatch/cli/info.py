@@ -28,13 +28,14 @@ def run(
     def act(work: Workspace) -> Outcome:
         scan = Scan.open(work, file, reading, Fields.ALL)
         facts = describe_scan(scan)
-        lines = _describe(facts)
+        lines, notes = _describe(facts), facts["notes"]
         if density_map:
-            write_raster(ground_density(scan), density_map)
+            write_raster(density := ground_density(scan), density_map)
+            notes += density.notes
             lines.append(f"Wrote {density_map}")
-        return Outcome(facts, lines, is_answer=True)
+        return Outcome(facts, lines, is_answer=True).noting(notes)
 
-    return within_memory(Job(GRIDDING, tiling, [file], reading, density_map), act)
+    return within_memory(Job(GRIDDING, tiling, [file], density_map), act)
 
 
 def _describe(facts: dict[str, Any]) -> list[str]:

@@ -3,7 +3,8 @@ from typing import Annotated
 
 import typer
 
-from ..model.options import M3C2Options, ReadOptions, TilingOptions
+from ..model.options import M3C2Options, TilingOptions
+from .inputs import EachInput
 from .runner import Outcome, within_memory
 
 
@@ -12,7 +13,7 @@ def run(
     later: Annotated[Path, typer.Argument(metavar="EPOCH2", help="Already aligned to EPOCH1.")],
     output: Annotated[Path, typer.Option("--output", "-o", help="The core points, with results.")],
     options: M3C2Options,
-    reading: ReadOptions,
+    reading: EachInput,
     tiling: TilingOptions,
     core_points: Annotated[
         Path | None, typer.Option(help="Where to measure; EPOCH1's ground, thinned.")
@@ -26,10 +27,11 @@ def run(
     from ..points.job import Job
 
     inputs = earlier, later, *filter(None, [core_points])
+    readings = reading.of(inputs)
     check_cloud_target(output, inputs)
 
     def act(work: Workspace) -> Outcome:
-        result = m3c2_in(work, earlier, later, options, core_points, reading)
+        result = m3c2_in(work, earlier, later, options, core_points, readings)
         write_cloud(result, output)
         found = provenance_of(result).steps["m3c2"]
         lines = [
@@ -37,9 +39,8 @@ def run(
             f"{found['significant']:,} changed significantly",
             f"Median radii: {found['median_normal_radius_m']} m for normals, "
             f"{found['median_cylinder_radius_m']} m for cylinders",
-            *(f"Note: {note}" for note in found["notes"]),
             f"Wrote {output}",
         ]
-        return Outcome({"output": str(output), **found}, lines)
+        return Outcome({"output": str(output), **found}, lines).noting(result.notes)
 
-    return within_memory(Job(MEASURING_CHANGE, tiling, inputs, reading, output), act)
+    return within_memory(Job(MEASURING_CHANGE, tiling, inputs, output), act)

@@ -27,10 +27,10 @@ def run(
     from ..report.relief.products import relief_in
 
     def act(work: Workspace) -> Outcome:
-        files = relief_in(work, terrain, output, options, reading)
+        files, notes = relief_in(work, terrain, output, options, reading)
         lines = [f"Wrote {len(files)} files to {output}; start with contact-sheet.png"]
-        return Outcome({"output": str(output), "files": [str(file) for file in files]}, lines)
+        return Outcome(
+            {"output": str(output), "files": [str(file) for file in files]}, lines
+        ).noting(notes)
 
-    return within_memory(
-        Job(DRAWING, tiling, [terrain], reading, output / "contact-sheet.png"), act
-    )
+    return within_memory(Job(DRAWING, tiling, [terrain], output / "contact-sheet.png"), act)

@@ -5,7 +5,7 @@ import json
 import os
 import signal
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import Field, dataclass, fields, replace
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn, get_args, get_origin
@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn, get_args, get_origin
 import typer
 
 from ..model.errors import InputError, SlopewatchError
-from ..model.options import Options, choices
+from ..model.options import Options, ReadOptions, choices
 from ..runtime import progress
+from .inputs import EachInput
 
 if TYPE_CHECKING:
     from ..points.interface import Workspace
@@ -31,6 +32,12 @@ class Outcome:
     lines: list[str]
     is_answer: bool = False  # the lines are what was asked for, so they go to standard output
     exit_code: int = 0
+
+    def noting(self, notes: Iterable[str]) -> "Outcome":
+        """With what was decided about the inputs."""
+        listed = list(dict.fromkeys(notes))
+        lines = [*self.lines, *(f"Note: {note}" for note in listed)]
+        return replace(self, data=self.data | {"notes": listed}, lines=lines)
 
 
 def within_memory(job: "Job", act: Callable[["Workspace"], Outcome]) -> Outcome:
@@ -72,11 +79,14 @@ COMMON = [
 
 def as_command(run: Callable[..., Outcome]) -> Callable[..., None]:
     """Make a typer command of `run`. Each `Options` parameter becomes one flag for each field."""
-    groups: dict[str, type[Options]] = {}
+    groups: dict[str, type[Options] | type[EachInput]] = {}
     parameters = []
     for parameter in inspect.signature(run).parameters.values():
         kind = parameter.annotation
-        if inspect.isclass(kind) and issubclass(kind, Options):
+        if kind is EachInput:
+            groups[parameter.name] = kind
+            parameters += [_repeated_flag(declared) for declared in fields(ReadOptions)]
+        elif inspect.isclass(kind) and issubclass(kind, Options):
             groups[parameter.name] = kind
             parameters += [_flag(declared) for declared in fields(kind)]
         elif parameter.name != "quiet":
@@ -85,7 +95,10 @@ def as_command(run: Callable[..., Outcome]) -> Callable[..., None]:
     def command(as_json: bool, quiet: bool, threads: int | None, **given: Any) -> None:
         with _one_line_errors(), _bars(shown=not quiet and sys.stderr.isatty()):
             for name, kind in groups.items():
-                given[name] = kind(**{f.name: given.pop(f.name) for f in fields(kind)})
+                if issubclass(kind, EachInput):
+                    given[name] = kind({f.name: given.pop(f.name) for f in fields(ReadOptions)})
+                else:
+                    given[name] = kind(**{f.name: given.pop(f.name) for f in fields(kind)})
             _limit_threads(threads)
             if "quiet" in inspect.signature(run).parameters:
                 given["quiet"] = quiet
@@ -113,6 +126,14 @@ def _flag(declared: Field[Any]) -> inspect.Parameter:
         help=declared.metadata["help"], metavar=metavar, show_default=bool(declared.default)
     )
     return _keyword(declared.name, Annotated[kind | None, flag], declared.default)
+
+
+def _repeated_flag(declared: Field[Any]) -> inspect.Parameter:
+    if declared.type is bool:
+        return _flag(declared)
+    metavar = "|".join(choices(declared.type)) or None
+    flag = typer.Option(help=declared.metadata["help"], metavar=metavar, show_default=False)
+    return _keyword(declared.name, Annotated[list[str] | None, flag], None)
 
 
 def _limit_threads(threads: int | None) -> None:

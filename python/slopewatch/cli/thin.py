@@ -29,6 +29,8 @@ def run(
         write_stream(thinner, output)
         points, kept = source.stream.count, thinner.count
         data = {"output": str(output), "points": points, "kept": kept}
-        return Outcome(data, [f"Kept {kept:,} of {points:,} points", f"Wrote {output}"])
+        return Outcome(data, [f"Kept {kept:,} of {points:,} points", f"Wrote {output}"]).noting(
+            thinner.like.notes
+        )
 
-    return within_memory(Job(FILTERING, tiling, [scan], reading, output), act)
+    return within_memory(Job(FILTERING, tiling, [scan], output), act)

@@ -2,22 +2,32 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from ..io.stream import Stream
-from ..model.arrays import Bytes, Floats, Mask
+from ..model.arrays import Floats, Mask
 from ..model.cloud import GROUND, UNCLASSIFIED, Cloud, stripped
 from ..model.errors import InputError
 from ..model.options import FilterOptions
-from ..model.source import after_step, altered, name_of, provenance_of, units_of, with_provenance
+from ..model.provenance import Provenance
+from ..model.source import (
+    altered,
+    name_of,
+    provenance_of,
+    reading_of,
+    units_of,
+    with_provenance,
+)
 from ..points.interface import Points, Run
+from ..points.repeats import without_repeats
 from ..points.scan import Scan
 from ..points.strays import without_strays
-from .filtering import Found, find_ground
+from .filtering import find_ground
+from .judging import Verdict, judge
 
 LEAST_GROUND = 3  # points that make a surface
 MOST_COVER, COVER_COST = 1_000_000, 1500  # points kept of what is not ground, and their bytes
@@ -26,28 +36,42 @@ MOST_COVER, COVER_COST = 1_000_000, 1500  # points kept of what is not ground, a
 @dataclass(frozen=True, eq=False)
 class Classified:
     scan: Scan
-    found: Found | None  # none if the scan's own class 2 is taken
+    verdict: Verdict = field(default_factory=Verdict)  # by default, the file's own classes
 
     @classmethod
     def of(cls, scan: Scan) -> Self:
-        """By its own class 2, which is found first if it has none."""
+        """By its own classes as far as they hold, and else by the filter."""
+        reading = reading_of(scan.like)
+        is_fresh = "filter" in provenance_of(scan.like).steps
         has_ground = scan.points.total("is_ground") > 0
-        return cls(scan, None if has_ground else find_ground(scan, FilterOptions()))
+        if reading.ground_class:
+            if not has_ground:
+                raise InputError(
+                    f"{name_of(scan.like)} has no point in class {reading.ground_class}; "
+                    "slopewatch info lists its classes"
+                )
+            return cls(scan)
+        if reading.refilter or not has_ground:
+            return cls(scan, Verdict(find_ground(scan, FilterOptions())))
+        return cls(scan) if is_fresh else cls(scan, judge(scan))
 
     @cached_property
     def like(self) -> Cloud:
-        return self._recorded(self.scan.like)
+        """As that of the scan."""
+        return with_provenance(self.scan.like, self.provenance)
+
+    @cached_property
+    def provenance(self) -> Provenance:
+        history, found = provenance_of(self.scan.like), self.verdict.found
+        history = history.after("filter", found.as_json()) if found else history
+        return self.scan.work.recorded(history).noting(*self.verdict.notes)
 
     @cached_property
     def ground_count(self) -> int:
-        return (
-            self.found.classes.count(GROUND) if self.found else self.scan.points.total("is_ground")
-        )
-
-    def stream(self) -> Stream:
-        """Every point, with what was found over the classes that it had."""
-        stream = self.scan.stream.mapped(self._recorded)
-        return stream.with_values(self.found.classes.between, _reclassed) if self.found else stream
+        if self.verdict.region:
+            return sum(int(is_ground.sum()) for _, is_ground in self.runs())
+        found = self.verdict.found
+        return found.classes.count(GROUND) if found else self.scan.points.total("is_ground")
 
     def ground(self, place: Callable[[Floats], Floats] = np.asarray, key: object = None) -> Points:
         """The ground alone, without strays. `key` tells what `place` does to the points."""
@@ -62,8 +86,10 @@ class Classified:
             for xyz, chosen in self.runs():
                 yield Run(place(xyz if chosen.all() else xyz.compress(chosen, axis=0)))
 
-        key = "ground", self.scan.points, self.found and self.found.key, key
-        return without_strays(self.scan.work.hold(key, runs, self.ground_count))
+        found = self.verdict.found
+        key = "ground", self.scan.points, found and found.key, bool(self.verdict.region), key
+        ground = without_strays(self.scan.work.hold(key, runs, self.ground_count))
+        return without_repeats(ground) if self.scan.intake.has_repeats else ground
 
     def cover(self) -> Floats:
         """A sample of what is not ground."""
@@ -74,37 +100,33 @@ class Classified:
 
     def essentials(self) -> Stream:
         """What comparing needs of the scan: its ground, and a sample of the rest."""
-        step = self._cover_step(MOST_COVER)
+        step, units = self._cover_step(MOST_COVER), units_of(self.like)
 
-        def kept(is_ground: Mask) -> Mask:
-            is_ground[np.flatnonzero(~is_ground)[::step]] = True
-            return is_ground
+        def pieces() -> Iterator[Cloud]:
+            for xyz, is_ground in self.runs():
+                kept = is_ground.copy()
+                kept[np.flatnonzero(~is_ground)[::step]] = True
+                classes = np.where(is_ground[kept], np.uint8(GROUND), np.uint8(UNCLASSIFIED))
+                own = units.from_metres(xyz.compress(kept, axis=0))
+                yield altered(stripped(self.like), xyz=own, classification=classes)
 
-        stream = self.stream().mapped(stripped)
-        count = sum(int(kept(is_ground).sum()) for _, is_ground in self.runs())
-        low, high = units_of(self.like).from_metres(np.array(self.scan.points.bounds))
-        chosen = stream.selected(lambda piece: kept(piece.is_ground), count)
-        return replace(chosen, extent=(low, high))
+        corners = units.from_metres(np.array(self.scan.points.bounds))
+        like = altered(stripped(self.like), xyz=corners, classification=np.ones(2, np.uint8))
+        return Stream(like, sum(map(len, pieces())), pieces)
 
     def _cover_step(self, most: float) -> int:
         return max(math.ceil((len(self.scan.points) - self.ground_count) / most), 1)
 
     def runs(self) -> Iterator[tuple[Floats, Mask]]:
         """All the points in metres, and which are ground."""
-        for first, run in self.scan.points.runs(*[] if self.found else ["is_ground"]):
-            if self.found:
-                yield run.xyz, self.found.classes.between(first, len(run.xyz)) == GROUND
-            else:
+        found, region = self.verdict.found, self.verdict.region
+        flags = ["is_ground", "is_open"] if region else [] if found else ["is_ground"]
+        for first, run in self.scan.points.runs(*flags):
+            if not found:
                 yield run.xyz, run.flags["is_ground"]
-
-    def _recorded(self, cloud: Cloud) -> Cloud:
-        cloud = after_step(cloud, "filter", self.found.as_json()) if self.found else cloud
-        return with_provenance(cloud, self.scan.work.recorded(provenance_of(cloud)))
-
-
-def _reclassed(cloud: Cloud, found: Bytes) -> Cloud:
-    if cloud.classification is not None:
-        # Sums, because choosing by an unpredictable mask is several times slower.
-        stays = (found == UNCLASSIFIED) & ~cloud.is_ground
-        found = found * ~stays + cloud.classification * stays
-    return altered(cloud, classification=found)
+                continue
+            is_ground = found.classes.between(first, len(run.xyz)) == GROUND
+            if region:
+                is_ground &= run.flags["is_open"] & region.holds(run.xyz)
+                is_ground |= run.flags["is_ground"]
+            yield run.xyz, is_ground

@@ -1,17 +1,19 @@
 """Filters a cloud or a file."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..io.clouds import Fields, check_cloud_target, layered_file, write_stream
 from ..io.stated import moves_points
 from ..io.stream import Stream
-from ..model.cloud import LOW_OUTLIER, Cloud, as_cloud, count_in_class
+from ..model.arrays import Bytes
+from ..model.cloud import GROUND, LOW_OUTLIER, UNCLASSIFIED, Cloud, as_cloud
 from ..model.options import FilterOptions, ReadOptions, TilingOptions
+from ..model.source import altered, noted, reading_of, with_provenance, with_reading
 from ..points.budget import FILTERING
 from ..points.held import IN_MEMORY
 from ..points.interface import Workspace
@@ -19,6 +21,7 @@ from ..points.job import Job
 from ..points.scan import Scan
 from .classified import Classified
 from .filtering import find_ground
+from .judging import Verdict
 
 
 @dataclass(frozen=True)
@@ -32,16 +35,23 @@ class Filtered:
     preset: str | None
     reason: str  # why that method
     noise: float | None  # one sigma about a hard surface in metres, if the method measures it
+    overwritten: dict[int, int]  # how many points lost each class, from 2 up
+    notes: tuple[str, ...]
 
 
 def filter_ground(points: Cloud | ArrayLike, options: FilterOptions | None = None) -> Cloud:
     """Classify a cloud, or an n by 3 array in metres, from its geometry and its return numbers.
 
     The result has every point in its order. Ground is class 2 (see `Cloud.is_ground`), low
-    outliers are 7, and a former 2 that is not ground is 1. Other classes stay.
+    outliers are 7, and a former 2 that is not ground is 1. Other points keep their class, and so
+    do all that are withheld, noise or water. `notes` counts the classes that were overwritten.
     """
     scan = Scan.open(IN_MEMORY, as_cloud(points))
-    return Classified(scan, find_ground(scan, options or FilterOptions())).stream().like
+    classified = Classified(scan, Verdict(find_ground(scan, options or FilterOptions())))
+    reclassing = _Reclassing(classified)
+    cloud = reclassing.stream().like
+    others = {number: n for number, n in reclassing.overwritten.items() if number != GROUND}
+    return noted(cloud, describe_overwritten(others)) if others else cloud
 
 
 def filter_file(
@@ -55,9 +65,11 @@ def filter_file(
     """As `filter_ground`, from a file of any size to another, within the limit of `tiling`."""
     scan, output = Path(source), Path(target)
     check_cloud_target(output, (scan,))
-    job = replace(Job.on([scan], FILTERING, tiling, reading), target=output)
+    job = replace(Job.on([scan], FILTERING, tiling), target=output)
     return job.run(
-        lambda work: write_filtered(work, scan, output, options or FilterOptions(), job.reading)[1]
+        lambda work: write_filtered(
+            work, scan, output, options or FilterOptions(), reading or ReadOptions()
+        )[1]
     )
 
 
@@ -72,15 +84,47 @@ def write_filtered(
     layered = None if ground_only or moves_points(reading) else layered_file(source, target)
     scan = Scan.open(work, source, reading, Fields.BARE if layered else Fields.to_write(target))
     found = find_ground(scan, options)
-    classified = Classified(scan, found)
-    stream, low_outliers = classified.stream(), []
+    classified = Classified(scan, Verdict(found))
+    reclassing = _Reclassing(classified)
+    stream = reclassing.stream()
+    chosen = (
+        stream.selected(lambda p: p.is_ground, classified.ground_count) if ground_only else stream
+    )
+    write_stream(chosen, target, layered)
+    totals = stream.count, classified.ground_count, reclassing.low_outliers
+    notes = classified.provenance.notes
+    return classified, Filtered(*totals, *found.method, found.noise, reclassing.overwritten, notes)
 
-    def pieces() -> Iterator[Cloud]:
-        for piece in stream.pieces():
-            low_outliers.append(count_in_class(piece, LOW_OUTLIER))
-            yield piece.select(piece.is_ground) if ground_only else piece
 
-    count = classified.ground_count if ground_only else stream.count
-    write_stream(Stream(stream.like, count, pieces), target, layered)
-    totals = stream.count, classified.ground_count, sum(low_outliers)
-    return classified, Filtered(*totals, *found.method, found.noise)
+def describe_overwritten(counts: dict[int, int]) -> str:
+    listed = ", ".join(f"{count:,} of class {number}" for number, count in counts.items())
+    return f"The filter gave another class to {listed}."
+
+
+class _Reclassing:
+    """Puts what was found over the classes that the points had, and counts as it goes."""
+
+    def __init__(self, classified: Classified) -> None:
+        self._classified, self._lost, self.low_outliers = classified, np.zeros(256, np.int64), 0
+
+    @property
+    def overwritten(self) -> dict[int, int]:
+        return {int(n): int(self._lost[n]) for n in np.flatnonzero(self._lost) if n >= GROUND}
+
+    def stream(self) -> Stream:
+        scan, found = self._classified.scan, self._classified.verdict.found
+        assert found is not None
+        stream = scan.with_labels(found.classes, UNCLASSIFIED, self._reclassed)
+        if not stream.is_whole:  # only its `like` has gone through so far
+            self._lost[:], self.low_outliers = 0, 0
+        return stream
+
+    def _reclassed(self, cloud: Cloud, found: Bytes) -> Cloud:
+        if (old := cloud.classification) is not None:
+            # Sums, because choosing by an unpredictable mask is several times slower.
+            stays = (found == UNCLASSIFIED) & ~cloud.is_ground
+            found = found * ~stays + old * stays
+            self._lost += np.bincount(old[(found != old) & (old >= GROUND)], minlength=256)
+        self.low_outliers += int(np.count_nonzero(found == LOW_OUTLIER))
+        cloud = with_reading(cloud, replace(reading_of(cloud), ground_class=None, refilter=False))
+        return with_provenance(altered(cloud, classification=found), self._classified.provenance)

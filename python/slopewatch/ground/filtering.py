@@ -15,12 +15,11 @@ import numpy as np
 from .. import _core
 from ..model.arrays import Floats
 from ..model.cloud import scanners_in_metres
-from ..model.crs import require_lengths
 from ..model.options import FilterOptions
-from ..model.source import name_of
 from ..points.gathering import Labels, Marks, Spacings, pooled_median
 from ..points.interface import Points, Result
 from ..points.pieces import EVERYWHERE, Cost, Lattice, Piece, Tile
+from ..points.repeats import distinct
 from ..points.scan import Scan
 from .methods import Method, Whole
 
@@ -29,6 +28,7 @@ LEAST_LAST_SHARE = 0.2
 # Metres: the widest cells in which the noise is measured. Tiles must not cut them.
 WIDEST_CELL = 0.4
 MEASURING = Cost(110, 30, is_alone=True)
+REPEATS_COST = 45  # bytes more for each point, if repeats are taken out
 # The sample in which landmarks are found: its most points, its greatest share, and their bytes.
 MOST_OVERVIEW, OVERVIEW_SHARE, OVERVIEW_COST = 1_000_000, 1 / 8, 800
 
@@ -53,12 +53,13 @@ class _Classes(Marks):
 
 
 def find_ground(scan: Scan, options: FilterOptions) -> Found:
-    require_lengths(scan.like.crs, name_of(scan.like))
     work, points, scanners = scan.work, scan.points, scanners_in_metres(scan.like)
     method = Method.chosen(options, scan)
     whole, tiles = None, [EVERYWHERE]
-    if not work.fits(points, method.cost):
-        whole, tiles = _tiled(points, method, scanners)
+    has_repeats = scan.intake.has_repeats
+    cost = method.cost._replace(point=method.cost.point + REPEATS_COST * has_repeats)
+    if not work.fits(points, cost):
+        whole, tiles = _tiled(points, method, cost, scanners, has_repeats)
     has_returns = method.method == "airborne" and (
         points.total("is_last") > LEAST_LAST_SHARE * len(points)
     )
@@ -66,8 +67,8 @@ def find_ground(scan: Scan, options: FilterOptions) -> Found:
     def arguments(tile: Tile) -> tuple[Any, ...]:
         piece = points.read(tile, *["is_last"] * has_returns)
         if whole is None:
-            return method, piece.in_order(), scanners, None
-        return method, piece, scanners, _around(tile, whole, points)
+            return method, piece.in_order(), scanners, None, has_repeats
+        return method, piece, scanners, _around(tile, whole, points), has_repeats
 
     key = points, method, work.room
     pieces = work.each("Finding the ground", key, tiles, _filter, arguments)
@@ -75,14 +76,20 @@ def find_ground(scan: Scan, options: FilterOptions) -> Found:
     return Found(Labels(pieces), method, None if math.isnan(noise) else noise, key)
 
 
-def _tiled(points: Points, method: Method, scanners: Floats) -> tuple[Whole, list[Tile]]:
+def _tiled(
+    points: Points, method: Method, cost: Cost, scanners: Floats, has_repeats: bool
+) -> tuple[Whole, list[Tile]]:
     work, origin = points.work, points.origin
     lattice = Lattice(_core.filtering_corner(origin), WIDEST_CELL, True)
     cores = work.cut([points], MEASURING, lattice)
 
     def measured(function: Callable[..., Result]) -> Sequence[Result]:
         return work.each(
-            "Measuring the scan", points, cores, function, lambda t: (points.read(t), origin)
+            "Measuring the scan",
+            points,
+            cores,
+            function,
+            lambda t: (points.read(t), origin, has_repeats),
         )
 
     if method.is_adaptive:
@@ -93,9 +100,7 @@ def _tiled(points: Points, method: Method, scanners: Floats) -> tuple[Whole, lis
         spacing = pooled_median(measured(_spacings))
         whole = Whole(origin, spacing=spacing)
     around = EVERYWHERE._replace(halo=method.halo(spacing))
-    return whole, work.cut(
-        [points], method.cost, lattice._replace(in_3d=method.is_adaptive), around
-    )
+    return whole, work.cut([points], cost, lattice._replace(in_3d=method.is_adaptive), around)
 
 
 def _grain_of(pieces: Sequence["_core.Probes"]) -> "_core.Grain":
@@ -123,15 +128,19 @@ def _around(tile: Tile, whole: Whole, points: Points) -> Whole:
     return whole._replace(landmarks=SimpleNamespace(**fields))
 
 
-def _probes(piece: Piece, origin: tuple[float, ...]) -> "_core.Probes":
-    return _core.grain_probes(piece.xyz, origin)
+def _probes(piece: Piece, origin: tuple[float, ...], has_repeats: bool) -> "_core.Probes":
+    return _core.grain_probes((distinct(piece)[0] if has_repeats else piece).xyz, origin)
 
 
-def _spacings(piece: Piece, origin: tuple[float, ...]) -> Spacings:
-    return Spacings(_core.plan_spacings(piece.xyz), len(piece.xyz))
+def _spacings(piece: Piece, origin: tuple[float, ...], has_repeats: bool) -> Spacings:
+    xyz = (distinct(piece)[0] if has_repeats else piece).xyz
+    return Spacings(_core.plan_spacings(xyz), len(xyz))
 
 
-def _filter(method: Method, piece: Piece, scanners: Floats, whole: Whole | None) -> _Classes:
-    classes, noise = method.run(piece, scanners, whole)
-    marks = Marks.of(piece, classes)
+def _filter(
+    method: Method, piece: Piece, scanners: Floats, whole: Whole | None, has_repeats: bool
+) -> _Classes:
+    own, became = distinct(piece) if has_repeats else (piece, slice(None))
+    classes, noise = method.run(own, scanners, whole)
+    marks = Marks.of(piece, classes[became])
     return _Classes(marks.rows, marks.values, noise)

@@ -6,9 +6,8 @@ from functools import partial
 
 from ..io.stream import Stream
 from ..model.cloud import Cloud
-from ..model.crs import require_lengths
 from ..model.errors import InputError
-from ..model.source import name_of, provenance_of, with_provenance
+from ..model.source import provenance_of, with_provenance
 from ..points.gathering import Labels
 from ..points.held import IN_MEMORY
 from ..points.scan import Scan
@@ -25,9 +24,9 @@ def thin_cloud(cloud: Cloud, spacing: float) -> Cloud:
 def thin_scan(scan: Scan, spacing: float) -> Stream:
     if not 0 < spacing < math.inf:
         raise InputError(f"spacing is {spacing}, but must be a positive number of metres")
-    require_lengths(scan.like.crs, name_of(scan.like))
+    scan = scan.with_every_class()
     in_plan = survey_kind(scan).is_airborne
     kept = Labels(in_cubes("Thinning", scan.points, spacing, kept_marks, in_plan))
     history = scan.work.recorded(provenance_of(scan.like).after("thin", {"spacing": spacing}))
-    stream = scan.stream.with_values(kept.between, lambda piece, is_kept: piece.select(is_kept > 0))
+    stream = scan.with_labels(kept, 0, lambda piece, is_kept: piece.select(is_kept > 0))
     return replace(stream, count=kept.count(1)).mapped(partial(with_provenance, provenance=history))

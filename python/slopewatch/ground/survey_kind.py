@@ -52,7 +52,7 @@ class _Walls:
 def survey_kind(scan: Scan) -> Kind:
     if scan.like.scanners is not None:
         return Kind(False, "the file says where the scanner stood")
-    points = scan.points
+    points = scan.places
     if len(points) < LEAST_POINTS:
         return Kind(False, "there are too few points to tell")
     density, uneven = _density(points)

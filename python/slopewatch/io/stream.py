@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model.arrays import Bytes, Floats, Mask
+from ..model.arrays import Floats, Mask
 from ..model.cloud import Cloud, rows_of
 
 # LAZ is coded in chunks of 50,000 points, and each core should get two.
@@ -35,21 +35,6 @@ class Stream:
             return Stream.of(change(self.like))
         return Stream(change(self.like), self.count, lambda: map(change, self.pieces()))
 
-    def with_values(
-        self, values: Callable[[int, int], Bytes], change: Callable[[Cloud, Bytes], Cloud]
-    ) -> "Stream":
-        """As `mapped`, with a byte for each point: `values` gives so many from an index on.
-
-        The rows of `like` have no known place, and get a 1.
-        """
-        if self.is_whole:
-            return Stream.of(change(self.like, values(0, self.count)))
-
-        def pieces() -> Iterator[Cloud]:
-            return (change(piece, values(first, len(piece))) for first, piece in self._numbered())
-
-        return Stream(change(self.like, np.ones(len(self.like), np.uint8)), self.count, pieces)
-
     def selected(self, choose: Callable[[Cloud], Mask], count: int) -> "Stream":
         """The `count` points that `choose` picks from the pieces."""
         if self.is_whole:
@@ -71,12 +56,6 @@ class Stream:
             yield piece
             done += len(piece)
             advance(done / max(self.count, 1))
-
-    def _numbered(self) -> Iterator[tuple[int, Cloud]]:
-        first = 0
-        for piece in self.pieces():
-            yield first, piece
-            first += len(piece)
 
 
 def telling_rows(columns: Iterable[NDArray[Any]]) -> NDArray[np.intp]:

@@ -6,7 +6,7 @@ Nothing heavy is imported here, so that `--help` answers at once.
 import json
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from numbers import Real
@@ -105,6 +105,17 @@ class ReadOptions(Options):
             )
         if self.ground_class and self.refilter:
             raise InputError("ground-class trusts the classes and refilter does not; give only one")
+
+
+Readings = ReadOptions | Sequence[ReadOptions] | None  # for all inputs, or for each
+
+
+def reading_for(readings: Readings, number: int) -> ReadOptions:
+    if not isinstance(readings, Sequence):
+        return readings or ReadOptions()
+    if number >= len(readings):
+        raise InputError(f"reading has {len(readings)} entries, but each input needs one")
+    return readings[number]
 
 
 def numbers_in(text: str) -> list[float]:

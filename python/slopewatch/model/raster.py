@@ -12,7 +12,15 @@ from .arrays import Floats
 from .crs import Site, Units
 from .errors import InputError
 from .provenance import Provenance
-from .source import Sourced, name_of, units_of, with_source, with_units
+from .source import (
+    Sourced,
+    name_of,
+    on_site,
+    site_of,
+    units_of,
+    with_provenance,
+    with_units,
+)
 
 MOST_CELLS = 400_000_000
 # Cells. Grids whose corners differ only by a header's rounding share their cells.
@@ -169,7 +177,7 @@ def measure_on(raster: Raster, values: Floats) -> Raster:
     if raster.frame is not None:
         return replace(raster, values=values)
     crs = reference.horizontal_part(raster.crs) if raster.crs else None
-    units = Units(units_of(raster).horizontal, 1.0)
+    units = Units(site_of(raster).nominal.horizontal, 1.0)
     return with_units(replace(raster, values=values, crs=crs), units)
 
 
@@ -185,8 +193,5 @@ def raster_from_metres(
         heights, layout = heights / site.units.vertical, layout.scaled(1 / site.units.horizontal)
     else:
         frame = np.diag([*1 / site.units.xyz, 1]) @ frame
-    return with_source(
-        Raster(heights, layout.left, layout.top, layout.cell, site.crs, frame),
-        provenance,
-        site.units,
-    )
+    raster = Raster(heights, layout.left, layout.top, layout.cell, site.crs, frame)
+    return with_provenance(on_site(raster, site), provenance)

@@ -19,6 +19,7 @@ Data = TypeVar("Data", bound="Sourced")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Sourced:
     _stated_units: Units | None = None
+    _scale: float = 1.0  # see `Site`
     _provenance: Provenance = field(default_factory=Provenance)
     _reading: ReadOptions = field(default_factory=ReadOptions)
 
@@ -48,11 +49,18 @@ def stated_units_of(data: Sourced) -> Units | None:
 
 
 def units_of(data: Sourced) -> Units:
-    return data._stated_units or implied_units(data.crs)
+    return site_of(data).units
 
 
 def site_of(data: Sourced) -> Site:
-    return Site(data.crs, units_of(data))
+    return Site(data.crs, data._stated_units or implied_units(data.crs), data._scale)
+
+
+def on_site(data: Data, site: Site) -> Data:
+    """Its coordinates must be those of the site already."""
+    is_same = site.crs is data.crs and site.nominal == site_of(data).nominal
+    stated = data._stated_units if is_same else site.nominal
+    return altered(data, crs=site.crs, _stated_units=stated, _scale=site.scale)
 
 
 def altered(data: Data, **changes: Any) -> Data:
@@ -79,6 +87,10 @@ def reading_of(data: Sourced) -> ReadOptions:
     return data._reading
 
 
+def with_reading(data: Data, options: ReadOptions) -> Data:
+    return altered(data, _reading=options)
+
+
 def with_units(data: Data, units: Units | None) -> Data:
     return altered(data, _stated_units=units)
 
@@ -89,7 +101,7 @@ def with_source(data: Data, provenance: Provenance, units: Units | None) -> Data
 
 def overridden(data: Data, options: ReadOptions) -> Data:
     """With the CRS and units that the user states, if any, and the rest kept for later."""
-    data = altered(data, _reading=options)
+    data = with_reading(data, options)
     if options.crs is not None:
         crs = None if str(options.crs).lower() == "none" else parse(options.crs)
         data = with_units(altered(data, crs=crs), None)

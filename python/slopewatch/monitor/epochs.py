@@ -1,6 +1,8 @@
 """The scans' points on disk. No other part of the monitor reads a cloud or makes a survey."""
 
+import json
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
@@ -9,6 +11,7 @@ import numpy as np
 
 from ..alignment.survey import CORE_COST, Survey, prepare, prepare_ground
 from ..ground.classified import Classified
+from ..io.atomic import together, write_text
 from ..io.clouds import likely_points, read_cloud, write_cloud, write_stream
 from ..io.limits import CutOffError
 from ..model.arrays import Floats
@@ -24,7 +27,9 @@ from .inbox import entry_named
 from .site import SiteFile
 from .store.records import Scan
 
-GROUND, CORES = "ground.laz", "cores.laz"
+GROUND, CORES, NOTES = "ground.laz", "cores.laz", "notes.json"
+# What is stored has been through the intake already.
+AS_STORED = ReadOptions(ground_class="2")
 SCRATCH = ".scratch"
 SINCE_BASELINE, SINCE_PREVIOUS = "since_baseline", "since_previous"
 # The baseline, the scan at hand, and the one next to it.
@@ -70,7 +75,11 @@ class Epochs:
         def act() -> None:
             classified = Classified.of(OpenScan.open(self._work, entry, reading))
             prepare_ground(classified)  # so that a scan that cannot be compared is never kept
-            write_stream(classified.essentials(), self.folder(scan) / GROUND)
+            notes = [note.replace(f"{self._site.inbox}/", "") for note in classified.like.notes]
+            with together(outdated=[self.folder(scan) / NOTES]):
+                write_stream(classified.essentials(), self.folder(scan) / GROUND)
+                if notes:
+                    write_text(self.folder(scan) / NOTES, json.dumps(notes))
 
         try:
             self._within_limit([entry], act)
@@ -78,6 +87,10 @@ class Epochs:
             reason = str(error).replace(f"{self._site.inbox}/", "") or "it does not fit in memory"
             kind = CutOffScanError if isinstance(error, CutOffError) else UnusableScanError
             raise kind(reason) from error
+
+    def notes(self, scan: Scan) -> tuple[str, ...]:
+        """What the intake decided about it."""
+        return _notes_in(self.folder(scan))
 
     def survey(self, scan: Scan, first: Survey | None = None) -> Survey:
         """The scan's ground where the scanner put it, in the CRS of `first`."""
@@ -118,7 +131,8 @@ class Epochs:
         return Measured(columns["distance"], columns["lod"], scan.alignment_error)
 
     def _read_survey(self, path: Path, name: str, first: Survey | None) -> Survey:
-        return prepare(self._work, OpenScan.open(self._work, path), first, name)
+        survey = prepare(self._work, OpenScan.open(self._work, path, AS_STORED), first, name)
+        return replace(survey, provenance=replace(survey.provenance, notes=_notes_in(path.parent)))
 
     def _within_limit(self, inputs: list[Path], act: Callable[[], Result]) -> Result:
         def within(work: Workspace) -> Result:
@@ -134,3 +148,8 @@ class Epochs:
 
         tiling = TilingOptions(max_memory=self._site.max_memory)
         return Job(MONITORING, tiling, inputs, scratch=self._site.results / SCRATCH).run(within)
+
+
+def _notes_in(folder: Path) -> tuple[str, ...]:
+    path = folder / NOTES
+    return tuple(json.loads(path.read_text("utf-8"))) if path.exists() else ()

@@ -76,9 +76,10 @@ class Series:
         except UnusableScanError as error:
             rules.set_aside(self._store, scan.digest, str(error))
             return f"{scan.name} was set aside"
+        notes = "".join(f". {note.removesuffix('.')}" for note in self._epochs.notes(scan))
         return (
             f"{scan.name} was taken at {readable(scan.time)}, by "
-            f"its {scan.time_source}, and is accepted"
+            f"its {scan.time_source}, and is accepted{notes}"
         )
 
     def _filter(self, scan: Scan) -> bool:
@@ -100,7 +101,8 @@ class Series:
         subjects = self._subjects(scan.digest)
         with self._store.transaction():
             self._store.settings.baseline = scan.digest
-            even = self._epochs.survey(scan).even
+            even, site = self._epochs.survey(scan).even, self._epochs.survey(scan).site
+            self._store.settings.scale = None if site.scale == 1 else site.scale
             self._store.settings.core_spacing = (
                 even.spacing if even.spacing > even.natural else None
             )
@@ -108,6 +110,7 @@ class Series:
             subjects.record(scan, self._measured(scan), [])
 
     def _extend(self, scan: Scan, baseline: Scan) -> None:
+        self._require_same_metres(baseline)
         subjects = self._subjects(baseline.digest)
         place = self._place_of(scan, baseline)
         with together():
@@ -120,6 +123,13 @@ class Series:
             subjects.record(scan, self._measured(scan), total.events)
             subjects.update_forecasts()
             self._judge_motion(scan, place)
+
+    def _require_same_metres(self, baseline: Scan) -> None:
+        """Results that were stored without the projection's scale do not go with true ones."""
+        if self._epochs.survey(baseline).site.scale != (self._store.settings.scale or 1):
+            self._store.forget_results(retry_rejected=False)
+            self._subjects.cache_clear()
+            raise BaselineDroppedError
 
     def _place_of(self, scan: Scan, baseline: Scan) -> Place:
         accepted = self._store.scans.in_state("accepted")

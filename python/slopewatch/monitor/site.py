@@ -22,7 +22,7 @@ from pydantic import (
 from ..io.limits import check_readable
 from ..io.text import decode
 from ..model.errors import InputError
-from ..model.options import CompareOptions, Options, ReadOptions, TilingOptions
+from ..model.options import CompareOptions, Options, ReadOptions, TilingOptions, numbers_in
 from ..points.budget import MONITORING, budget_for
 
 Number = Annotated[float, Field(allow_inf_nan=False)]
@@ -218,6 +218,8 @@ def load_site(path: Path, max_memory: str | None = None) -> SiteFile:
 
     changes = {name: placed(getattr(site, name)) for name in ("inbox", "results", "prometheus")}
     changes["compare"] = {name: placed(value) for name, value in site.compare.items()}
+    if (crop := site.read.get("crop")) and not numbers_in(crop):
+        changes["read"] = site.read | {"crop": str(placed(Path(crop)))}
     changes["zones"] = [zone.model_copy(update={"file": placed(zone.file)}) for zone in site.zones]
     if max_memory is not None:
         changes["max_memory"] = _usable_limit(max_memory)

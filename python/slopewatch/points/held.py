@@ -86,6 +86,9 @@ class HeldPoints(Points):
     def runs(self, *flags: str) -> Iterator[tuple[int, Piece]]:
         yield 0, self.read(EVERYWHERE, *flags)
 
+    def blocks(self, *flags: str) -> Iterator[Piece]:
+        yield self.read(EVERYWHERE, *flags)
+
     def total(self, flag: str) -> int:
         return int(np.count_nonzero(self._flags[flag]()))
 

@@ -62,6 +62,10 @@ class Points(ABC):
         """All the points in their order, each run with its first index."""
 
     @abstractmethod
+    def blocks(self, *flags: str) -> Iterator[Piece]:
+        """All the points in any order, which is quicker."""
+
+    @abstractmethod
     def total(self, flag: str) -> int:
         """How many points have a flag."""
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -13,7 +13,7 @@ from ..io.atomic import together
 from ..io.clouds import likely_points, stamps_of_sources
 from ..io.limits import require_unchanged
 from ..io.rasters import is_raster
-from ..model.options import ReadOptions, TilingOptions
+from ..model.options import TilingOptions
 from ..runtime.memory import keep_no_large_blocks
 from .budget import Appetite, budget_for, fits_in_one_piece
 from .cluster import runner_at
@@ -30,7 +30,6 @@ class Job:
     appetite: Appetite
     tiling: TilingOptions
     inputs: Sequence[Path]
-    reading: ReadOptions = field(default_factory=ReadOptions)
     target: Path | None = None
     scratch: Path | None = None  # for a job with no target; among the temporary files if not given
 
@@ -40,11 +39,10 @@ class Job:
         sources: Iterable[object],
         appetite: Appetite,
         tiling: TilingOptions | None,
-        reading: ReadOptions | None,
     ) -> Self:
         """For the API, where a source may be a path or be in memory already."""
         paths = [Path(source) for source in sources if isinstance(source, str | PathLike)]
-        return cls(appetite, tiling or TilingOptions(), paths, reading or ReadOptions())
+        return cls(appetite, tiling or TilingOptions(), paths)
 
     def run(self, act: Callable[[Workspace], Result]) -> Result:
         if self._fits_in_memory():
@@ -78,7 +76,7 @@ class Job:
         keep_no_large_blocks()
         with (
             runner_at(self.tiling.scheduler) as runner,
-            scratch_for(self.target, (__version__, stamps, self.reading))
+            scratch_for(self.target, (__version__, stamps))
             if self.target
             else passing_scratch(self.scratch) as scratch,
             self._outputs(digest(self.target.resolve()) if self.target else None),

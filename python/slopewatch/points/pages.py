@@ -132,6 +132,9 @@ class PagedPoints(Points):
             run = {name: run.pop(name).take(places, axis=0) for name in list(run)}
             yield start, Piece(run.pop("xyz"), run)
 
+    def blocks(self, *flags: str) -> Iterator[Piece]:
+        return (Piece(block.pop("xyz"), block) for block in self._blocks(EVERYWHERE, "xyz", *flags))
+
     def total(self, flag: str) -> int:
         return sum(int(np.count_nonzero(block[flag])) for block in self._blocks(EVERYWHERE, flag))
 

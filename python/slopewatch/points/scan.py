@@ -1,9 +1,8 @@
-"""A scan in a workspace: its file's stream, and its points in metres."""
+"""A scan in a workspace: its file's stream, and the points that its intake lets count."""
 
-import math
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property, partial
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Self
@@ -12,26 +11,33 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..io.clouds import Fields, open_stream, stamps_of_sources
-from ..io.rasters import is_raster, read_raster
+from ..io.limits import stamps_of
+from ..io.rasters import is_raster
 from ..io.stream import Stream
-from ..model.arrays import Mask
-from ..model.cloud import Cloud, as_cloud, columns_of
-from ..model.errors import LimitError
-from ..model.options import ReadOptions
+from ..model.arrays import Bytes
+from ..model.cloud import Cloud, as_cloud, rows_of
+from ..model.errors import InputError
+from ..model.options import ReadOptions, numbers_in
 from ..model.raster import Raster
-from ..model.source import units_of
-from .interface import Flag, Points, Run, Workspace
+from ..model.source import noted
+from .flags import flags_of
+from .gathering import Labels
+from .intake import Intake
+from .interface import Points, Run, Workspace
+from .raster_intake import read_whole_raster
+from .repeats import without_repeats
 
 Source = Cloud | ArrayLike | str | PathLike[str]
-# Bytes for each cell of a raster epoch, at the step of a comparison that takes most.
-RASTER_COST = 700
 
 
 @dataclass(frozen=True, eq=False)
 class Scan:
+    """Unless it `heeds_classes`, points that the file marks as no ground count as any other."""
+
     work: Workspace
-    stream: Stream
+    stream: Stream  # as the file has it
     key: object = None
+    heeds_classes: bool = True
 
     @classmethod
     def open(
@@ -45,21 +51,63 @@ class Scan:
             return cls(work, Stream.of(as_cloud(source)))
         path, reading = Path(source), reading or ReadOptions()
         stream = open_stream(path, reading, work.run_length, fields)
-        return cls(work, stream, (stamps_of_sources([path]), reading))
+        crop = [Path(reading.crop)] if reading.crop and not numbers_in(reading.crop) else []
+        return cls(work, stream, (stamps_of_sources([path]), stamps_of(crop), reading))
 
-    @property
-    def like(self) -> Cloud:
-        """What the cloud knows beyond its points."""
-        return self.stream.like
+    def with_every_class(self) -> Self:
+        return replace(self, heeds_classes=False)
 
     @cached_property
-    def points(self) -> Points:
-        """With the flags `is_ground` and `is_last`."""
-
+    def intake(self) -> Intake:
         def runs() -> Iterator[Run]:
-            return map(_run_of, self.stream.sliced(self.work.run_length))
+            pieces = self.stream.sliced(self.work.run_length)
+            return (Run(piece.xyz, flags_of(piece)) for piece in pieces)
 
-        return self.work.hold(self.key, runs, self.stream.count)
+        raw = self.work.hold(self.key, runs, self.stream.count)
+        return Intake.of(self.stream.like, raw, self.heeds_classes)
+
+    @property
+    def points(self) -> Points:
+        """Those that count, in true metres, with their `FLAGS`."""
+        if self.intake.placing.fault:
+            raise InputError(self.intake.placing.fault)
+        return self.intake.points
+
+    @cached_property
+    def places(self) -> Points:
+        """The same with no repeats and no flags."""
+        return without_repeats(self.points) if self.intake.has_repeats else self.points
+
+    @cached_property
+    def like(self) -> Cloud:
+        """With no points: the site of `points`, the scanners there, and the notes."""
+        return noted(
+            self.intake.placed(rows_of(self.stream.like, np.empty(0, np.intp))), *self.intake.notes
+        )
+
+    def with_labels(
+        self, labels: Labels, otherwise: int, change: Callable[[Cloud, Bytes], Cloud]
+    ) -> Stream:
+        """The file's stream, changed by a byte for each of `points`; `otherwise` for the rest."""
+
+        def labelled(first: int, piece: Cloud) -> tuple[Cloud, int]:
+            if (counts := self.intake.counts(piece)) is None:
+                return change(piece, labels.between(first, len(piece))), len(piece)
+            values, count = np.full(len(piece), otherwise, np.uint8), int(counts.sum())
+            values[counts] = labels.between(first, count)
+            return change(piece, values), count
+
+        def pieces() -> Iterator[Cloud]:
+            first = 0
+            for piece in self.stream.pieces():
+                changed, count = labelled(first, piece)
+                first += count
+                yield changed
+
+        if self.stream.is_whole:
+            return Stream.of(*pieces())
+        like = self.stream.like  # its rows have no known place, and get a 1
+        return Stream(change(like, np.ones(len(like), np.uint8)), self.stream.count, pieces)
 
 
 def open_epoch(
@@ -71,32 +119,3 @@ def open_epoch(
     if isinstance(source, str | PathLike) and is_raster(Path(source)):
         return read_whole_raster(work, Path(source), reading)
     return Scan.open(work, source, reading)
-
-
-def read_whole_raster(work: Workspace, path: Path, reading: ReadOptions | None = None) -> Raster:
-    if work.room < math.inf:
-        from ..io.bands import open_bands
-
-        with open_bands(path, reading or ReadOptions()) as bands:
-            if bands.rows * bands.columns > work.most(RASTER_COST):
-                raise LimitError(
-                    f"{path} has {bands.columns:,} by {bands.rows:,} cells, which do not fit in "
-                    "the memory limit, and rasters are not tiled; crop it, or raise --max-memory"
-                )
-    return read_raster(path, reading)
-
-
-def _run_of(piece: Cloud) -> Run:
-    flags: dict[str, Flag] = {
-        "is_ground": lambda: piece.is_ground,
-        "is_last": partial(_last_returns, piece),
-    }
-    return Run(units_of(piece).to_metres(piece.xyz), flags)
-
-
-def _last_returns(cloud: Cloud) -> Mask:
-    """A pulse that went on to another return had not reached the ground."""
-    names = "return_number", "number_of_returns"
-    columns = columns_of(cloud, *names)
-    return_number, returns = (columns.get(name, 0) for name in names)
-    return np.broadcast_to(np.greater_equal(return_number, returns), len(cloud)).copy()

@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 from .. import _core
 from ..change.distances import Distances
 from ..ground.classified import Classified
-from ..io.joining import concatenated
 from ..model.arrays import Floats, Mask
-from ..model.cloud import LOW_OUTLIER, Cloud, metres_of, rows_of, stripped
+from ..model.cloud import LOW_OUTLIER, metres_of, rows_of
 from ..points.strays import belonging_with
 from .style import CHANGE_STOPS, NOT_SEEN, colour_limit
 
@@ -50,16 +49,12 @@ def _ramp(dark: str, light: str) -> list[tuple[float, str]]:
 
 
 def classes_scene(classified: Classified) -> dict[str, Any]:
-    cloud = _sample(classified)
-    xyz = metres_of(cloud)
-    origin, low = (
-        np.median(xyz[:: len(xyz) // 1000 + 1], axis=0).round(),
-        np.asarray(cloud.classification == LOW_OUTLIER),
-    )
+    xyz, is_ground, low = _sample(classified)
+    origin = np.median(xyz[:: len(xyz) // 1000 + 1], axis=0).round()
     traces, facing = [], np.array([0.0, -1, 0])
     for name, members, share in (
-        ("ground", cloud.is_ground, 0.6),
-        ("not ground", ~cloud.is_ground & ~low, 0.38),
+        ("ground", is_ground, 0.6),
+        ("not ground", ~is_ground & ~low, 0.38),
         ("low outliers", low, 0.02),
     ):
         if members.any():
@@ -84,11 +79,20 @@ def classes_scene(classified: Classified) -> dict[str, Any]:
     return _scene(traces, origin, facing)
 
 
-def _sample(classified: Classified) -> Cloud:
-    """As many of the points as there is room for."""
-    stream = classified.stream().mapped(stripped)
-    step = math.ceil(stream.count / classified.scan.work.most(SAMPLE_COST)) or 1
-    return concatenated([rows_of(p, np.arange(0, len(p), step)) for p in stream.pieces()])
+def _sample(classified: Classified) -> tuple[Floats, Mask, Mask]:
+    """As many of the points as there is room for, which are ground, and which low outliers."""
+    scan, found = classified.scan, classified.verdict.found
+    step, parts, first = math.ceil(len(scan.points) / scan.work.most(SAMPLE_COST)) or 1, [], 0
+    for xyz, is_ground in classified.runs():
+        classes = found.classes.between(first, len(xyz)) if found else np.zeros(len(xyz))
+        parts.append((xyz[::step].copy(), is_ground[::step].copy(), classes[::step] == LOW_OUTLIER))
+        first += len(xyz)
+    for piece in scan.stream.pieces() if scan.intake.bars else ():
+        is_low = (piece.classification == LOW_OUTLIER) & ~scan.intake.gaps.holds(piece.xyz)
+        marked = metres_of(scan.intake.placed(rows_of(piece, np.flatnonzero(is_low)[::step])))
+        parts.append((marked, np.zeros(len(marked), bool), np.ones(len(marked), bool)))
+    xyz, is_ground, is_low = map(np.concatenate, zip(*parts, strict=True))
+    return xyz, is_ground, is_low
 
 
 def change_scene(distances: Distances) -> dict[str, Any]:

@@ -9,12 +9,11 @@ import numpy as np
 
 from ..ground.classified import Classified
 from ..io.cog import bands_of, cog_writer, unit_name
-from ..model.cloud import scanners_in_metres
-from ..model.crs import require_lengths
+from ..model.cloud import scanners_in_metres, viewpoints_of
 from ..model.errors import InputError, LimitError
 from ..model.options import ReadOptions, TerrainOptions, TilingOptions, options_json
 from ..model.raster import Layout, Raster, grid_units_of, measure_on, raster_from_metres
-from ..model.source import name_of, provenance_of, site_of
+from ..model.source import name_of, noted, provenance_of, site_of
 from ..points.budget import GRIDDING
 from ..points.interface import Workspace
 from ..points.job import Job
@@ -22,7 +21,7 @@ from ..points.scan import Scan, Source
 from ..points.thinning import thinned_to
 from ..runtime.progress import stage
 from .extent import sampling_of, settle_options
-from .face import principal_frame
+from .face import principal_frame, side_notes
 from .gridding import Gridded, grid_points
 
 FACING_SPACING = 0.2  # metres between the points that a face's frame is fitted to
@@ -53,11 +52,13 @@ class Surface:
     @classmethod
     def of(cls, classified: Classified, options: TerrainOptions) -> Self:
         work, like = classified.scan.work, classified.like
-        require_lengths(like.crs, name_of(like))
         ground, frame = classified.ground(), None
         if options.frame == "face":
             even, _ = thinned_to(ground, FACING_SPACING, work.most(FACING_COST))
             frame = principal_frame(even, scanners_in_metres(like))
+            like = noted(
+                like, *side_notes(name_of(like), ground, viewpoints_of(like), frame[:3, 2])
+            )
             ground = ground.seen_from(frame)
         if not (options.resolution and options.max_gap):
             options, _ = settle_options([sampling_of(ground)], options)
@@ -127,4 +128,4 @@ def make_terrain(
         classified = Classified.of(Scan.open(work, points, reading))
         return Surface.of(classified, options or TerrainOptions()).whole()
 
-    return Job.on([points], GRIDDING, tiling, reading).run(act)
+    return Job.on([points], GRIDDING, tiling).run(act)

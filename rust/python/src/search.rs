@@ -2,14 +2,16 @@
 
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
-use slopewatch_core::spatial::index;
 use slopewatch_core::spatial::origin::Origin;
+use slopewatch_core::spatial::{index, repeats};
 
 use crate::bridge::{Column, Named, Points, column, named, rows, threaded, vectors};
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Index>()?;
     module.add_function(wrap_pyfunction!(bounds, module)?)?;
+    module.add_function(wrap_pyfunction!(sampled_places, module)?)?;
+    module.add_function(wrap_pyfunction!(firsts, module)?)?;
     module.add_function(wrap_pyfunction!(thin, module)?)?;
     module.add_function(wrap_pyfunction!(thinning_corner, module)?)
 }
@@ -63,6 +65,18 @@ impl Index {
 fn bounds(points: Points<'_>) -> PyResult<Named<'_>> {
     let [low, high] = index::bounds(rows(&points)?);
     named!(points.py(), low: low, high: high)
+}
+
+#[pyfunction]
+fn sampled_places(points: Points<'_>, one_in: u64) -> PyResult<Column<'_, u64>> {
+    let (py, points) = (points.py(), rows(&points)?);
+    Ok(threaded(py, || repeats::sampled_places(points, one_in))?.into_pyarray(py))
+}
+
+#[pyfunction]
+fn firsts(points: Points<'_>) -> PyResult<Column<'_, u32>> {
+    let (py, points) = (points.py(), rows(&points)?);
+    Ok(threaded(py, || repeats::firsts(points))?.into_pyarray(py))
 }
 
 /// The parts of a cloud are thinned as the whole is, if they are given its `origin`.

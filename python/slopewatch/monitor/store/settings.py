@@ -37,6 +37,8 @@ class Settings:
     baseline = _Setting[str | None]("baseline")
     # Metres between its core points, if a memory limit made that more than its ground supports.
     core_spacing = _Setting[float | None]("core_spacing")
+    # How many times too long its projection makes lengths, if that is allowed for.
+    scale = _Setting[float | None]("scale")
     # The time of the newest scan at which motion has been judged.
     judged_until = _Setting[float | None]("judged_until")
     # The site file as last applied: how scans are read, what shapes the results, and the rules.

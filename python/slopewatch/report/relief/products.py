@@ -4,7 +4,8 @@ import shutil
 import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from itertools import islice
 from os import PathLike
 from pathlib import Path
@@ -25,9 +26,11 @@ from ...model.arrays import Floats
 from ...model.crs import horizontal_part
 from ...model.errors import InputError
 from ...model.options import ReadOptions, ReliefOptions, TerrainOptions, options_json
-from ...model.raster import Raster, measure_on
-from ...model.source import name_of, provenance_of, with_provenance
+from ...model.raster import Raster, cells_of, measure_on
+from ...model.source import name_of, noted, on_site, provenance_of, with_provenance
+from ...points.held import IN_MEMORY
 from ...points.interface import Workspace
+from ...points.raster_intake import raster_placing, raster_taken_in, read_whole_raster
 from ...points.scan import Scan
 from ...runtime.progress import stage
 from ...terrain.model import Surface
@@ -54,18 +57,18 @@ def write_relief(
 
     A GeoTIFF given by its path is read in windows, and need not fit in memory.
     """
-    with open_bands(terrain, reading or ReadOptions()) as source:
+    with _true_bands(IN_MEMORY, terrain, reading or ReadOptions()) as source:
         return _write_views(source, Path(folder), options or ReliefOptions(), BAND_CELLS)
 
 
 def relief_in(
     work: Workspace, terrain: Path, folder: Path, options: ReliefOptions, reading: ReadOptions
-) -> list[Path]:
-    """Of a terrain model; or of a cloud, which also gets a page in 3D."""
+) -> tuple[list[Path], tuple[str, ...]]:
+    """Of a terrain model; or of a cloud, which also gets a page in 3D. Gives files and notes."""
     most_cells = min(BAND_CELLS, work.most(CELL_COST))
     if is_raster(terrain):
-        with open_bands(terrain, reading) as source:
-            return _write_views(source, folder, options, most_cells)
+        with _true_bands(work, terrain, reading) as source:
+            return _write_views(source, folder, options, most_cells), source.like.notes
     classified = Classified.of(Scan.open(work, terrain, reading))
     surface = Surface.of(classified, TerrainOptions())
     with together():
@@ -74,7 +77,24 @@ def relief_in(
         del classified, page
         layout, read = surface.layout, lambda first, end: surface.gridded.rows(first, end)[0]
         source = Bands(surface.like, layout.rows, layout.columns, read)
-        return _write_views(source, folder, options, most_cells)
+        return _write_views(source, folder, options, most_cells), source.like.notes
+
+
+@contextmanager
+def _true_bands(
+    work: Workspace, terrain: Raster | str | PathLike[str], reading: ReadOptions
+) -> Iterator[Bands]:
+    """In true metres. A model that has to be projected for that is held whole."""
+    with open_bands(terrain, reading) as source:
+        cells = cells_of(source.like)._replace(rows=source.rows, columns=source.columns)
+        placing = raster_placing(source.like, cells)
+        if not placing.link:
+            yield replace(source, like=noted(on_site(source.like, placing.site), *placing.notes))
+            return
+    if not isinstance(terrain, Raster):
+        terrain = read_whole_raster(work, Path(terrain), reading)
+    with open_bands(raster_taken_in(terrain), reading) as source:
+        yield source
 
 
 def _write_views(

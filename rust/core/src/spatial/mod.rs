@@ -12,6 +12,7 @@ pub mod lanes;
 pub mod morton;
 pub mod origin;
 mod packet;
+pub mod repeats;
 pub mod sets;
 pub mod sheets;
 pub mod sort;

@@ -1,0 +1,81 @@
+"""The intake of a raster epoch, which is held whole."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from ..io.cog import bands_of
+from ..io.rasters import read_raster
+from ..model.cloud import bounds_of
+from ..model.errors import InputError, LimitError
+from ..model.linking import Link
+from ..model.options import ReadOptions
+from ..model.raster import Layout, Raster, cells_of, values_at
+from ..model.source import altered, name_of, noted, on_site, site_of
+from ..model.true_metres import Placing, placing_of
+from .interface import Workspace
+
+# Bytes for each cell of a raster epoch, at the step of a comparison that takes most.
+RASTER_COST = 700
+WARPED_CELLS = 500_000  # at a time
+HEIGHT_STEP = 4  # cells between those that show the range of heights
+RIM_POINTS = 16  # along a side, at which a raster's outline is projected
+
+
+def read_whole_raster(work: Workspace, path: Path, reading: ReadOptions | None = None) -> Raster:
+    if work.room < math.inf:
+        from ..io.bands import open_bands
+
+        with open_bands(path, reading or ReadOptions()) as bands:
+            if bands.rows * bands.columns > work.most(RASTER_COST):
+                raise LimitError(
+                    f"{path} has {bands.columns:,} by {bands.rows:,} cells, which do not fit in "
+                    "the memory limit, and rasters are not tiled; crop it, or raise --max-memory"
+                )
+    return read_raster(path, reading)
+
+
+def raster_taken_in(raster: Raster, projected: bool = True) -> Raster:
+    """In true metres. Unless `projected`, one in degrees stays so, to be sampled as it is."""
+    placing = raster_placing(raster, cells_of(raster))
+    if placing.link and not projected:
+        return raster
+    raster = noted(raster, *placing.notes)
+    if not placing.link:
+        return on_site(raster, placing.site)
+    layout = _projected_layout(raster, placing.link)
+    values = np.empty((layout.rows, layout.columns))
+    x, y = layout.centres()
+    for first, end in bands_of(layout.rows, layout.columns, WARPED_CELLS):
+        values[first:end] = values_at(raster, *placing.link.to_own(*np.meshgrid(x, y[first:end])))
+    warped = altered(raster, values=values, left=layout.left, top=layout.top, cell_size=layout.cell)
+    return on_site(warped, placing.site)
+
+
+def raster_placing(like: Raster, cells: Layout) -> Placing:
+    if like.frame is not None:
+        return Placing(site_of(like))
+    left, bottom, right, top = cells.bounds
+    heights = like.values[::HEIGHT_STEP, ::HEIGHT_STEP]
+    heights = heights[np.isfinite(heights)]
+    lowest, highest = (heights.min(), heights.max()) if len(heights) else (0.0, 0.0)
+    low, high = np.array([left, bottom, lowest]), np.array([right, top, highest])
+    placing = placing_of(like, low, high, (low + high) / 2)
+    if placing.fault:
+        raise InputError(placing.fault)
+    return placing
+
+
+def _projected_layout(raster: Raster, link: Link) -> Layout:
+    """Square cells, each of about the area of one of the raster's own."""
+    import shapely
+
+    cells = cells_of(raster)
+    left, bottom, right, top = cells.bounds
+    rim = shapely.box(left, bottom, right, top).exterior.segmentize((right - left) / RIM_POINTS)
+    outline = link.to_site(shapely.get_coordinates(shapely.force_3d(rim), include_z=True))
+    if not np.isfinite(outline).all():
+        raise InputError(f"{name_of(raster)} is too wide for one map; crop it")
+    area = shapely.Polygon(outline[:, :2]).area / (cells.rows * cells.columns)
+    return Layout.covering(*bounds_of(outline), float(f"{math.sqrt(area):.2g}"))
