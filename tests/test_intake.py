@@ -169,7 +169,7 @@ def test_repeated_points_count_once(cli, copies, is_tiled):
 
 
 def test_a_repeat_gets_the_class_of_its_twin(scan):
-    xyz = scan.cloud.xyz[::3]
+    xyz = np.unique(scan.cloud.xyz[::3], axis=0)
     once, twice = sw.filter_ground(xyz), sw.filter_ground(np.vstack([xyz, xyz]))
     assert np.array_equal(twice.classification, np.tile(once.classification, 2))
 

@@ -307,8 +307,9 @@ def test_an_unusable_cloud_leaves_no_tiles(cli, xyz, command, cause):
 
 
 def test_tiles_switch_on_when_memory_is_short(cli, epochs, monkeypatch):
-    monkeypatch.setattr(budget, "available", lambda: 170_000_000)
-    assert cli.json("filter", epochs[0])["tiling"]["max_memory_bytes"] <= 170e6
+    monkeypatch.setattr(budget, "LEAST_ROOM", 10_000_000)
+    monkeypatch.setattr(budget, "available", lambda: 185_000_000)
+    assert cli.json("filter", epochs[0])["tiling"]["max_memory_bytes"] <= 185e6
 
 
 def test_tiles_switch_on_when_the_grid_is_what_does_not_fit(cli, monkeypatch):

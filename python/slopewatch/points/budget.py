@@ -29,7 +29,7 @@ FILTERING = Appetite(130 * MB, 380)
 GRIDDING = Appetite(170 * MB, 380)
 ASSESSING = Appetite(260 * MB, 380, 0.45, 0.85)
 MEASURING_CHANGE = Appetite(220 * MB, 750, 0.45, 0.85)
-DRAWING = Appetite(450 * MB, 380, 0.85, 0.85)
+DRAWING = Appetite(350 * MB, 380, 0.85, 0.85)
 COMPARING = Appetite(370 * MB, 750, 0.45, 0.85)
 MONITORING = COMPARING._replace(libraries=400 * MB)
 

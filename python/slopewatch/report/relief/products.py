@@ -1,8 +1,6 @@
 """Writes the views of a terrain model, a band of rows at a time."""
 
-import shutil
-import tempfile
-import warnings
+import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -12,18 +10,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyogrio
-import shapely
-from contourpy import contour_generator
 from numpy.typing import NDArray
 
 from ...ground.classified import Classified
-from ...io.atomic import draft_of, together, write_bytes, write_text
+from ...io.atomic import together, write_bytes, write_text
 from ...io.bands import Bands, open_bands
 from ...io.cog import cog_writer
 from ...io.rasters import is_raster
-from ...model.arrays import Floats
-from ...model.crs import horizontal_part
 from ...model.errors import InputError
 from ...model.options import ReadOptions, ReliefOptions, TerrainOptions, options_json
 from ...model.raster import Raster, cells_of, measure_on
@@ -37,14 +30,14 @@ from ...terrain.model import Surface
 from ..cloud_view import classes_scene
 from ..pages import render_cloud
 from ..style import png
+from .contours import MOST_CONTOURS, contour_writer
 from .sheets import Previews
 from .views import VIEWS, Band, Stretch, reach_in_cells
 
 BAND_CELLS = 2_000_000
-CELL_COST = 200  # bytes, for each cell of a band
+CELL_COST, PREVIEW_COST = 300, 300  # bytes, for each cell of a band and of the pictures
 TILE_ROWS = 256  # of a GeoTIFF; bands that end with its tiles are written faster
 PREVIEW_PIXELS = 1600
-MOST_CONTOURS = 2000
 
 
 def write_relief(
@@ -58,17 +51,16 @@ def write_relief(
     A GeoTIFF given by its path is read in windows, and need not fit in memory.
     """
     with _true_bands(IN_MEMORY, terrain, reading or ReadOptions()) as source:
-        return _write_views(source, Path(folder), options or ReliefOptions(), BAND_CELLS)
+        return _write_views(source, Path(folder), options or ReliefOptions(), IN_MEMORY)
 
 
 def relief_in(
     work: Workspace, terrain: Path, folder: Path, options: ReliefOptions, reading: ReadOptions
 ) -> tuple[list[Path], tuple[str, ...]]:
     """Of a terrain model; or of a cloud, which also gets a page in 3D. Gives files and notes."""
-    most_cells = min(BAND_CELLS, work.most(CELL_COST))
     if is_raster(terrain):
         with _true_bands(work, terrain, reading) as source:
-            return _write_views(source, folder, options, most_cells), source.like.notes
+            return _write_views(source, folder, options, work), source.like.notes
     classified = Classified.of(Scan.open(work, terrain, reading))
     surface = Surface.of(classified, TerrainOptions())
     with together():
@@ -77,7 +69,7 @@ def relief_in(
         del classified, page
         layout, read = surface.layout, lambda first, end: surface.gridded.rows(first, end)[0]
         source = Bands(surface.like, layout.rows, layout.columns, read)
-        return _write_views(source, folder, options, most_cells), source.like.notes
+        return _write_views(source, folder, options, work), source.like.notes
 
 
 @contextmanager
@@ -98,50 +90,49 @@ def _true_bands(
 
 
 def _write_views(
-    source: Bands, folder: Path, options: ReliefOptions, most_cells: float
+    source: Bands, folder: Path, options: ReliefOptions, work: Workspace
 ) -> list[Path]:
-    names = _chosen(options.views)
+    names, most_cells = _chosen(options.views), min(BAND_CELLS, work.most(CELL_COST))
+    stretch = _stretch(source, options, most_cells)
+    history = provenance_of(source.like).after(
+        "relief", options_json(options) | {"contour_interval": stretch.interval}
+    )
+    like = with_provenance(measure_on(source.like, source.like.values), history)
+    shape = source.rows, source.columns
+    stride = max(
+        max(shape) // PREVIEW_PIXELS + 1,
+        math.ceil(math.sqrt(math.prod(shape) / work.most(PREVIEW_COST))),
+    )
+    thinned: dict[str, list[NDArray[Any]]] = {name: [] for name in [*names, "heights"]}
     with together() as batch:
-        stretch = _stretch(source, options, most_cells)
-        history = provenance_of(source.like).after(
-            "relief", options_json(options) | {"contour_interval": stretch.interval}
-        )
-        like = with_provenance(measure_on(source.like, source.like.values), history)
         with ExitStack() as writers, stage("Drawing the relief") as advance:
             sinks = {
-                name: writers.enter_context(
-                    cog_writer(folder / f"{name}.tif", like, (source.rows, source.columns))
-                )
+                name: writers.enter_context(cog_writer(folder / f"{name}.tif", like, shape))
                 for name in names
             }
-            stride = max(source.rows, source.columns) // PREVIEW_PIXELS + 1
-            thinned: dict[str, list[NDArray[Any]]] = {name: [] for name in [*names, "heights"]}
-            lines: list[tuple[float, shapely.Geometry]] = []
+            contours = contour_writer(folder / "contours.gpkg", like, stretch.interval)
+            write_lines = writers.enter_context(contours) if "contours" in names else None
             for start, own, band in _bands(source, options, most_cells):
-                images = {name: VIEWS[name].draw(band, stretch)[..., own, :] for name in names}
-                for name, image in (images | {"heights": band.heights[own]}).items():
-                    thinned[name].append(image[..., -start % stride :: stride, ::stride].copy())
-                for name, image in images.items():
-                    sinks[name](start, image)
-                if "contours" in names:
-                    lines += _contour_lines(
-                        band.heights[own.start : own.stop + 1], start, source, stretch.interval
+                for name, parts in thinned.items():
+                    image = VIEWS[name].draw(band, stretch) if name in sinks else band.heights
+                    parts.append(
+                        image[..., own, :][..., -start % stride :: stride, ::stride].copy()
                     )
+                    if name in sinks:
+                        sinks[name](start, image[..., own, :])
+                if write_lines:
+                    write_lines(start, band.heights[own.start : own.stop + 1])
                 advance((start + own.stop - own.start) / source.rows)
-        whole = {name: np.concatenate(parts, axis=-2) for name, parts in thinned.items()}
+                del band, image
+        whole = {name: np.concatenate(thinned.pop(name), axis=-2) for name in list(thinned)}
         heights = whole.pop("heights")
         previews = Previews(
             whole, heights, stride * source.cell, stretch.interval, source.like.frame is not None
         )
-        for name in names:
-            write_bytes(
-                folder / f"{name}.png", png(previews.picture(name), history), history.inputs
-            )
-        write_bytes(
-            folder / "contact-sheet.png", png(previews.contact_sheet(), history), history.inputs
-        )
-        if "contours" in names:
-            _write_lines(folder / "contours.gpkg", lines, source.like)
+        for name in [*names, "contact-sheet"]:
+            figure = previews.picture(name) if name in names else previews.contact_sheet()
+            write_bytes(folder / f"{name}.png", png(figure, history), history.inputs)
+            figure.clear()  # its images would wait for the collector
         return [folder / path.name for path in batch.drafts if path.parent == folder.absolute()]
 
 
@@ -187,41 +178,3 @@ def _stretch(source: Bands, options: ReliefOptions, most_cells: float) -> Stretc
                 )
             return stretch
     raise InputError(f"{name_of(source.like)} has no heights: its cells are nodata")
-
-
-def _contour_lines(
-    heights: Floats, start: int, source: Bands, interval: float
-) -> list[tuple[float, shapely.Geometry]]:
-    if min(heights.shape) < 2 or np.isnan(heights).all():
-        return []
-    like = source.like
-    x = like.left + (np.arange(source.columns) + 0.5) * like.cell_size
-    y = like.top - (start + np.arange(len(heights)) + 0.5) * like.cell_size
-    generator = contour_generator(x, y, np.ma.masked_invalid(heights))
-    levels = (
-        interval
-        * np.arange(np.ceil(np.nanmin(heights) / interval), np.nanmax(heights) / interval)[
-            : 2 * MOST_CONTOURS
-        ]
-    )
-    return [
-        (float(level), shapely.LineString(line))
-        for level in levels
-        for line in generator.lines(level)
-    ]
-
-
-def _write_lines(target: Path, lines: list[tuple[float, shapely.Geometry]], like: Raster) -> None:
-    crs = horizontal_part(like.crs).to_wkt() if like.crs and like.frame is None else None
-    shapes, levels = (
-        shapely.to_wkb(np.array([line for _, line in lines], object)),
-        np.array([level for level, _ in lines], float),
-    )
-    with (
-        tempfile.TemporaryDirectory() as scratch,
-        draft_of(target, provenance_of(like).inputs) as draft,
-        warnings.catch_warnings(action="ignore"),
-    ):
-        made = Path(scratch) / target.name  # GDAL wants the name's ending
-        pyogrio.raw.write(made, shapes, [levels], ["height_m"], geometry_type="LineString", crs=crs)
-        shutil.copyfile(made, draft)
