@@ -1,22 +1,15 @@
 """Reads rasters a band of rows at a time, for those too large for memory."""
 
-import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
-import rasterio
-import rasterio.shutil
-from rasterio.windows import Window
-
 from ..model.arrays import Floats
 from ..model.options import ReadOptions
-from ..model.raster import Raster, grid_units_of, heights_of, layout_of
-from ..model.source import overridden
-from .limits import as_damage, check_readable
-from .rasters import is_tiff, raster_of, read_raster, values_of
+from ..model.raster import Raster, heights_of, layout_of
+from .rasters import open_raster
 
 
 @dataclass(frozen=True)
@@ -33,26 +26,14 @@ class Bands:
 
 @contextmanager
 def open_bands(source: Raster | str | PathLike[str], options: ReadOptions) -> Iterator[Bands]:
-    if not isinstance(source, Raster):
-        path = Path(source)
-        check_readable(path)
-        if is_tiff(path):
-            with rasterio.Env(GDAL_CACHEMAX=128), ExitStack() as stack:
-                with as_damage(path), warnings.catch_warnings(action="ignore"):
-                    image = stack.enter_context(rasterio.open(path.absolute(), driver="GTiff"))
-                if image.transform.a == -image.transform.e > 0:
-                    with as_damage(path):
-                        like = overridden(raster_of(path, image, Window(0, 0, 1, 1)), options)
-
-                    def read(first: int, end: int) -> Floats:
-                        with as_damage(path):
-                            return (
-                                values_of(image, Window(0, first, image.width, end - first))
-                                * grid_units_of(like).vertical
-                            )
-
-                    yield Bands(like, image.height, image.width, read)
-                    return
-        source = read_raster(path, options)
-    heights = heights_of(source)
-    yield Bands(source, len(heights), heights.shape[1], lambda first, end: heights[first:end])
+    if isinstance(source, Raster):
+        heights = heights_of(source)
+        yield Bands(source, len(heights), heights.shape[1], lambda first, end: heights[first:end])
+        return
+    with open_raster(Path(source), options, is_held=False) as raster:
+        yield Bands(
+            raster.like,
+            raster.rows,
+            raster.columns,
+            lambda first, end: heights_of(raster.part(first, end)),
+        )

@@ -57,11 +57,12 @@ def crop_window(like: Raster, cells: Layout, crop: str) -> tuple[slice, slice, l
 
 def masked_to(raster: Raster, areas: list[Area]) -> Raster:
     """With nodata outside the areas."""
-    units = units_of(raster)
-    x, y = np.meshgrid(*cells_of(raster).centres())
-    xyz = units.to_metres(np.column_stack([x.ravel(), y.ravel(), raster.values.ravel()]))
-    is_inside = inside_any(areas, xyz).reshape(x.shape)
-    return altered(raster, values=np.where(is_inside, raster.values, np.nan))
+    units, values = units_of(raster), raster.values.copy()
+    x, y = (centres * units.horizontal for centres in cells_of(raster).centres())
+    for row, northing in zip(values, y, strict=True):  # by rows, to need no more memory
+        xyz = np.column_stack([x, np.full(len(x), northing), row * units.vertical])
+        row[~inside_any(areas, xyz)] = np.nan
+    return altered(raster, values=values)
 
 
 def _areas(crop: str, like: Sourced, extent: tuple[Floats, Floats]) -> list[Area]:

@@ -1,110 +1,172 @@
-"""Reads rasters: GeoTIFF through GDAL, and ESRI ASCII grids."""
+"""Reads a raster, whatever its format: one file, an archive, or a folder or a glob of tiles."""
 
-import json
-import warnings
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from ..model.arrays import Floats
-from ..model.crs import METRES_IN, Units, implied_units, parse
+from ..model.areas import Area
 from ..model.errors import InputError
 from ..model.options import ReadOptions
 from ..model.provenance import Provenance
-from ..model.raster import Layout, Raster, check_size
-from ..model.source import overridden, with_source
-from .ascii_grid import read_ascii_grid
-from .limits import as_damage, check_readable
-from .text import decode
+from ..model.raster import Raster, check_size, grid_units_of
+from ..model.source import (
+    altered,
+    noted,
+    overridden,
+    provenance_of,
+    reading_of,
+    with_source,
+)
+from .ascii_grid import ascii_grid
+from .gdal_rasters import MEASURING_STEPS, gdal_grid
+from .limits import check_readable
+from .raster_archives import archive_files, unpacked
+from .raster_gaps import as_heights
+from .raster_grid import Grid, shifted, window_of
+from .raster_kinds import ASCII_GRID, GZIP, INDIRECT, ZIP, kind_of, tiles_of
+from .raster_tiles import extent_of, filled
+from .raster_units import as_stated
+from .vrt import vrt_grid
 
-TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-GRID_WORDS = ("ncols", "nrows", "xllcorner", "xllcenter", "cellsize")
+
+@dataclass(frozen=True)
+class OpenRaster:
+    like: Raster  # has the place, CRS, units and notes, but not the cells
+    rows: int
+    columns: int
+    part: Callable[[int, int], Raster]  # between two rows
 
 
 def is_raster(path: Path) -> bool:
     """By content, since `.asc` names both grids and lists of points."""
-    if not path.is_file():
-        return False
-    check_readable(path)
-    with path.open("rb") as file:
-        head = file.read(200)
-    return head.startswith(TIFF_MARKS) or decode(head).lstrip().lower().startswith(GRID_WORDS)
+    if path.is_file():
+        check_readable(path)
+    return bool(tiles_of(path))
 
 
 def read_raster(path: str | PathLike[str], options: ReadOptions | None = None) -> Raster:
-    """Read the first band of a GeoTIFF, or an ESRI ASCII grid."""
-    source = Path(path)
-    check_readable(source)
-    if not is_raster(source):
-        raise InputError(f"{source} is neither a GeoTIFF nor an ESRI ASCII grid")
-    raster = _read_geotiff(source) if is_tiff(source) else read_ascii_grid(source)
-    return overridden(raster, options or ReadOptions())
+    """Read a GeoTIFF, an ASCII grid or another raster: one file, a folder of tiles, or a glob."""
+    with open_raster(Path(path), options or ReadOptions(), is_held=True) as raster:
+        return raster.part(0, raster.rows)
 
 
-def is_tiff(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(4) in TIFF_MARKS
+def raster_files(path: Path) -> list[Path]:
+    """Every file that is read for it: tiles, the sources of a VRT, headers and sidecars."""
+    files: list[Path] = []
+    with ExitStack() as stack:
+        for tile in _require_tiles(path):
+            if (kind := kind_of(tile)) in (GZIP, ZIP):
+                files += archive_files(tile, str(kind))
+            else:  # whether they agree in CRS and units is for the reader to say
+                files += _grid(tile, str(tile), ReadOptions(crs="none", units="m"), stack).files
+    return list(dict.fromkeys(files))
 
 
-def _read_geotiff(path: Path) -> Raster:
-    import rasterio
-
-    with (
-        as_damage(path),
-        warnings.catch_warnings(action="ignore"),
-        rasterio.open(path.absolute(), driver="GTiff") as image,
-    ):
-        check_size(image.width, image.height, str(path), "crop it")
-        return raster_of(path, image)
-
-
-def values_of(image: Any, window: Any = None) -> Floats:
-    values = image.read(1, window=window, masked=True, out_dtype="float64").filled(np.nan)
-    return np.where(np.abs(values) < 1e30, values * image.scales[0] + image.offsets[0], np.nan)
-
-
-def raster_of(path: Path, image: Any, window: Any = None) -> Raster:
-    """A `window` must begin at the first cell."""
-    values, tags, unit, transform = (
-        values_of(image, window),
-        image.tags(),
-        (image.units[0] or "").lower(),
-        image.transform,
+def without_gaps(raster: Raster) -> Raster:
+    """With NaN for values such as -9999 that are no heights, as if it were read from a file."""
+    rows, columns = raster.values.shape
+    grid = Grid(
+        name=provenance_of(raster).name("The raster"),
+        left=raster.left,
+        top=raster.top,
+        width=raster.cell_size,
+        height=raster.cell_size,
+        columns=columns,
+        rows=rows,
+        read=lambda down, across: raster.values[down, across],
+        stated_units=grid_units_of(raster),
+        # A doubt is raised once, and the reader may have called the raster by another name.
+        is_measure=any("--nodata" in note for note in raster.notes)
+        or not MEASURING_STEPS.isdisjoint(provenance_of(raster).steps),
     )
-    if transform.is_identity or transform.b or transform.d:
-        raise InputError(f"{path} is rotated or has no coordinates; warp it to a north-up grid")
-    crs = parse(image.crs.to_wkt() if image.crs else tags.get("MAP_CRS") or None)
-    frame = (
-        np.array(json.loads(tags["FACE_TO_MAP"]), float).reshape(4, 4)
-        if "FACE_TO_MAP" in tags
-        else None
-    )
-    implied = implied_units(crs)
-    stated = METRES_IN.get(unit, implied.vertical) if frame is None else implied.vertical
-    units = None if abs(stated - implied.vertical) < 1e-8 else Units(implied.horizontal, stated)
-    values, layout = _north_up_squares(values, transform)
-    return with_source(
-        Raster(values, layout.left, layout.top, layout.cell, crs, frame), Provenance((path,)), units
-    )
+    heights = as_heights(grid, reading_of(raster).nodata)
+    if heights.read is not grid.read:
+        raster = altered(raster, values=np.ascontiguousarray(heights.whole()))
+    return noted(raster, *heights.notes) if heights.notes else raster
 
 
-def _north_up_squares(values: Floats, transform: Any) -> tuple[Floats, Layout]:
-    rows, columns = values.shape
-    width, height = abs(transform.a), abs(transform.e)
-    left, top = (
-        min(transform.c, transform.c + columns * transform.a),
-        max(transform.f, transform.f + rows * transform.e),
-    )
-    values = values[:: 1 if transform.e < 0 else -1, :: 1 if transform.a > 0 else -1]
-    if abs(height - width) * rows < 1e-3 * width:
-        return values, Layout(left, top, width, columns, rows)
-    cell = max(width, height)
-    layout = Layout(
-        left, top, cell, max(int(columns * width / cell), 1), max(int(rows * height / cell), 1)
-    )
-    x, y = np.meshgrid(*layout.centres())
-    return Layout(0, 0, 1, columns, rows).sample(
-        values, (x - left) / width, (y - top) / height
-    ), layout
+@contextmanager
+def open_raster(path: Path, options: ReadOptions, is_held: bool) -> Iterator[OpenRaster]:
+    """Unless it `is_held` in memory, it is read once to find its gaps, and then as it is wanted."""
+    with ExitStack() as stack:
+        tiles = [grid for tile in _require_tiles(path) for grid in _grids(tile, options, stack)]
+        extent = extent_of(str(path), tiles)
+        cells = extent.squares
+        like = Raster(np.full((1, 1), np.nan), *cells[:3], extent.crs, extent.frame)
+        like = overridden(with_source(like, Provenance(extent.files), extent.stated_units), options)
+        rows, columns = slice(0, cells.rows), slice(0, cells.columns)
+        areas: list[Area] = []
+        if options.crop:
+            from .cropping import crop_window, masked_to  # brings shapely
+
+            rows, columns, areas = crop_window(like, cells, options.crop)
+            window = window_of(cells, rows, columns)
+            tiles = [cut for tile in tiles if (cut := tile.under(window))]
+        else:
+            window = cells
+        if is_held or any(tile.is_sequential for tile in tiles):
+            check_size(window.columns, window.rows, str(path), "pass --crop")
+        tiles = [tile.held() if is_held or tile.is_sequential else tile for tile in tiles]
+        grid = filled(extent, [as_heights(tile, options.nodata) for tile in tiles])
+        like = noted(altered(like, left=window.left, top=window.top), *grid.notes)
+
+        def part(first: int, end: int) -> Raster:
+            down = shifted(slice(first, end), rows.start)
+            own = window_of(cells, down, columns)
+            values = grid.read(down, columns) if grid.is_square else grid.resampled(own)
+            raster = altered(like, values=np.ascontiguousarray(values), top=own.top)
+            return masked_to(raster, areas) if areas else raster
+
+        yield OpenRaster(like, window.rows, window.columns, part)
+
+
+def _require_tiles(path: Path) -> list[Path]:
+    if tiles := tiles_of(path):
+        return tiles
+    if path.is_dir() or (not path.exists() and any(mark in str(path) for mark in "*?[")):
+        raise InputError(f"{path} holds or matches no raster, or clouds too; name the rasters")
+    check_readable(path)
+    raise _unknown(str(path))
+
+
+def _grids(path: Path, options: ReadOptions, stack: ExitStack) -> list[Grid]:
+    if (kind := kind_of(path)) not in (GZIP, ZIP):
+        return [_grid(path, str(path), options, stack)]
+    folder, grids = _scratch(stack), []
+    for member in unpacked(path, str(kind), folder):
+        name = f"{member.relative_to(folder)} in {path}" if kind == ZIP else str(path)
+        grid = _grid(member, name, options, stack)
+        if not all(file.resolve().is_relative_to(folder.resolve()) for file in grid.files):
+            raise InputError(f"{name} refers to files outside the archive; unpack it")
+        grids.append(replace(grid, files=tuple(archive_files(path, str(kind)))))
+    return grids
+
+
+def _grid(path: Path, name: str, options: ReadOptions, stack: ExitStack) -> Grid:
+    if not path.is_dir():
+        check_readable(path)
+    kind = kind_of(path)
+    if kind is None or kind in (GZIP, ZIP):
+        raise _unknown(name)
+    if kind == INDIRECT:
+        raise InputError(
+            f"{name} only describes a web service or other files, which are never opened; save "
+            "the heights as a GeoTIFF"
+        )
+    if kind == "VRT":
+        return as_stated(vrt_grid(path, name, options, _scratch(stack)), options)
+    grid = ascii_grid(path, name) if kind == ASCII_GRID else gdal_grid(path, kind, name)
+    return as_stated(grid, options)
+
+
+def _scratch(stack: ExitStack) -> Path:
+    return Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="slopewatch-")))
+
+
+def _unknown(name: str) -> InputError:
+    return InputError(f"{name} is damaged, or no raster of a known kind; export it as a GeoTIFF")

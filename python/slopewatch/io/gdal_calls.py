@@ -1,0 +1,90 @@
+"""Calls GDAL so that it stays off the network, and leaves the process as it was."""
+
+import re
+import sqlite3
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ..model.errors import InputError
+from .limits import cut_off
+from .raster_kinds import database_of
+
+Result = TypeVar("Result")
+
+SETTINGS = {
+    "GTIFF_REPORT_COMPD_CS": "YES",  # or the height datum of a GeoTIFF 1.0 is hidden
+    "GDAL_PAM_ENABLED": "YES",  # an .aux.xml may hold the CRS, the nodata value or the scale
+    "GDAL_DISABLE_READDIR_ON_OPEN": "NO",
+    "AAIGRID_DATATYPE": "Float64",
+    "GRASSASCIIGRID_DATATYPE": "Float64",
+    # Behind the checks on each file: no remote file has this name, and curl rejects this proxy.
+    "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
+    "GDAL_HTTP_PROXY": "offline://",
+    "GDAL_HTTPS_PROXY": "offline://",
+    "GDAL_VRT_ENABLE_PYTHON": "NO",
+}
+
+
+class _Muting(threading.local):
+    """Stands where a warnings filter has its pattern, and matches only on a muted thread."""
+
+    match: Callable[[str], bool] = frozenset[str]().__contains__
+
+
+_MUTING = _Muting()
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    """`catch_warnings` swaps the filters of all threads, and may put the wrong ones back."""
+    entry = ("ignore", _MUTING, Warning, None, 0)
+    filters: Any = warnings.filters
+    before, _MUTING.match = _MUTING.match, bool
+    filters.insert(0, entry)
+    try:
+        yield
+    finally:
+        _MUTING.match = before
+        with suppress(ValueError):
+            filters.remove(entry)
+
+
+def with_image(name: str, driver: str, act: Callable[[Any], Result]) -> Result:
+    """Opens a raster with that driver alone. Closing it frees what GDAL has cached of it.
+
+    This is done on a thread of its own, since the main thread's settings are everyone's.
+    """
+    import rasterio
+
+    def call() -> Result:
+        with muted(), rasterio.Env(**SETTINGS), rasterio.open(name, driver=driver) as image:
+            return act(image)
+
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(call).result()
+
+
+def check_geopackage(path: Path, name: str) -> None:
+    """A virtual table can stand for any source at all."""
+    try:
+        with closing(database_of(path)) as database:
+            [(application,)] = database.execute("PRAGMA application_id")
+            tables = database.execute("SELECT sql FROM sqlite_master WHERE rootpage = 0").fetchall()
+    except sqlite3.Error as error:
+        raise cut_off(Path(name), str(error)) from None
+    if application >> 16 != int.from_bytes(b"GP"):
+        raise InputError(f"{name} is a database, but no GeoPackage; export it as one")
+    is_own = r'(?is)CREATE (VIEW|TRIGGER) .*|CREATE VIRTUAL TABLE ("[^"]*"|\w+) USING rtree ?\(.*'
+    if not all(re.fullmatch(is_own, str(sql)) for (sql,) in tables):
+        raise not_followed(name, "a virtual table")
+
+
+def not_followed(name: str, what: str) -> InputError:
+    return InputError(
+        f"{name} refers to {what}, which is never opened; save the data itself in a local file"
+    )
