@@ -127,9 +127,12 @@ def _read(
     """Every line is checked, but only the window is kept. A row may take several lines."""
     values = np.empty((rows.stop - rows.start, columns.stop - columns.start))
     width, at, lines, odd = shape[1], 0, 0, None
+    has_commas = False
     for number, line in _lines(path):
         if number <= start:
+            has_commas |= bool(re.match(r'(?i)"?ncols"?,', line))
             continue
+        line = line.replace(",", " ") if has_commas and '"' not in line else line
         found = _numbers(line, blank, f"line {number} of {name}")
         for row in range(
             max(at // width, rows.start), min(-(-(at + len(found)) // width), rows.stop)

@@ -20,6 +20,7 @@ SETTINGS = {
     "GTIFF_REPORT_COMPD_CS": "YES",  # or the height datum of a GeoTIFF 1.0 is hidden
     "GDAL_PAM_ENABLED": "YES",  # an .aux.xml may hold the CRS, the nodata value or the scale
     "GDAL_DISABLE_READDIR_ON_OPEN": "NO",
+    "GDAL_ONE_BIG_READ": "NO",  # which would read zeros beyond the end of a raw file
     "AAIGRID_DATATYPE": "Float64",
     "GRASSASCIIGRID_DATATYPE": "Float64",
     # Behind the checks on each file: no remote file has this name, and curl rejects this proxy.

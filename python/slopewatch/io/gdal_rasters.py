@@ -14,7 +14,7 @@ import numpy as np
 from ..model.arrays import Floats
 from ..model.crs import parse
 from ..model.errors import InputError
-from .gdal_calls import check_geopackage, with_image
+from .gdal_calls import check_geopackage, muted, with_image
 from .limits import as_damage, cut_off
 from .raster_grid import Grid
 from .raster_kinds import beside, kind_of
@@ -37,6 +37,8 @@ def gdal_grid(path: Path, driver: str, name: str, is_placed: bool = False) -> Gr
     with as_damage(Path(name)):
         _check_sidecars(path, name)
         source = str(path.absolute())
+        if driver == "netCDF":
+            _check_netcdf_length(path, name)
         if driver in ("netCDF", "GPKG"):
             source = with_image(source, driver, partial(_layer_of_heights, source, name))
         grid = with_image(source, driver, partial(_grid_of, source, driver, name, is_placed))
@@ -57,15 +59,22 @@ def _near(grid: Grid, path: Path) -> list[Path]:
 
 def _check_sidecars(path: Path, name: str) -> None:
     """GDAL opens overviews and masks with any driver, even one that is a web client."""
+    from rasterio.errors import RasterioIOError
+
     path = path.absolute()
-    pattern = re.compile(re.escape(path.name) + r"(\.ovr|\.msk)+", re.IGNORECASE)
+    pattern = re.compile(re.escape(path.stem) + r"(\..*)?\.(ovr|msk|aux)", re.IGNORECASE)
     sidecars = [file for file in path.parent.iterdir() if pattern.fullmatch(file.name)]
     if path.is_dir():
         sidecars += [file for file in path.iterdir() if file.suffix.lower() in (".ovr", ".msk")]
-    for sidecar in sidecars:
+    for sidecar in filter(Path.is_file, sidecars):
+        with sidecar.open("rb") as file:
+            head = file.read(4).upper()
+        if not head or (sidecar.suffix.lower() == ".aux" and head != b"EHFA"):
+            continue  # nor does GDAL open it
         if (kind := kind_of(sidecar)) not in ("GTiff", "HFA"):
-            raise InputError(f"{sidecar.name}, beside {name}, is no TIFF; remove it")
-        with_image(str(sidecar), kind, partial(_check_overviews, sidecar.name))
+            raise InputError(f"{sidecar.name}, beside {name}, is no TIFF or IMG; remove it")
+        with suppress(RasterioIOError):
+            with_image(str(sidecar), kind, partial(_check_overviews, sidecar.name))
 
 
 def _check_overviews(name: str, image: Any) -> None:
@@ -81,14 +90,15 @@ def _layer_of_heights(source: str, name: str, image: Any) -> str:
     if image.count:
         return source
     listed = image.tags(ns="SUBDATASETS")
-    layers = {v.rpartition(":")[2].strip("/"): v for k, v in listed.items() if k.endswith("_NAME")}
+    layers = [v.rpartition(":")[2].strip("/") for k, v in listed.items() if k.endswith("_NAME")]
     heights = [layer for layer in layers if re.fullmatch(HEIGHT_NAMES, layer)]
     if len(heights) != 1:
         raise InputError(
             f"{name} holds {len(layers)} rasters ({', '.join(layers) or 'none'}), and which is the "
             "heights is not clear; export that one alone"
         )
-    return str(layers[heights[0]])
+    # Not as it is listed, since an .aux.xml could list any address.
+    return f'{image.driver.upper()}:"{source}":{heights[0]}'
 
 
 def _grid_of(source: str, driver: str, name: str, is_placed: bool, image: Any) -> Grid:
@@ -158,6 +168,19 @@ def _check_length(path: Path, name: str, image: Any) -> None:
     needed = int(header.get("header_offset", 0)) + cells * np.dtype(image.dtypes[0]).itemsize
     if (size := path.stat().st_size) < needed:
         raise cut_off(Path(name), f"it has {size:,} bytes, but its header promises {needed:,}")
+
+
+def _check_netcdf_length(path: Path, name: str) -> None:
+    """The netCDF library does the same with its classic format. SciPy's reader does not."""
+    from scipy.io import netcdf_file
+
+    with path.open("rb") as file, muted():
+        if file.read(3) == b"CDF":
+            file.seek(0)
+            try:
+                netcdf_file(file, mmap=True).close()
+            except (IndexError, TypeError, ValueError):
+                raise cut_off(Path(name), "it holds less than its header promises") from None
 
 
 def _is_measure(record: str) -> bool:

@@ -21,7 +21,7 @@ CLOUD = "cloud"
 FIRST_BYTES: dict[str, bytes | tuple[bytes, ...]] = {
     CLOUD: (b"LASF", b"ASTM-E57", b"ply\n", b"ply\r"),
     "GTiff": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
-    "HFA": b"EHFA_HEADER_TAG",
+    "HFA": b"EHFA_HEADER_TAG\0",
     "netCDF": (b"CDF\1", b"CDF\2", b"\x89HDF\r\n"),
     "GPKG": b"SQLite format 3\0",
     "GSAG": (b"DSAA\r", b"DSAA\n"),

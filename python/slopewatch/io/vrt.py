@@ -120,11 +120,12 @@ class _Copier:
 def _prune(root: Element, lines: dict[Element, int], name: str) -> None:
     for element in root.iter():
         element[:] = [child for child in element if child.tag not in LEFT_OUT]
-        subclass = element.get("subClass", SUBCLASSES[0])
-        if element.tag not in ELEMENTS or subclass not in SUBCLASSES:
+        named = [value for key, value in element.attrib.items() if key.lower() == "subclass"]
+        subclass = next((value for value in named if value not in SUBCLASSES), None)
+        if element.tag not in ELEMENTS or subclass is not None:
             raise InputError(
                 f"line {lines[element]} of {name} has a "
-                f"{element.tag if subclass in SUBCLASSES else subclass}, but a VRT may only join, "
+                f"{subclass or element.tag}, but a VRT may only join, "
                 "cut, scale or warp local rasters; convert it to a GeoTIFF"
             )
         text = (element.text or "").strip()
