@@ -368,6 +368,8 @@ def test_pictures_are_refused():
     save("rgb.tif", [heights(base=50)] * 3, dtype="uint8")
     save("deep.tif", [heights()] * 3, dtype="uint16", photometric="RGB")
     save("shade.tif", shade, dtype="uint8")
+    save("soft.tif", 150 + 90 * np.sin(heights() / 2), dtype="uint8", cell=(0.5, -0.5))
+    assert "such as a hillshade" in refusal("soft.tif")
     with rasterio.open(save("map.tif", heights(base=50), dtype="uint8"), "r+") as image:
         image.write_colormap(1, {0: (1, 2, 3)})
     for name in ("rgb.tif", "deep.tif", "shade.tif", "map.tif", vrt(Path("a.vrt"), "rgb.tif")):
@@ -437,6 +439,15 @@ def test_an_ascii_grid_as_others_save_it(change):
 def test_a_fault_in_an_ascii_grid_is_placed(old, new, cause):
     Path("a.asc").write_text(ascii_text([[0.5, 2.5], [1.5, 3.5]]).replace(old, new))
     assert cause in refusal("a.asc")
+
+
+def test_a_star_in_a_grass_grid_is_a_gap():
+    Path("a.txt").write_text(
+        "north: 14\nsouth: 8\neast: 5\nwest: 1\nrows: 3\ncols: 2\n* 2\n* *\n3 4\n"
+    )
+    raster = read("a.txt")
+    assert_array_equal(raster.values, [[np.nan, 2], [np.nan, np.nan], [3, 4]])
+    assert (raster.left, raster.top, raster.cell_size) == (1, 14, 2)
 
 
 def test_reading_on_many_threads_leaves_the_process_as_it_was():

@@ -1,4 +1,4 @@
-"""ESRI ASCII grids.
+"""ESRI and GRASS ASCII grids.
 
 GDAL reads these too, but as 32-bit floats, and it takes a word that is not a number for zero.
 """
@@ -19,12 +19,19 @@ from .raster_kinds import beside
 from .raster_units import with_prj
 from .text import encoding_of
 
-HEADER_LINE = re.compile(r"\W*([a-z_]{2,})[\s=:,;\"]+([^\s;\"]*[^\s;,\"])[\s;,\"]*", re.IGNORECASE)
-KEYS = re.compile(r"ncols|nrows|[xy]ll(corner|center)|cellsize|d[xy]|nodata_value|byteorder")
+HEADER_LINE = re.compile(
+    r"[\s\"]*([a-z_]{2,})[\s=:,;\"]+([^\s;\"]*[^\s;,\"])[\s;,\"]*", re.IGNORECASE
+)
+KEYS = re.compile(
+    r"(ncols|nrows|[xy]ll(corner|center)|cellsize|d[xy]|nodata_value|byteorder"
+    r"|north|south|east|west|type|multiplier)\b"
+)
 SYNONYMS = {
     "nodata": "nodata_value",
     "xllcentre": "xllcenter",
     "yllcentre": "yllcenter",
+    "cols": "ncols",
+    "rows": "nrows",
     "xdim": "dx",
     "ydim": "dy",
 }
@@ -46,7 +53,7 @@ def ascii_grid(path: Path, name: str) -> Grid:
             value = float(word.translate(SEPARATORS).replace(",", "."))
         except ValueError:
             value = math.inf
-        is_count, is_size = key in ("ncols", "nrows"), key in ("cellsize", "dx", "dy")
+        is_count, is_size = key in ("ncols", "nrows"), key in ("cellsize", "dx", "dy", "multiplier")
         is_wrong = (is_count and (value % 1 or "," in word)) or (
             (is_count or is_size) and value <= 0
         )
@@ -56,11 +63,19 @@ def ascii_grid(path: Path, name: str) -> Grid:
         return value
 
     columns, rows = int(number("ncols")), int(number("nrows"))
-    width, height = number("cellsize", "dx"), number("cellsize", "dy")
-    left, bottom = (
-        number(f"{axis}llcorner", f"{axis}llcenter") - (f"{axis}llcorner" not in header) * size / 2
-        for axis, size in (("x", width), ("y", height))
-    )
+    if "north" in header:
+        left, bottom = number("west"), number("south")
+        width, height = (number("east") - left) / columns, (number("north") - bottom) / rows
+        header.setdefault("nodata_value", (0, "*"))
+        if min(width, height) <= 0:
+            raise InputError(f"the header of {name} has its edges in the wrong order; swap them")
+    else:
+        width, height = number("cellsize", "dx"), number("cellsize", "dy")
+        left, bottom = (
+            number(f"{axis}llcorner", f"{axis}llcenter")
+            - (f"{axis}llcorner" not in header) * size / 2
+            for axis, size in (("x", width), ("y", height))
+        )
     if 2 * columns * rows - 1 > (size := path.stat().st_size) and columns * rows > 1e6:
         raise InputError(
             f"{name} has only {size:,} bytes, but its header promises {columns:,} by {rows:,} "
@@ -78,6 +93,7 @@ def ascii_grid(path: Path, name: str) -> Grid:
         rows=rows,
         read=partial(_read, path, name, start, (rows, columns), nodata, blank),
         nodata=nodata if math.isfinite(nodata) else None,
+        scale=number("multiplier") if "multiplier" in header else 1.0,
         files=(path,),
         is_sequential=True,
     )
@@ -100,10 +116,11 @@ def _header_of(path: Path, name: str) -> tuple[dict[str, tuple[int, str]], int]:
     for number, line in islice(_lines(path), MOST_HEADER_LINES):
         entry = HEADER_LINE.fullmatch(line[:200])
         key = SYNONYMS.get(entry[1].lower(), entry[1].lower()) if entry else ""
+        key = "nodata_value" if line.lower().startswith("null:") else key
         if entry and KEYS.fullmatch(key):
             if header.setdefault(key, (number, entry[2]))[1] != entry[2]:
                 raise InputError(f"line {number} of {name} gives {key} again; keep the right one")
-        elif known := KEYS.match(line.lower()):
+        elif header and (known := KEYS.match(line.lower())):
             raise InputError(
                 f"line {number} of {name} must give {known[0]} one number: {line[:60]!r}"
             )

@@ -22,7 +22,6 @@ SETTINGS = {
     "GDAL_DISABLE_READDIR_ON_OPEN": "NO",
     "GDAL_ONE_BIG_READ": "NO",  # which would read zeros beyond the end of a raw file
     "AAIGRID_DATATYPE": "Float64",
-    "GRASSASCIIGRID_DATATYPE": "Float64",
     # Behind the checks on each file: no remote file has this name, and curl rejects this proxy.
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
     "GDAL_HTTP_PROXY": "offline://",

@@ -23,8 +23,8 @@ from .raster_units import with_height_unit, with_prj
 HEIGHT_NAMES = r"(?i)z|band1|elev(ation)?|heights?|alt(itude)?|d[est]m|topo(graphy)?"
 # Steps of slopewatch's whose rasters hold something other than heights.
 MEASURING_STEPS = {"ddem", "m3c2", "relief", "ground_density"}
-SEQUENTIAL = ("USGSDEM", "GSAG", "GRASSASCIIGrid", "ZMap", "GXF", "PNG")
-WITH_PRJ = ("AIG", "EHdr", "GSAG", "GSBG", "GS7BG", "GRASSASCIIGrid", "ZMap", "PNG")
+SEQUENTIAL = ("USGSDEM", "GSAG", "ZMap", "GXF", "PNG")
+WITH_PRJ = ("AIG", "EHdr", "GSAG", "GSBG", "GS7BG", "ZMap", "PNG")
 WIDEST_READ = 4096  # cells; bounds what GDAL caches for one window
 
 

@@ -34,6 +34,8 @@ BLEND_SHARE = 0.05  # of the way from the ground to the mark; such a step is a b
 BLEND_REACH = 24  # cells from a gap; the width of a blend in a raster enlarged twelve times
 # Eight-bit values whose steps are this share of their range are shading, not ground.
 PICTURE_ROUGHNESS, PICTURE_RANGE, PICTURE_SIDE = 0.1, 16, 32
+# So are those that would be so steep, at a step too large to be the rounding to whole numbers.
+PICTURE_GRADIENT, PICTURE_STEP = 2, 2
 SAMPLE_CELLS, SAMPLE_RIM = 100_000, 1000
 
 
@@ -204,7 +206,9 @@ def _doubts(grid: Grid, tally: _Tally, marks: list[float], is_blended: bool) -> 
 def _doubt_of_bytes(grid: Grid, tally: _Tally) -> str:
     low, high = np.quantile(tally.heights, [0.05, 0.95]) if tally.heights.size else (0, 0)
     is_telling = high - low >= PICTURE_RANGE and min(grid.rows, grid.columns) >= PICTURE_SIDE
-    if is_telling and tally.step > PICTURE_ROUGHNESS * (high - low):
+    has_lengths = not (grid.crs and grid.crs.is_geographic)
+    is_steep = has_lengths and tally.step >= max(PICTURE_STEP, PICTURE_GRADIENT * grid.width)
+    if is_telling and (is_steep or tally.step > PICTURE_ROUGHNESS * (high - low)):
         raise InputError(
             f"{grid.name} is a picture, such as a hillshade: it holds 0 to 255, too roughly for "
             "ground; give the elevation model, or pass --units if these are heights"

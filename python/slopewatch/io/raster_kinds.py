@@ -31,7 +31,6 @@ FIRST_BYTES: dict[str, bytes | tuple[bytes, ...]] = {
     "BT": b"binterr1",
     "HF2": b"HF2\0",
     "SIGDEM": b"SIGDEM",
-    "Terragen": b"TERRAGENTERRAIN",
     "PCRaster": b"RUU CROSS SYSTEM MAP FORMAT",
     "JP2OpenJPEG": b"\0\0\0\x0cjP  ",
     "PNG": b"\x89PNG",
@@ -45,9 +44,9 @@ ENDINGS = {
     **dict.fromkeys((".dt0", ".dt1", ".dt2"), "DTED"),
 }
 FIRST_WORDS = {
-    ASCII_GRID: r"(?i)(?:.*\n){0,8}?\W*(ncols|nrows|[xy]ll(corner|cent(er|re))|cellsize)\W+\d",
+    ASCII_GRID: r"(?i)(?:.*\n){0,8}?\W*(ncols|nrows|[xy]ll(corner|cent(er|re))|cellsize)\W+\d"
+    r"|\s*north:.*\s+south:",
     "VRT": r"(?s)\s*(<[?!].*)?<VRTDataset",
-    "GRASSASCIIGrid": r"(?i)\s*north:.*\s+south:",
     "ZMap": r"(?:!.*\n)*@.*,\s*GRID\s*,",
     "GXF": r"(?s)(?=.*#POINTS\s)(?=.*#ROWS\s)",
     # The fixed columns of a first record: level, pattern, reference system; later, units.
@@ -55,11 +54,12 @@ FIRST_WORDS = {
     INDIRECT: r"(?s)\s*(DatasetHeader\s|\{.*\"(stac_version|gdal_streamed_alg)\"|(<[?!].*)?"
     r"<(GDAL_WM|WCS_GDAL|GDALTileIndex|MRF_META|(\w+:)?(WM[ST]_\w*)?Capabilities|TileMap))",
 }
+PICTURES = ("PNG", "JPEG")
 RAW_ENDINGS = (".bil", ".bip", ".bsq", ".flt", ".dat", ".raw", ".bin", ".img", ".dem", ".envi", "")
 # In a folder, a file of such a name is a tile even if it is damaged.
 TILE_ENDINGS = (".tif", ".tiff", ".img", ".bil", ".flt", ".dem", ".nc", ".hgt")
 SIDECAR_ENDINGS = (".ovr", ".msk", ".aux", ".rrd", ".xml", ".json", ".db")
-SCAN_ENDINGS = {*CLOUD_SUFFIXES, ".obj", ".stl", ".pcd"}
+SCAN_ENDINGS = {*CLOUD_SUFFIXES, ".obj", ".stl", ".pcd"} - {*AMBIGUOUS_SUFFIXES}
 NUMBER = r"[-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?"
 POINT_ROW = re.compile(rf"(?m)(?:^|[ \t,;|\"]){NUMBER}(?:[ \t,;|\"]+{NUMBER}){{2}}(?![\w.])")
 UNPACKING_ERRORS = (OSError, EOFError, RuntimeError, ValueError, zlib.error, zipfile.BadZipFile)
@@ -117,11 +117,12 @@ def _role(path: PurePath, kind: str | None, head_of: HeadOf) -> str | None:
     """Among other files, where it may as well be a note or a preview."""
     ending = path.suffix.lower()
     if kind:
-        return None if kind in ("PNG", "JPEG") else kind
-    if ending in (*AMBIGUOUS_SUFFIXES, ".dat"):
+        return None if kind in PICTURES else kind
+    if ending in (*AMBIGUOUS_SUFFIXES, *TILE_ENDINGS, ".dat"):
         text = _text(head_of(path))
         is_index = any(name in text.lower() for name in (*TILE_ENDINGS, ".asc"))
-        return CLOUD if len(POINT_ROW.findall(text)) >= 3 and not is_index else None
+        if len(POINT_ROW.findall(text)) >= 3 and not is_index:
+            return CLOUD
     return CLOUD if ending in SCAN_ENDINGS else DAMAGED if ending in TILE_ENDINGS else None
 
 
@@ -139,6 +140,8 @@ def _kind(path: PurePath, head_of: HeadOf) -> str | None:
     head, ending = head_of(path), path.suffix.lower()
     for kind, marks in FIRST_BYTES.items():
         if head.startswith(marks):
+            if kind in PICTURES and ending in SCAN_ENDINGS:
+                return None  # the reader of clouds says what it should have been
             return "BAG" if kind == "netCDF" and ending == ".bag" else kind
     text = _text(head)
     for kind, pattern in FIRST_WORDS.items():

@@ -60,8 +60,8 @@ def filled(extent: Grid, tiles: list[Grid]) -> Grid:
     notes = [note for tile in tiles for note in tile.notes]
     if len(notes) > MOST_NOTES:
         more = (
-            f"The tiles of {extent.name} have {len(notes) - MOST_NOTES} more notes; give one "
-            "tile to slopewatch info to see its own."
+            f"The tiles of {extent.name} have {len(notes) - MOST_NOTES} more notes; read a tile "
+            "by itself to see its own."
         )
         # Those that ask for an option come first: something may be wrong.
         notes = [*sorted(notes, key=lambda note: "--" not in note)[:MOST_NOTES], more]
