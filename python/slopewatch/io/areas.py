@@ -15,8 +15,8 @@ from ..model.areas import Area
 from ..model.arrays import Floats
 from ..model.crs import Site, horizontal_part
 from ..model.errors import InputError
+from ..model.muting import muted
 from .features import Feature
-from .gdal_calls import muted
 from .gdal_vectors import dxf_features, geopackage_features, shapefile_features
 from .geojson import geojson_features
 from .kml import kml_features, kmz_features

@@ -2,15 +2,14 @@
 
 import re
 import sqlite3
-import threading
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing
 from pathlib import Path
 from typing import Any, TypeVar
 
 from ..model.errors import InputError
+from ..model.muting import muted
 from .limits import cut_off
 from .raster_kinds import database_of
 
@@ -28,30 +27,6 @@ SETTINGS = {
     "GDAL_HTTPS_PROXY": "offline://",
     "GDAL_VRT_ENABLE_PYTHON": "NO",
 }
-
-
-class _Muting(threading.local):
-    """Stands where a warnings filter has its pattern, and matches only on a muted thread."""
-
-    match: Callable[[str], bool] = frozenset[str]().__contains__
-
-
-_MUTING = _Muting()
-
-
-@contextmanager
-def muted() -> Iterator[None]:
-    """`catch_warnings` swaps the filters of all threads, and may put the wrong ones back."""
-    entry = ("ignore", _MUTING, Warning, None, 0)
-    filters: Any = warnings.filters
-    before, _MUTING.match = _MUTING.match, bool
-    filters.insert(0, entry)
-    try:
-        yield
-    finally:
-        _MUTING.match = before
-        with suppress(ValueError):
-            filters.remove(entry)
 
 
 def with_image(name: str, driver: str, act: Callable[[Any], Result]) -> Result:

@@ -14,7 +14,8 @@ import numpy as np
 from ..model.arrays import Floats
 from ..model.crs import parse
 from ..model.errors import InputError
-from .gdal_calls import check_geopackage, muted, with_image
+from ..model.muting import muted
+from .gdal_calls import check_geopackage, with_image
 from .limits import as_damage, cut_off
 from .raster_grid import Grid
 from .raster_kinds import beside, kind_of

@@ -11,15 +11,10 @@ import numpy as np
 
 from ..model.arrays import Floats, Mask
 from ..model.errors import InputError
+from ..model.gap_marks import GAP_MARKS, NO_HEIGHT
 from .raster_grid import Grid, shifted
 
-# What programs write for a gap, as it is stored: before any scale and offset.
-MARKS = (
-    *(-9_999_999, -999_999, -99_999, -32_768, -32_767, -32_766, -10_000, -9999.9, -9999, -8888),
-    *(-999.9, -999, 9999, 32_767, 65_535, 99_999, 999_999),
-)
 MARK_ROUNDING = 2e-6  # of a mark; what resampling in single precision does to it
-NO_HEIGHT = 1e9  # in any unit; the extremes of 32-bit numbers, and their blends, lie beyond
 # A step is the difference between two cells side by side. "Steps" are a raster's usual one.
 BREAK_STEPS = 20  # ground does not lead up to a value that stands so far off its neighbours
 LEAST_BREAK = 100  # stored units
@@ -64,7 +59,7 @@ class _Tally:
 
     def _add(self, values: Floats, own: tuple[slice, slice]) -> None:
         low, high = _range_of(values)
-        near = [mark for mark in (*MARKS, 0) if low - 20 <= mark <= high + 20]
+        near = [mark for mark in (*GAP_MARKS, 0) if low - 20 <= mark <= high + 20]
         found = {mark: cells for mark in near if (cells := _is_mark(values, mark)).any()}
         for cells in found.values():
             values[cells] = np.nan
@@ -102,7 +97,7 @@ class _Tally:
 def as_heights(grid: Grid, stated: float | None) -> Grid:
     """Scaled, with NaN for what is no height, and with notes on what was decided or is in doubt."""
     tally = _Tally(grid, stated)
-    marks = [mark for mark in MARKS if tally.counts[mark] and tally.is_gap(mark)]
+    marks = [mark for mark in GAP_MARKS if tally.counts[mark] and tally.is_gap(mark)]
     notes = [
         f"{grid.name} has {_cells(tally.counts[mark])} of {mark:.10g}, taken for nodata although "
         "it is not tagged so; set the nodata value to confirm it."
@@ -178,7 +173,7 @@ def _doubts(grid: Grid, tally: _Tally, marks: list[float], is_blended: bool) -> 
     metres = abs(grid.scale) * grid.units.vertical
     if grid.is_bytes:
         return [_doubt_of_bytes(grid, tally)]
-    suspects = {mark: ZERO_BREAK_M for mark in MARKS if mark not in marks} | {0: ZERO_BREAK_M}
+    suspects = {mark: ZERO_BREAK_M for mark in GAP_MARKS if mark not in marks} | {0: ZERO_BREAK_M}
     doubts = []
     for value, least in ({tally.lowest: FLAT_BREAK_M} | suspects).items():
         if tally.counts[value] < (LEAST_FLAT if value else 1) or (value and is_blended):

@@ -98,7 +98,10 @@ def open_raster(path: Path, options: ReadOptions, is_held: bool) -> Iterator[Ope
         extent = extent_of(str(path), tiles)
         cells = extent.squares
         like = Raster(np.full((1, 1), np.nan), *cells[:3], extent.crs, extent.frame)
-        like = overridden(with_source(like, Provenance(extent.files), extent.stated_units), options)
+        like = overridden(
+            with_source(like, Provenance(extent.files, label=str(path)), extent.stated_units),
+            options,
+        )
         rows, columns = slice(0, cells.rows), slice(0, cells.columns)
         areas: list[Area] = []
         if options.crop:

@@ -1,8 +1,6 @@
 """Brings one epoch's coordinates to the site of another."""
 
 import math
-import threading
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -18,11 +16,11 @@ from .arrays import Floats
 from .crs import Site, Units, horizontal_part, implied_units, unbound
 from .datums import has_unnamed_datum, height_datum, is_same_plan
 from .errors import InputError
+from .muting import muted
 
 PlanTransform = Callable[[Floats, Floats], tuple[Floats, Floats]]
 # Metres. A transformation that is less accurate is named in a note.
 FINE_TRANSFORMATION = 0.05
-_HUSHING = threading.Lock()  # two threads that each put the filters back would leave them changed
 
 
 @dataclass(frozen=True)
@@ -151,7 +149,7 @@ def _missing_grids(source: CRS, target: CRS, place: Floats, accuracy: float) -> 
     """Those of the best transformation there, if it beats an `accuracy` in metres."""
     longitude, latitude = Transformer.from_crs(source, 4326, always_xy=True).transform(*place)
     area: Any = AreaOfInterest(longitude, latitude, longitude, latitude)
-    with _HUSHING, warnings.catch_warnings(action="ignore"):  # it warns of the same
+    with muted():  # it warns of the same
         group = TransformerGroup(source, target, area_of_interest=area, allow_ballpark=False)
     better = [other for other in group.unavailable_operations if 0 <= other.accuracy < accuracy]
     return sorted({g.short_name for other in better[:1] for g in other.grids if not g.available})

@@ -8,22 +8,10 @@ import numpy as np
 
 from ..model.arrays import Floats, Mask
 from ..model.cloud import bounds_of
+from ..model.gap_marks import GAP_MARKS, NO_HEIGHT
 from .interface import Points
 
-# Heights that programs write for a gap, each as its least and greatest value.
-MARKS = (
-    (-math.inf, -1e30),
-    (-99_999.99, -99_999),
-    (-32_768, -32_767),
-    (-10_000, -9_999),
-    (-999.999, -999),
-    (9_999, 10_000),
-    (32_767, 32_767),
-    (65_535, 65_535),
-    (99_999, 99_999.99),
-    (1e30, math.inf),
-)
-ROUNDING = 0.006  # units, by which a file's scale may have moved a mark
+ROUNDING = 0.011  # units, by which a file's scale or one more 9 may have moved a mark
 # Units from every other point, beyond which such a value is no measurement.
 APART = 100.0
 # Rows of 0 0 0 that are no measurement even amid the other points, and heights of exactly zero
@@ -50,8 +38,9 @@ class Gaps:
 def gaps_of(name: str, points: Points, nodata: float | None) -> Gaps:
     """`points` are in the file's own coordinates. A sound cloud shows it by its bounds."""
     low, high = points.bounds
-    stated = () if nodata is None else (_widened(nodata, nodata, 1e-6),)
-    marks = [_widened(least, most, ROUNDING) for least, most in MARKS]
+    stated = () if nodata is None else (_widened(nodata, 1e-6),)
+    marks = [_widened(mark, ROUNDING) for mark in GAP_MARKS]
+    marks += [(-math.inf, -NO_HEIGHT), (NO_HEIGHT, math.inf)]
     marks = [mark for mark in marks if mark[0] <= high[2] and mark[1] >= low[2]]
     holds_zero = bool((low <= 0).all() and (high >= 0).all())
     if not (marks or holds_zero or low[2] <= 0 <= high[2]):
@@ -121,7 +110,7 @@ def _is_zero_row(xyz: Floats) -> Mask:
     return np.asarray(is_zero)
 
 
-def _widened(least: float, most: float, rounding: float) -> tuple[float, float]:
-    """By what 32 bits make of the values too."""
-    single = float(np.finfo(np.float32).eps)
-    return least - rounding - single * abs(least), most + rounding + single * abs(most)
+def _widened(value: float, rounding: float) -> tuple[float, float]:
+    """By what 32 bits make of it too."""
+    slack = rounding + float(np.finfo(np.float32).eps) * abs(value)
+    return value - slack, value + slack

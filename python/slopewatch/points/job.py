@@ -11,8 +11,8 @@ from typing import Self
 from .. import __version__
 from ..io.atomic import together
 from ..io.clouds import likely_points, stamps_of_sources
-from ..io.limits import require_unchanged
-from ..io.rasters import is_raster
+from ..io.limits import Stamp, require_unchanged, stamps_of
+from ..io.rasters import is_raster, raster_files
 from ..model.options import TilingOptions
 from ..runtime.memory import keep_no_large_blocks
 from .budget import Appetite, budget_for, fits_in_one_piece
@@ -67,12 +67,17 @@ class Job:
         counts = [likely_points(path) for path in self._clouds]
         return not counts or fits_in_one_piece(self.appetite, max(counts))
 
+    def _stamps(self) -> list[Stamp]:
+        rasters = [path for path in self.inputs if path not in self._clouds]
+        files = [file for path in rasters for file in raster_files(path)]
+        return stamps_of_sources(self._clouds) + stamps_of(files)
+
     def _outputs(self, token: str | None) -> AbstractContextManager[object]:
         return together(token=token) if self.target else nullcontext()
 
     @contextmanager
     def _on_disk(self) -> Iterator[Workspace]:
-        budget, stamps = budget_for(self.tiling, self.appetite), stamps_of_sources(self.inputs)
+        budget, stamps = budget_for(self.tiling, self.appetite), self._stamps()
         keep_no_large_blocks()
         with (
             runner_at(self.tiling.scheduler) as runner,
@@ -82,4 +87,4 @@ class Job:
             self._outputs(digest(self.target.resolve()) if self.target else None),
         ):
             yield OnDisk(budget, scratch, runner)
-            require_unchanged(stamps, stamps_of_sources(self.inputs))
+            require_unchanged(stamps, self._stamps())

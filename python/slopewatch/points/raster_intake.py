@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..io.bands import open_bands
 from ..io.cog import bands_of
 from ..io.rasters import read_raster
 from ..model.cloud import bounds_of
@@ -25,8 +26,6 @@ RIM_POINTS = 16  # along a side, at which a raster's outline is projected
 
 def read_whole_raster(work: Workspace, path: Path, reading: ReadOptions | None = None) -> Raster:
     if work.room < math.inf:
-        from ..io.bands import open_bands
-
         with open_bands(path, reading or ReadOptions()) as bands:
             if bands.rows * bands.columns > work.most(RASTER_COST):
                 raise LimitError(

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..io.clouds import Fields, open_stream, stamps_of_sources
 from ..io.limits import stamps_of
-from ..io.rasters import is_raster
+from ..io.rasters import is_raster, without_gaps
 from ..io.stream import Stream
 from ..model.arrays import Bytes
 from ..model.cloud import Cloud, as_cloud, rows_of
@@ -115,7 +115,7 @@ def open_epoch(
 ) -> Scan | Raster:
     """Whichever kind it is."""
     if isinstance(source, Raster):
-        return source
+        return without_gaps(source)
     if isinstance(source, str | PathLike) and is_raster(Path(source)):
         return read_whole_raster(work, Path(source), reading)
     return Scan.open(work, source, reading)

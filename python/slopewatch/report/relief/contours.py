@@ -2,7 +2,6 @@
 
 import shutil
 import tempfile
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,6 +14,7 @@ from contourpy import contour_generator
 from ...io.atomic import draft_of
 from ...model.arrays import Floats
 from ...model.crs import horizontal_part
+from ...model.muting import muted
 from ...model.raster import Raster
 from ...model.source import provenance_of
 
@@ -34,7 +34,7 @@ def contour_writer(
             lines = list(_lines(heights, first, like, interval))
             shapes = shapely.to_wkb(np.array([line for _, line in lines], object))
             levels = np.array([level for level, _ in lines], float)
-            with warnings.catch_warnings(action="ignore"):  # it warns of a missing CRS
+            with muted():  # it warns of a missing CRS
                 pyogrio.raw.write(
                     made,
                     shapes,

@@ -16,7 +16,7 @@ from ...ground.classified import Classified
 from ...io.atomic import together, write_bytes, write_text
 from ...io.bands import Bands, open_bands
 from ...io.cog import cog_writer
-from ...io.rasters import is_raster
+from ...io.rasters import is_raster, without_gaps
 from ...model.errors import InputError
 from ...model.options import ReadOptions, ReliefOptions, TerrainOptions, options_json
 from ...model.raster import Raster, cells_of, measure_on
@@ -77,6 +77,7 @@ def _true_bands(
     work: Workspace, terrain: Raster | str | PathLike[str], reading: ReadOptions
 ) -> Iterator[Bands]:
     """In true metres. A model that has to be projected for that is held whole."""
+    terrain = without_gaps(terrain) if isinstance(terrain, Raster) else terrain
     with open_bands(terrain, reading) as source:
         cells = cells_of(source.like)._replace(rows=source.rows, columns=source.columns)
         placing = raster_placing(source.like, cells)
