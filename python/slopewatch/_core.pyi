@@ -75,6 +75,16 @@ class Parsed(Protocol):
     rows: _Floats
     promised: int  # the sum of the counts that stand on lines of their own
 
+class Unpacked(Protocol):
+    data: bytes
+    used: int  # bytes of the input
+
+class Scan(Protocol):
+    rotation: list[float]  # of its pose, as a quaternion: w, x, y, z
+    translation: list[float]
+    is_spherical: bool
+    is_single: bool  # whether it stores x, y or z as 32-bit floats
+
 class ScanPiece(Protocol):
     xyz: _Floats
     scans: NDArray[np.uint16]
@@ -132,11 +142,17 @@ class Pieces:
 
 class E57:
     promised: int
-    positions: list[list[float] | None]
+    scans: list[Scan]
     crs: str | None
     def __init__(self, path: Path, most_points: int) -> None: ...
     def pieces(self, size: int) -> Pieces: ...
 
+class Laz:
+    def __init__(self, path: Path, start: int, description: bytes, bare: bool) -> None: ...
+    def fill(self, records: NDArray[np.uint8]) -> None: ...
+
+def chunk_table(path: Path, start: int, description: bytes) -> list[tuple[int, int]]: ...
+def unpack_lzf(packed: NDArray[np.uint8], earlier: bytes, enough: int) -> Unpacked: ...
 def parse_table(bytes: NDArray[np.uint8], dialect: Dialect) -> Parsed: ...
 def differing_bytes(rows: NDArray[np.uint8], model: NDArray[np.uint8]) -> list[bool]: ...
 def class_layer(

@@ -18,12 +18,36 @@ class _Batch:
         self.outdated: list[Path] = []
 
     def publish(self) -> None:
-        for target, draft in self.drafts.items():
-            with _naming(target):
-                draft.replace(target)
-        for path in self.outdated:
-            if path not in self.drafts:
-                path.unlink(missing_ok=True)
+        """All or none: the old files are set aside, and are put back if one will not make way."""
+        outdated = [path for path in dict.fromkeys(self.outdated) if path not in self.drafts]
+        spares: dict[Path, Path | None] = {}  # none where there was no file
+        try:
+            for number, path in enumerate([*self.drafts, *filter(os.path.lexists, outdated)]):
+                spare = path.with_name(f".{self.token}-{number}-old.partial")
+                with _naming(path):
+                    spare.unlink(missing_ok=True)
+                    spares[path] = spare if os.path.lexists(path) else None
+                    if spares[path]:
+                        _set_aside(path, spare)
+                    if path in self.drafts:
+                        self.drafts[path].replace(path)
+                    else:
+                        path.unlink(missing_ok=True)
+        except BaseException as error:
+            stuck = [str(path) for path, spare in spares.items() if not _put_back(path, spare)]
+            if isinstance(error, SlopewatchError):
+                outcome = (
+                    f"{', '.join(stuck)} could not be put back"
+                    if stuck
+                    else "no output was changed"
+                )
+                error.args = (
+                    f"{error}; if another program has it open, close it there; {outcome}",
+                )
+            raise
+        for spare in filter(None, spares.values()):
+            with suppress(OSError):
+                spare.unlink()
 
     def discard(self) -> None:
         for draft in self.drafts.values():
@@ -32,6 +56,30 @@ class _Batch:
         for folder in reversed(self.new_folders):
             with suppress(OSError):
                 folder.rmdir()
+
+
+def _set_aside(path: Path, spare: Path) -> None:
+    """A second name leaves readers no moment without the file. On Windows it could not be taken
+    back from a file that is open, and some disks have none."""
+    if os.name != "nt":
+        with suppress(OSError, NotImplementedError):
+            os.link(path, spare, follow_symlinks=False)
+            return
+    path.replace(spare)
+
+
+def _put_back(path: Path, spare: Path | None) -> bool:
+    try:
+        if spare is None:
+            path.unlink(missing_ok=True)
+        elif os.path.lexists(spare):
+            if os.path.lexists(path) and os.path.samestat(path.lstat(), spare.lstat()):
+                spare.unlink()
+            else:
+                spare.replace(path)
+    except OSError:
+        return spare is None and not os.path.lexists(path)
+    return True
 
 
 _open_batch: ContextVar[_Batch | None] = ContextVar("batch", default=None)

@@ -1,20 +1,23 @@
 """Surveyed check points: a table of x, y and z, perhaps with a category."""
 
+import re
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
+from ..model.arrays import Bytes, Floats
 from ..model.cloud import Cloud
 from ..model.errors import InputError
 from ..model.options import ReadOptions
 from ..model.source import overridden
 from . import notes, table
 from .columns import meanings_of
-from .dialects import COMMENT, find_layout, is_row, split_fields
+from .dialects import COMMENT, Layout, find_layout, split_fields
 from .limits import WHOLE, check_readable
 from .point_table import PointTable, cloud_of
+from .quotes import folded
 from .text import decode
 
 CATEGORY_WORDS = (
@@ -30,6 +33,9 @@ CATEGORY_WORDS = (
 )
 # A spreadsheet's last rows may sum up the others.
 SUMMARY_WORDS = {"total", "totals", "grand total", "sum", "mean", "average"}
+NOT_A_BREAK = re.compile(b"[^%s]" % table.FOLDED_BREAK)
+
+Records = dict[int, list[str]]  # the fields of each check point, by where its line begins
 
 
 def read_check_points(path: str | PathLike[str], options: ReadOptions | None = None) -> Cloud:
@@ -38,25 +44,11 @@ def read_check_points(path: str | PathLike[str], options: ReadOptions | None = N
     """
     source, options = Path(path), options or ReadOptions()
     check_readable(source)
-    data = table.load(source)
+    data = np.frombuffer(folded(table.load(source).tobytes()), np.uint8)
     layout = find_layout(source, data, options)
     names = [name.lower() for name in meanings_of(layout.header)] if layout.header else [*"xyz"]
-    places = sorted(names.index(axis) for axis in "xyz")
-    dialect = layout.dialect._replace(wanted=places, required=3)
-    [(rows, _, _)] = table.parse(source, data, layout.start, dialect, None, WHOLE)
-    lines = (decode(line).strip("\r\x1a") for line in data[layout.start :].tobytes().split(b"\n"))
-    records = [
-        f
-        for line in lines
-        if not line.lstrip().startswith(COMMENT)
-        and is_row(f := split_fields(line, layout.dialect.separator))
-    ]
-    if len(records) != len(rows) or not np.isfinite(rows).all():
-        raise InputError(
-            f"a check point of {source} lacks one of x, y and z; complete or remove it"
-        )
-    while len(records) > 1 and records[-1][0].strip(" :").casefold() in SUMMARY_WORDS:
-        records, rows = records[:-1], rows[:-1]
+    records = _records(data, layout)
+    xyz = _coordinates(source, data, layout, records, [names.index(axis) for axis in "xyz"])
     column = (
         next((names.index(word) for word in CATEGORY_WORDS if word in names), None)
         if layout.header
@@ -64,10 +56,9 @@ def read_check_points(path: str | PathLike[str], options: ReadOptions | None = N
     )
     labels = [
         " ".join(fields[column].split()) if column is not None and column < len(fields) else ""
-        for fields in records
+        for fields in records.values()
     ]
     spellings = {label.casefold(): label for label in reversed(labels)}
-    xyz = rows[:, [places.index(names.index(axis)) for axis in "xyz"]]
     stated = notes.stated_by(source, layout.header, layout.preamble)
     cloud = cloud_of(source, [PointTable(xyz, {}, stated)])
     return overridden(
@@ -77,3 +68,49 @@ def read_check_points(path: str | PathLike[str], options: ReadOptions | None = N
         ),
         options,
     )
+
+
+def _records(data: Bytes, layout: Layout) -> Records:
+    """Every line that is not blank, a comment, the header again, or a summary at the end."""
+    records, at = {}, layout.start
+    for raw in data[at:].tobytes().split(b"\n"):
+        line = decode(raw).strip("\r\x1a")
+        fields = split_fields(line, layout.dialect.separator)
+        is_comment = line.lstrip(' \t,;|"').startswith(COMMENT)
+        if fields and not is_comment and line.strip() != layout.dialect.header:
+            records[at] = fields
+        at += len(raw) + 1
+    while len(records) > 1 and _is_summary(next(reversed(records.values()))):
+        records.popitem()
+    return records
+
+
+def _is_summary(fields: list[str]) -> bool:
+    return fields[0].strip(" :").casefold() in SUMMARY_WORDS
+
+
+def _coordinates(
+    path: Path, data: Bytes, layout: Layout, records: Records, columns: list[int]
+) -> Floats:
+    """A cloud may leave out a point that lacks one, but every check point counts."""
+    # The other lines are blanked, so that each of the parser's rows is a record.
+    lines, at = [], 0
+    for raw in data.tobytes().split(b"\n"):
+        lines.append(raw if at in records else NOT_A_BREAK.sub(b" ", raw))
+        at += len(raw) + 1
+    dialect = layout.dialect._replace(wanted=sorted(columns), required=0)
+    kept = np.frombuffer(b"\n".join(lines), np.uint8)
+    [(rows, _, _)] = table.parse(path, kept, layout.start, dialect, None, WHOLE)
+    xyz = rows[:, [dialect.wanted.index(column) for column in columns]]
+    for (start, fields), place in zip(records.items(), xyz, strict=False):
+        if not np.isfinite(place).all():
+            axis = int(np.argmin(np.isfinite(place)))
+            name = f" ({fields[0]})" if 0 not in columns and fields[0] else ""
+            lacking = layout.header[columns[axis]] if layout.header else "xyz"[axis]
+            raise InputError(
+                f"the check point in line {table.line_at(data, start):,} of {path}{name} has no "
+                f"{lacking}; complete or remove it"
+            )
+    if len(xyz) != len(records):
+        raise InputError(f"{path} has lines that are no check points; remove them")
+    return xyz

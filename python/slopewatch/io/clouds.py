@@ -1,6 +1,9 @@
 """Reads and writes clouds, whatever their format."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import date
 from enum import Enum, auto
 from functools import partial
 from itertools import islice
@@ -10,11 +13,14 @@ from pathlib import Path
 from ..model.cloud import Cloud, columns_of
 from ..model.errors import InputError
 from ..model.options import ReadOptions
-from ..model.source import overridden, provenance_of
+from ..model.provenance import Provenance
+from ..model.source import noted, overridden, provenance_of, with_provenance
 from ..runtime.progress import stage
-from . import e57, las, las_writer, ply, ptx, xyz
+from . import e57, las, las_writer, obj, pcd, ply, ptx, stl, xyz
+from .archives import Unpacked, is_archive, mesh_remarks, sidecar_of
 from .atomic import check_target, draft_of
-from .formats import CLOUD_SUFFIXES, clouds_in
+from .distinct import Tables, distinct
+from .formats import CLOUD_SUFFIXES, clouds_in, meshes_passed_over
 from .joining import concatenated, joined
 from .laz_layers import LayeredFile
 from .limits import WHOLE, Stamp, check_point_count, check_readable, stamps_of
@@ -29,8 +35,28 @@ WRITERS = {".las": las_writer.write, ".laz": las_writer.write, ".ply": ply.write
     (".xyz", ".txt", ".csv", ".asc"), xyz.write
 )
 PROMISED = {".las": "LAS or LAZ", ".laz": "LAS or LAZ", ".e57": "E57", ".ply": "PLY"}
-TABLES = {"e57": e57.tables, "ply": ply.tables, "ptx": ptx.tables, "text": xyz.tables}
-COUNTERS = {"las": las.most_points, "e57": e57.most_points, "ply": ply.most_points}
+# Formats that have no mark of their own are known by their ending too.
+UNMARKED = {".obj": "obj", ".stl": "stl", ".pcd": "pcd", ".ptx": "ptx"}
+HEAD_BYTES = 1 << 14
+TABLES = {
+    "e57": e57.tables,
+    "obj": obj.tables,
+    "pcd": pcd.tables,
+    "ply": ply.tables,
+    "ptx": ptx.tables,
+    "stl": stl.tables,
+    "text": xyz.tables,
+}
+COUNTERS = {
+    "las": las.most_points,
+    "e57": e57.most_points,
+    "obj": obj.likely_vertices,
+    "pcd": pcd.most_points,
+    "ply": ply.most_points,
+    "stl": stl.likely_vertices,
+}
+# Meshes may give a vertex again for each face that it has. These count it every time.
+REPEATING = {"obj": obj.likely_vertices, "stl": stl.likely_corners}
 
 
 class Fields(Enum):
@@ -46,7 +72,9 @@ class Fields(Enum):
 
 
 def read_cloud(path: str | PathLike[str], options: ReadOptions | None = None) -> Cloud:
-    """Read LAS, LAZ, COPC, E57, PLY, PTX, PTS or text: one file, a folder of them, or a glob."""
+    """Read LAS, LAZ, COPC, E57, PLY, PCD, PTX, PTS, text, or the vertices of OBJ and STL: one
+    file, a folder of them or a glob, also inside gzip or zip.
+    """
     return open_stream(Path(path), options or ReadOptions(), WHOLE, Fields.ALL).like
 
 
@@ -54,15 +82,54 @@ def open_stream(path: Path, options: ReadOptions, size: int, fields: Fields) -> 
     """Pieces of at most `size` points. With room for the `WHOLE`, it is read once and held."""
     files, streams = files_of(path), []
     for file in files:
-        if (kind := _format_of(file)) == "las":
-            stays = len(files) == 1 and fields != Fields.ALL and not moves_points(options)
-            stream = _las_stream(file, size, fields == Fields.BARE, stays)
-        else:
-            with stage(f"Reading {file.name}"):
-                stream = stream_of(file, partial(TABLES[kind], file, options), size)
-        streams.append(stream.mapped(partial(overridden, options=options)))
+        opener = _archive_streams if is_archive(file) else _plain_streams
+        for stream in opener(file, options, size, fields, len(files) == 1):
+            streams.append(stream.mapped(partial(overridden, options=options)))
         check_point_count(path, sum(stream.count for stream in streams))
+    if path.is_dir():
+        remarks = mesh_remarks(path, meshes_passed_over(path.iterdir(), files))
+        streams[0] = streams[0].mapped(lambda cloud: noted(cloud, *remarks))
     return as_stated(joined(streams), options)
+
+
+def _plain_streams(
+    file: Path, options: ReadOptions, size: int, fields: Fields, is_alone: bool
+) -> list[Stream]:
+    if (kind := _format_of(file)) == "las":
+        stays = is_alone and fields != Fields.ALL and not moves_points(options)
+        return [_las_stream(file, size, fields == Fields.BARE, stays)]
+    tables: Tables = partial(TABLES[kind], file, options)
+    if kind in REPEATING:
+        tables = distinct(tables, REPEATING[kind](file))
+    with stage(f"Reading {file.name}"):
+        return [stream_of(file, tables, size)]
+
+
+def _archive_streams(
+    archive: Path, options: ReadOptions, size: int, fields: Fields, is_alone: bool
+) -> list[Stream]:
+    """Streams that are not whole keep the unpacked copies for as long as they live."""
+    unpacked = Unpacked(archive)
+
+    def as_the_users(cloud: Cloud) -> Cloud:
+        remarks = map(unpacked.in_users_words, cloud.notes)
+        return with_provenance(cloud, Provenance((archive,)).noting(*unpacked.remarks, *remarks))
+
+    def pieces(stream: Stream) -> Iterator[Cloud]:
+        with unpacked.reading():
+            yield from stream.pieces()
+
+    is_alone = is_alone and len(unpacked.scans) == 1
+    with unpacked.reading():
+        streams = [
+            stream.mapped(as_the_users)
+            for scan in unpacked.scans
+            for stream in _plain_streams(scan, options, size, fields, is_alone)
+        ]
+    if size == WHOLE:
+        unpacked.remove()
+        return streams
+    return [replace(stream, pieces=partial(pieces, stream)) for stream in streams]
 
 
 def _las_stream(path: Path, size: int, bare: bool, stays: bool) -> Stream:
@@ -82,8 +149,29 @@ def _las_stream(path: Path, size: int, bare: bool, stays: bool) -> Stream:
 
 
 def likely_points(path: Path) -> int:
-    """Without reading them. For text it is an estimate."""
-    return sum(COUNTERS.get(_format_of(file), likely_lines)(file) for file in files_of(path))
+    """Without reading them, though an archive is unpacked. Text and meshes are estimated."""
+    count = 0
+    for file in files_of(path):
+        with _scans_in(file) as scans:
+            count += sum(COUNTERS.get(_format_of(scan), likely_lines)(scan) for scan in scans)
+    return count
+
+
+def recorded_times(path: Path) -> tuple[float | None, date | None]:
+    """As `las.recorded_times`, of a file or of the first scan in an archive, if that is LAS."""
+    with _scans_in(path) as [first, *_]:
+        return las.recorded_times(first) if _format_of(first) == "las" else (None, None)
+
+
+@contextmanager
+def _scans_in(file: Path) -> Iterator[list[Path]]:
+    if not is_archive(file):
+        yield [file]
+        return
+    unpacked = Unpacked(file)
+    with unpacked.reading():
+        yield unpacked.scans
+    unpacked.remove()
 
 
 def stamps_of_sources(sources: Iterable[Path]) -> list[Stamp]:
@@ -91,7 +179,7 @@ def stamps_of_sources(sources: Iterable[Path]) -> list[Stamp]:
     files = [file for path in sources for file in files_of(path)]
     for file in files:
         check_readable(file)
-    files += [file.with_suffix(".prj") for file in files if file.with_suffix(".prj").exists()]
+    files += [sidecar for sidecar in map(sidecar_of, files) if sidecar.exists()]
     return stamps_of(files)
 
 
@@ -109,7 +197,8 @@ def files_of(path: Path) -> list[Path]:
         return [path]
     if not found:
         raise InputError(
-            f"{path} holds or matches no scan; scans end in {', '.join(CLOUD_SUFFIXES)}"
+            f"{path} holds or matches no scan; scans end in {', '.join(CLOUD_SUFFIXES)}, and may "
+            "be in .gz or .zip"
         )
     return found
 
@@ -117,18 +206,28 @@ def files_of(path: Path) -> list[Path]:
 def _format_of(path: Path) -> str:
     check_readable(path)
     with path.open("rb") as file:
-        head = file.read(64)
+        head = file.read(HEAD_BYTES)
     if head.startswith(b"LASF"):
         return "las"
     if head.startswith(b"ASTM-E57"):
         return "e57"
-    if decode(head).split()[:1] == ["ply"]:
+    text = decode(head).replace("\r\n", "\n").replace("\r", "\n")
+    if text.split(maxsplit=1)[:1] == ["ply"]:
         return "ply"
     if kind := PROMISED.get(path.suffix.lower()):
         raise InputError(f"{path} is not a {kind} file: it does not begin as one does")
+    if kind := UNMARKED.get(path.suffix.lower()):
+        return kind
     if is_raster(path):
         raise InputError(f"{path} is a raster, but a cloud of points is needed here")
-    return "ptx" if path.suffix.lower() == ".ptx" else "text"
+    # Read as plain text, their faces, poses and headers would pass for points.
+    begins = {
+        "pcd": pcd.begins(text),
+        "obj": obj.begins(text),
+        "ptx": ptx.begins(text),
+        "stl": stl.begins(head, path.stat().st_size),
+    }
+    return next((kind for kind, does in begins.items() if does), "text")
 
 
 def write_cloud(cloud: Cloud, path: str | PathLike[str]) -> None:
@@ -138,7 +237,7 @@ def write_cloud(cloud: Cloud, path: str | PathLike[str]) -> None:
 
 def layered_file(source: Path, target: Path) -> LayeredFile | None:
     """The source, if `target` can be made of its layers and new classes."""
-    is_one_las = source.is_file() and _format_of(source) == "las"
+    is_one_las = source.is_file() and not is_archive(source) and _format_of(source) == "las"
     return LayeredFile.of(source) if is_one_las and target.suffix.lower() == ".laz" else None
 
 

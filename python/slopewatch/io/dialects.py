@@ -61,7 +61,8 @@ def find_layout(path: Path, data: Bytes, options: ReadOptions) -> Layout:
     raw = head.split(b"\n")[: -1 if len(head) < len(data) else None][:1000]
     if b"\0" in head.rstrip(b"\0"):
         raise InputError(
-            f"{path} is not a point cloud in any known format (LAS, LAZ, E57, PLY, PTX, PTS, text)"
+            f"{path} is not a point cloud in any known format "
+            "(LAS, LAZ, E57, PLY, PCD, PTX, PTS, OBJ, STL, text)"
         )
     if not raw:
         raise InputError(f"line 1 of {path} is over the limit of {LONGEST_LINE:,} bytes")

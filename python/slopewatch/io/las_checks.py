@@ -1,7 +1,7 @@
 """Holds a LAS header's promises against the file's size, before anything is allocated.
 
-laspy reads a file cut on a record boundary without complaint, and lazrs aborts the process when
-a damaged chunk table asks for too much memory.
+laspy reads a file cut on a record boundary without complaint, and the decoder aborts the process
+when a damaged chunk table asks for too much memory.
 """
 
 import struct
@@ -11,6 +11,7 @@ from typing import BinaryIO
 import laspy
 import lazrs
 
+from .. import _core
 from ..model.errors import InputError
 from .limits import cut_off
 
@@ -73,6 +74,8 @@ def _compressed_room(path: Path, file: BinaryIO, size: int, header: laspy.LasHea
     if not records:
         raise cut_off(path, "it is compressed, but does not say how")
     description = records[0].record_data
+    if lazrs.LazVlr(description).item_size() != header.point_format.size:
+        raise cut_off(path, "its description of the compressed points is wrong")
     if is_unchunked(header):
         return 64 * size  # no coder spends less than an eighth of a bit on a scanned point
     file.seek(header.offset_to_point_data)
@@ -83,12 +86,10 @@ def _compressed_room(path: Path, file: BinaryIO, size: int, header: laspy.LasHea
     if not header.offset_to_point_data < table_at <= size - 8:
         raise cut_off(path, "it ends before its compressed points do")
     file.seek(table_at + 4)
-    compression = lazrs.LazVlr(description)
     chunks = int.from_bytes(file.read(4), "little")
-    if chunks > size // 20 or compression.item_size() != header.point_format.size:
-        raise cut_off(path, "its description of the compressed points is wrong")
-    file.seek(header.offset_to_point_data)
-    table = lazrs.read_chunk_table(file, compression)
+    if chunks > size // 20:
+        raise cut_off(path, "its table of compressed chunks is wrong")
+    table = _core.chunk_table(path, header.offset_to_point_data, description)
     most = max((points for points, _ in table), default=0)
     if sum(length for _, length in table) > size or most > max(header.point_count, 10_000_000):
         raise cut_off(path, "its table of compressed chunks is wrong")

@@ -15,11 +15,13 @@ from .. import __version__, _core
 from ..model.arrays import Floats
 from ..model.cloud import Cloud, bounds_of, records_of, rows_of
 from ..model.errors import InputError
+from ..model.source import stated_units_of
 from ..runtime.progress import Advance
-from . import las_crs, notes
+from . import las_crs, las_header, notes
 from .columns import RGB, Columns, is_whole
 from .las import OWN_RECORD
 from .las_records import LasRecords, bytes_of
+from .poses import Box
 from .stream import Stream
 
 FINEST_SCALE = 1e-4
@@ -57,6 +59,8 @@ def write(stream: Stream, file: BinaryIO, target: Path, advance: Advance) -> Non
             own.extra_bytes_structs = stated.extra_bytes_structs
         if evlrs:
             writer.write_evlrs(evlrs)
+        complete(writer.header, like, evlrs)
+    las_header.write_legacy_counts(writer.header, file)
 
 
 @contextmanager
@@ -99,8 +103,7 @@ def header_like(source: laspy.LasHeader, stated: CRS | None, cloud: Cloud) -> la
         header.version = laspy.header.Version.from_str(oldest)
     elif header.version.minor == 0:  # laspy cannot write 1.0
         header.version = laspy.header.Version(1, 1)
-    if cloud.crs != stated:
-        _set_crs(header, cloud)
+    las_header.state_crs(header, cloud.crs, is_new=cloud.crs != stated)
     return header
 
 
@@ -110,28 +113,8 @@ def _new_header(cloud: Cloud) -> laspy.LasHeader:
     header.generating_software = f"slopewatch {__version__}"
     plan_scale = 1e-9 if cloud.crs and cloud.crs.is_geographic else FINEST_SCALE
     header.scales = np.array([plan_scale, plan_scale, FINEST_SCALE])
-    _set_crs(header, cloud)
+    las_header.state_crs(header, cloud.crs, is_new=True)
     return header
-
-
-def _set_crs(header: laspy.LasHeader, cloud: Cloud) -> None:
-    for records in (header.vlrs, header.evlrs or []):
-        records[:] = [r for r in records if r.user_id != las_crs.PROJECTION]
-    if cloud.crs:
-        wkt = cloud.crs.to_wkt()
-        with_old_readers = None if cloud.crs.is_geocentric else _wkt1(cloud)
-        header.vlrs.append(laspy.vlrs.known.WktCoordinateSystemVlr(with_old_readers or wkt))
-        header.global_encoding.wkt = header.version.minor >= 4
-
-
-def _wkt1(cloud: Cloud) -> str | None:
-    """LAS 1.4 asks for the first version of WKT, which cannot spell every CRS."""
-    from pyproj.exceptions import CRSError
-
-    try:
-        return cloud.crs.to_wkt("WKT1_GDAL") if cloud.crs else None
-    except CRSError:
-        return None
 
 
 def _fit_coordinates(header: laspy.LasHeader, lows: Floats, highs: Floats) -> None:
@@ -196,6 +179,18 @@ def keep_records(header: laspy.LasHeader, cloud: Cloud) -> VLRList:
     """Add our own record, and drop COPC's index, whose chunks are being rewritten."""
     for records in (header.vlrs, header.evlrs or []):
         records[:] = [r for r in records if r.user_id not in ("copc", OWN_RECORD)]
-    text = notes.encode(cloud, with_crs=False).encode()
-    header.vlrs.append(laspy.VLR(OWN_RECORD, 1, "Version, options and inputs", text))
+    header.vlrs.append(_own_record(header, cloud, Box()))
     return _ExtendedRecords(header.evlrs or [])
+
+
+def complete(header: laspy.LasHeader, cloud: Cloud, evlrs: VLRList) -> None:
+    """With what is known only once the points and the extended records have been written."""
+    at = next(at for at, record in enumerate(header.vlrs) if record.user_id == OWN_RECORD)
+    header.vlrs[at] = _own_record(header, cloud, Box(np.array(header.mins), np.array(header.maxs)))
+    las_header.point_to_waveforms(header, evlrs)
+
+
+def _own_record(header: laspy.LasHeader, cloud: Cloud, points: Box) -> laspy.VLR:
+    said = las_crs.outright_units(header) if stated_units_of(cloud) else None
+    text = notes.encode(cloud, False, points, said)
+    return laspy.VLR(OWN_RECORD, 1, "Version, options and inputs", text.encode())

@@ -19,7 +19,7 @@ from ..model.arrays import Bytes
 from ..model.cloud import Cloud, bounds_of
 from ..runtime.progress import Advance
 from . import las
-from .las_writer import as_write_failure, header_like, keep_records
+from .las_writer import as_write_failure, complete, header_like, keep_records
 from .limits import Stamp, as_damage, check_readable, require_unchanged, stamps_of
 from .stream import Stream
 
@@ -50,8 +50,7 @@ class LayeredFile:
             return None
         counts = [min(step, left) for left in range(header.point_count, 0, -step)]
         with path.open("rb") as file, as_damage(path):
-            file.seek(header.offset_to_point_data)
-            table = lazrs.read_chunk_table(file, lazrs.LazVlr(description))
+            table = _core.chunk_table(path, header.offset_to_point_data, description)
             if len(table) != len(counts):
                 return None
             chunks = [(count, size) for count, (_, size) in zip(counts, table, strict=True)]
@@ -96,6 +95,7 @@ class LayeredFile:
         header.number_of_evlrs = len(evlrs)
         header.start_of_first_evlr = file.tell() if evlrs else 0
         evlrs.write_to(file, as_extended=True)
+        complete(header, stream.like, evlrs)
 
         file.seek(0)
         header.write_to(file, ensure_same_size=True, encoding_errors="replace")

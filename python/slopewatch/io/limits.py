@@ -1,7 +1,5 @@
 """Guards on what is read: limits that are checked before allocating, and damage put in words."""
 
-import os
-import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -65,14 +63,12 @@ def as_damage(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def no_panic_message() -> Iterator[None]:
-    """Rust prints a panic straight to descriptor 2, before Python can word it."""
-    sys.stderr.flush()
-    saved = os.dup(2)
+def with_room_for(what: object) -> Iterator[None]:
+    """Around work in temporary files. A full disk is not the input's fault."""
     try:
-        with Path(os.devnull).open("wb") as sink:
-            os.dup2(sink.fileno(), 2)
         yield
-    finally:
-        os.dup2(saved, 2)
-        os.close(saved)
+    except OSError as error:
+        raise SlopewatchError(
+            f"cannot unpack {what} among the temporary files: {error.strerror or error}; make "
+            "room there, or set TMPDIR to another folder"
+        ) from error

@@ -14,6 +14,7 @@ from ..model.cloud import Cloud
 from ..model.crs import Units, parse
 from ..model.source import provenance_of, stated_units_of
 from .columns import meanings_of, unit_in
+from .poses import Box
 from .text import decode as decode_text
 
 # Bytes; a LAS record holds no more, and nor does a line of text.
@@ -21,13 +22,21 @@ LONGEST = 60_000
 OWN_LINE = "# slopewatch "
 
 
+FileUnits = tuple[float | None, float | None]  # of plan and heights, where a header states them
+
+
 class Notes(NamedTuple):
     crs: Any = None
     units: Units | None = None
     scanners: Floats | None = None
+    remarks: tuple[str, ...] = ()  # for the user
+    # The file as it was when our record was written. Those of version 0.1.0 have neither.
+    extent: Floats | None = None  # the least and the greatest coordinates
+    file_units: FileUnits | None = None
 
 
-def encode(cloud: Cloud, with_crs: bool) -> str:
+def encode(cloud: Cloud, with_crs: bool, points: Box, file_units: FileUnits | None = None) -> str:
+    """Its length does not depend on `points`, so it can be written again once they are known."""
     record = provenance_of(cloud).as_json()
     if with_crs and cloud.crs:
         record["crs"] = cloud.crs.to_wkt()
@@ -38,7 +47,12 @@ def encode(cloud: Cloud, with_crs: bool) -> str:
     for key in ("notes", "inputs"):
         while len(json.dumps(record)) > LONGEST and record.get(key):
             record[key] = record[key][: len(record[key]) // 2]
-    return json.dumps(record)
+    if not units and cloud.scanners is None:
+        return json.dumps(record)
+    if units and file_units:
+        record["file_units"] = file_units
+    corners = np.zeros(6) if points.is_empty else np.append(points.low, points.high)
+    return f'{json.dumps(record)[:-1]}, "extent": [{",".join(f"{v:20.12e}" for v in corners)}]}}'
 
 
 def decode(text: str | bytes) -> Notes:
@@ -46,10 +60,16 @@ def decode(text: str | bytes) -> Notes:
     with suppress(ValueError, TypeError, AttributeError):
         record = json.loads(text)
         units, scanners = record.get("metres_per_unit"), record.get("scanners")
+        extent, said = record.get("extent"), record.get("file_units")
+        plan, height = (unit and float(unit) for unit in said or (None, None))
+        if units and not all(0 < float(unit) < np.inf for unit in units):
+            return Notes()
         return Notes(
             parse(record.get("crs")),
-            units and Units(*map(float, units)),
-            scanners and np.array(scanners, float).reshape(-1, 3),
+            Units(*map(float, units)) if units else None,
+            np.array(scanners, float).reshape(-1, 3) if scanners else None,
+            extent=np.array(extent, float).reshape(2, 3) if extent else None,
+            file_units=(plan, height) if said else None,
         )
     return Notes()
 

@@ -17,6 +17,8 @@ from ..runtime.progress import Advance
 from . import columns, notes, table
 from .limits import WHOLE, check_point_count, cut_off
 from .point_table import PointTable
+from .poses import Box
+from .precision import Singles
 from .stream import Stream
 from .text import decode
 
@@ -57,11 +59,14 @@ def tables(path: Path, options: ReadOptions, size: int) -> Iterator[PointTable]:
     if missing := [axis for axis in "xyz" if axis not in names]:
         raise InputError(f"the vertices of {path} have no {missing[0]} coordinate")
     check_point_count(path, vertices.element.count)
+    codes = dict(zip(names, (code for _, code in vertices.element.properties), strict=True))
+    is_single = [codes[axis] == "f4" for axis in "xyz"]
+    singles = Singles(path, options, vertices.stated, is_single, as_text=not vertices.order)
     for values in _properties(path, vertices, size):
         found, held = dict(zip(names, values, strict=True)), held + len(values[0])
         with np.errstate(invalid="ignore"):
             xyz = np.column_stack([found.pop(axis).astype(np.float64) for axis in "xyz"])
-        yield PointTable(xyz, found, vertices.stated)
+        yield PointTable(xyz, found, singles.noting(xyz))
     if held < vertices.element.count:
         raise cut_off(
             path,
@@ -77,7 +82,7 @@ def _properties(path: Path, vertices: Vertices, size: int) -> Iterator[list[NDAr
     data, start, element = vertices.data, vertices.start, vertices.element
     codes = [code for _, code in element.properties]
     if not vertices.order:
-        dialect = table.Dialect(None, ".", list(range(len(codes))), len(codes), table.LONGEST_LINE)
+        dialect = table.Dialect(None, None, list(range(len(codes))), len(codes), table.LONGEST_LINE)
         for piece in table.parse(path, data, start, dialect, element.count, size):
             yield list(piece.rows.T)
         return
@@ -150,8 +155,21 @@ def write(stream: Stream, file: BinaryIO, target: Path, advance: Advance) -> Non
         # CloudCompare loads properties with this prefix without asking.
         label = name if name in (*columns.RGB, "nx", "ny", "nz") else f"scalar_{name}"
         codes[label] = code if code in NAMES else "f8"
+    points = Box()
+    file.write(_header_of(stream, codes, points))
+    for piece in stream.counted(advance):
+        records = np.empty(len(piece), [(name, "<" + code) for name, code in codes.items()])
+        for name, values in zip(codes, [*piece.xyz.T, *flatten(piece).values()], strict=True):
+            records[name] = values
+        file.write(records.data)
+        points.grow(piece.xyz)
+    file.seek(0)
+    file.write(_header_of(stream, codes, points))
+
+
+def _header_of(stream: Stream, codes: dict[str, str], points: Box) -> bytes:
     # Some readers take header lines of a thousand bytes at most, so the notes are wrapped.
-    text = notes.encode(stream.like, with_crs=True)
+    text = notes.encode(stream.like, True, points)
     lines = [
         "ply",
         "format binary_little_endian 1.0",
@@ -160,9 +178,4 @@ def write(stream: Stream, file: BinaryIO, target: Path, advance: Advance) -> Non
         *(f"property {NAMES[code]} {name}" for name, code in codes.items()),
         "end_header\n",
     ]
-    file.write("\n".join(lines).encode())
-    for piece in stream.counted(advance):
-        records = np.empty(len(piece), [(name, "<" + code) for name, code in codes.items()])
-        for name, values in zip(codes, [*piece.xyz.T, *flatten(piece).values()], strict=True):
-            records[name] = values
-        file.write(records.data)
+    return "\n".join(lines).encode()

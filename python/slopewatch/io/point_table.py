@@ -9,12 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model.arrays import Floats
-from ..model.cloud import Cloud, rows_of
+from ..model.cloud import Cloud, bounds_of, rows_of
+from ..model.crs import implied_units, parse
 from ..model.provenance import Provenance
 from ..model.source import with_source
 from .columns import Columns, tidy
 from .limits import WHOLE, check_point_count
 from .notes import Notes
+from .poses import Box
+from .staleness import still_true
 from .stream import Stream, telling_rows
 
 
@@ -44,10 +47,14 @@ def cloud_of(path: Path, tables: list[PointTable]) -> Cloud:
     table = _joined(tables).returned()
     check_point_count(path, len(table.xyz))
     classes, attributes = tidy(table.settle(table.columns))
+    stated = table.notes
+    if stated.extent is not None or stated.scanners is not None:
+        points = Box(*bounds_of(table.xyz))
+        stated = still_true(path, stated, points, implied_units(parse(stated.crs)))
     return with_source(
-        Cloud(table.xyz, table.notes.crs, classes, attributes, table.notes.scanners),
-        Provenance((path,)),
-        table.notes.units,
+        Cloud(table.xyz, stated.crs, classes, attributes, stated.scanners),
+        Provenance((path,), notes=stated.remarks),
+        stated.units,
     )
 
 

@@ -1,6 +1,7 @@
 """Tables of numbers in text files: the bytes, and the way into the Rust parser."""
 
 import mmap
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,16 +15,19 @@ from .limits import WHOLE, CutOffError
 from .text import decode, encoding_of
 
 LONGEST_LINE = 65_536
+FOLDED_BREAK = b"\v"  # stands for a line break inside a quoted field
+OPEN_QUOTE = re.compile(rb'(?:^|[,;|\s])"[^"]+$')
 CONVERTIBLE_BYTES = 50  # for each point that there is room for
 
 
 class Dialect(NamedTuple):
     separator: str | None  # None for runs of spaces and tabs
-    decimal: str
+    decimal: str | None  # None for either mark, in formats that never mark thousands
     wanted: list[int]
     required: int
     most_fields: int
     header: str = ""
+    keyword: str = ""  # if any, every line begins with a word, and the rows with this one
 
 
 def load(path: Path, size: int = WHOLE) -> Bytes:
@@ -91,11 +95,24 @@ def parse(
         start = end
 
 
-def _fault(path: Path, data: Bytes, offset: int, cause: str) -> InputError:
+def line_at(data: Bytes, offset: int) -> int:
+    """As an editor numbers it."""
     line, step = 1, 1 << 24
     for at in range(0, offset, step):
-        line += int(np.count_nonzero(data[at : min(at + step, offset)] == ord("\n")))
+        block = data[at : min(at + step, offset)]
+        line += sum(int(np.count_nonzero(block == mark)) for mark in b"\n" + FOLDED_BREAK)
         release(data)
-    if _core.after_lines(data, offset, 1) == len(data) and "only" in cause:
+    return line
+
+
+def _fault(path: Path, data: Bytes, offset: int, cause: str) -> InputError:
+    line = line_at(data, offset)
+    before = data[max(offset - LONGEST_LINE, 0) : max(offset - 1, 0)].tobytes().rpartition(b"\n")[2]
+    if OPEN_QUOTE.search(before) and before.count(b'"') % 2:
+        return InputError(
+            f"line {line - 1:,} of {path} opens a quoted field that runs into the next line; "
+            "close the quote, or remove the line break"
+        )
+    if _core.after_lines(data, offset, 1) == len(data) and cause.startswith("it has only"):
         return CutOffError(f"{path} is cut off in line {line:,}: {cause}")
     return InputError(f"line {line:,} of {path} is not a point: {cause}")

@@ -33,8 +33,8 @@ def acquisition_time(path: Path, zone_name: str) -> tuple[float, str]:
     zone = UTC if zone_name == "UTC" else ZoneInfo(zone_name)
     if named := time_in_name(path.name, zone):
         return named.timestamp(), "file name"
-    if path.suffix.lower() in (".las", ".laz") and path.is_file():
-        from ..io.las import recorded_times
+    if path.suffix.lower() in (".las", ".laz", ".gz", ".zip") and path.is_file():
+        from ..io.clouds import recorded_times
 
         with suppress(InputError):  # it is set aside, with the reason, when its turn comes
             gps_time, created = recorded_times(path)

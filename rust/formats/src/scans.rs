@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use e57::{CartesianCoordinate, E57Reader, PointCloud};
+use e57::{CartesianCoordinate, E57Reader, PointCloud, Record, RecordDataType, RecordName};
 
 /// A point takes at least a bit, so a file that promises more is damaged.
 const MOST_POINTS_PER_BYTE: u64 = 8;
@@ -10,9 +10,36 @@ const MOST_POINTS_PER_BYTE: u64 = 8;
 pub struct Outline {
     /// Invalid points count too.
     pub promised: u64,
-    /// Where each scanner stood. A scan of Cartesian points with no pose does not say.
-    pub positions: Vec<Option<[f64; 3]>>,
+    pub scans: Vec<Scan>,
     pub crs: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Scan {
+    /// Of its pose, as a quaternion: w, x, y, z.
+    pub rotation: [f64; 4],
+    pub translation: [f64; 3],
+    pub is_spherical: bool,
+    /// Whether it stores x, y or z as 32-bit floats.
+    pub is_single: bool,
+}
+
+impl Scan {
+    fn of(cloud: &PointCloud) -> Self {
+        use RecordName::{CartesianX, CartesianY, CartesianZ};
+        let pose = cloud.transform.clone().unwrap_or_default();
+        let (turn, shift) = (pose.rotation, pose.translation);
+        let is_single = |field: &Record| {
+            matches!(field.name, CartesianX | CartesianY | CartesianZ)
+                && matches!(field.data_type, RecordDataType::Single { .. })
+        };
+        Self {
+            rotation: [turn.w, turn.x, turn.y, turn.z],
+            translation: [shift.x, shift.y, shift.z],
+            is_spherical: cloud.has_spherical(),
+            is_single: cloud.prototype.iter().any(is_single),
+        }
+    }
 }
 
 #[derive(Default)]
@@ -45,15 +72,8 @@ pub fn outline(path: &Path, most_points: u64) -> Result<Outline, String> {
             "it promises {promised} points, more than it can hold or than the limit of {most_points}"
         ));
     }
-    let position = |cloud: &PointCloud| {
-        let place = cloud
-            .transform
-            .as_ref()
-            .map_or([0.0; 3], |t| [t.translation.x, t.translation.y, t.translation.z]);
-        (cloud.has_spherical() || place != [0.0; 3]).then_some(place)
-    };
     let crs = file.coordinate_metadata().map(String::from);
-    Ok(Outline { promised, positions: clouds.iter().map(position).collect(), crs })
+    Ok(Outline { promised, scans: clouds.iter().map(Scan::of).collect(), crs })
 }
 
 /// Hands over pieces of at most `size` points, at least one, until `take` returns false.

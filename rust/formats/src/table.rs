@@ -27,7 +27,8 @@ const BYTES_PER_FORMATTED: usize = 12;
 pub struct Dialect {
     /// `None` for runs of spaces and tabs.
     pub separator: Option<u8>,
-    pub decimal: u8,
+    /// `None` in formats that never mark thousands, where either mark is the decimal one.
+    pub decimal: Option<u8>,
     /// The fields to read, ascending. Rows may lack all but the first `required` of them.
     pub wanted: Vec<usize>,
     pub required: usize,
@@ -35,6 +36,8 @@ pub struct Dialect {
     pub most_fields: usize,
     /// The header, in case it stands again where files were joined.
     pub header: Vec<u8>,
+    /// If not empty, every line begins with a word, and those with this one are the rows.
+    pub keyword: Vec<u8>,
 }
 
 #[derive(Debug, PartialEq)]
@@ -83,6 +86,11 @@ fn parse_chunk(
     while at < end {
         let length = memchr::memchr(b'\n', &text[at..end]).unwrap_or(end - at);
         let (line, first) = (&text[at..at + length], values.len());
+        let row = row_in(line, &text[..at], dialect).map_err(|cause| Fault { offset: at, cause });
+        let Some(line) = row? else {
+            at += length + 1;
+            continue;
+        };
         if length > LONGEST_LINE {
             return Err(Fault {
                 offset: at,
@@ -92,7 +100,7 @@ fn parse_chunk(
         if let Err(cause) = parse_line(line, dialect, &mut values) {
             values.truncate(first);
             let is_filler = |byte: &u8| byte.is_ascii_whitespace() || b",;|\"\x1a".contains(byte);
-            let from = line.iter().position(|byte| !is_filler(byte)).unwrap_or(length);
+            let from = line.iter().position(|byte| !is_filler(byte)).unwrap_or(line.len());
             let bare = &line[from..line
                 .iter()
                 .rposition(|byte| !is_filler(byte))
@@ -112,7 +120,36 @@ fn parse_chunk(
 }
 
 fn is_comment(line: &[u8]) -> bool {
-    line.starts_with(b"//") || matches!(line[0], b'#' | b'%' | b'!')
+    line.starts_with(b"//") || matches!(line.first(), Some(b'#' | b'%' | b'!'))
+}
+
+/// The part of a line that may be a row. It follows the text `before`.
+#[inline]
+fn row_in<'a>(
+    line: &'a [u8],
+    before: &[u8],
+    dialect: &Dialect,
+) -> Result<Option<&'a [u8]>, String> {
+    let line_from_word = line.trim_ascii_start();
+    // A comment would pass for a row if its mark stood in a column that is not read.
+    if is_comment(line_from_word) {
+        return Ok(None);
+    }
+    if dialect.keyword.is_empty() {
+        return Ok(Some(line));
+    }
+    let word = line_from_word.split(|&byte| byte <= b' ').next().unwrap_or_default();
+    if word.eq_ignore_ascii_case(&dialect.keyword) {
+        return Ok(Some(&line[..memchr::memchr(b'#', line).unwrap_or(line.len())]));
+    }
+    let is_word = word.first().is_some_and(u8::is_ascii_alphabetic)
+        && word.iter().all(|&byte| byte.is_ascii_alphanumeric() || byte == b'_');
+    let is_blank = || line.iter().all(|&byte| byte != 0 && byte <= b' ');
+    if is_word || is_blank() || before.trim_ascii_end().ends_with(b"\\") {
+        return Ok(None);
+    }
+    let shown = String::from_utf8_lossy(&word[..word.len().min(LONGEST_QUOTE)]);
+    Err(format!("it begins with {shown:?}, where a keyword belongs"))
 }
 
 #[inline]
@@ -127,7 +164,7 @@ fn parse_line(line: &[u8], dialect: &Dialect, values: &mut Vec<f64>) -> Result<(
             break;
         }
         let is_wanted = dialect.wanted.get(taken) == Some(&field);
-        let quick = (is_wanted && dialect.decimal == b'.')
+        let quick = (is_wanted && dialect.decimal != Some(b','))
             .then(|| fast_float2::parse_partial::<f64, _>(rest).ok())
             .flatten();
         let length = match quick
@@ -168,14 +205,15 @@ fn parse_line(line: &[u8], dialect: &Dialect, values: &mut Vec<f64>) -> Result<(
         rest = &rest[(length + 1).min(rest.len())..];
     }
     if taken < dialect.required || is_empty {
-        return Err(format!("it has only {field} columns"));
+        return Err(format!("it has only {field} column{}", if field == 1 { "" } else { "s" }));
     }
     values.extend(std::iter::repeat_n(f64::NAN, dialect.wanted.len() - taken));
     Ok(())
 }
 
 /// A field with quotes, padding, a decimal comma, or marks between thousands.
-fn number(field: &[u8], decimal: u8) -> Option<f64> {
+fn number(field: &[u8], decimal: Option<u8>) -> Option<f64> {
+    let (marks_thousands, decimal) = (decimal.is_some(), decimal.unwrap_or(b','));
     let field = field.trim_ascii();
     let field =
         field.strip_prefix(b"\"").and_then(|f| f.strip_suffix(b"\"")).unwrap_or(field).trim_ascii();
@@ -183,7 +221,7 @@ fn number(field: &[u8], decimal: u8) -> Option<f64> {
     for (at, &byte) in field.iter().enumerate() {
         let digits_after =
             || field[at + 1..].iter().take_while(|next| next.is_ascii_digit()).count();
-        if byte != decimal && b".,' ".contains(&byte) {
+        if marks_thousands && byte != decimal && b".,' ".contains(&byte) {
             if !is_whole || length == 0 || digits_after() != GROUP_DIGITS {
                 return None;
             }

@@ -81,11 +81,14 @@ fn pieces(path: &Path, size: usize, most: usize) -> Vec<Piece> {
 }
 
 #[test]
-fn the_outline_has_the_count_the_crs_and_the_scanners_that_are_known() {
+fn the_outline_has_the_count_the_crs_and_the_poses() {
     let path = written("outline", vec![plain(3), posed(), spherical()]);
     let found = outline(&path, 6).unwrap();
     assert_eq!((found.promised, found.crs.as_deref()), (6, Some("EPSG:32632")));
-    assert_eq!(found.positions, [None, Some([5e5, 5e6, 800.0]), Some([0.0; 3])]);
+    let poses = found.scans.iter().map(|s| (s.rotation[0], s.translation, s.is_spherical));
+    let expected =
+        [(1.0, [0.0; 3], false), (FRAC_1_SQRT_2, [5e5, 5e6, 800.0], false), (1.0, [0.0; 3], true)];
+    assert_eq!(poses.collect::<Vec<_>>(), expected);
     assert!(outline(&path, 5).err().unwrap().contains("promises 6 points"));
 }
 

@@ -2,8 +2,8 @@ use fastrand::Rng;
 use slopewatch_formats::table::{Dialect, Fault, LONGEST_LINE, after_lines, format, parse};
 
 fn xyz(separator: Option<u8>, decimal: u8) -> Dialect {
-    let header = b"x y z".into();
-    Dialect { separator, decimal, wanted: vec![0, 1, 2], required: 3, most_fields: 3, header }
+    let (header, decimal, wanted) = (b"x y z".into(), Some(decimal), vec![0, 1, 2]);
+    Dialect { separator, decimal, wanted, required: 3, most_fields: 3, header, keyword: vec![] }
 }
 
 fn spaced() -> Dialect {
@@ -12,6 +12,17 @@ fn spaced() -> Dialect {
 
 fn values(text: &str, dialect: &Dialect) -> Vec<f64> {
     parse(text.as_bytes(), dialect).unwrap().0
+}
+
+#[test]
+fn with_a_keyword_only_its_lines_are_rows() {
+    let (keyword, wanted) = (b"v".into(), vec![1, 2, 3]);
+    let mesh = Dialect { keyword, wanted, decimal: None, most_fields: 4, ..spaced() };
+    let text = "v 1 2 3 # peg\nvn 0 0 1\n\n V 4,500 5.500 6\nf 1 2 \\\n 3 4 5\n";
+    assert_eq!(values(text, &mesh), [1.0, 2.0, 3.0, 4.5, 5.5, 6.0]);
+    for damaged in ["v 1 2 3\n4 5 6\n", "v 1 2 3\nv 1,234.5 5 6\n", "v 1 2 3\nv4.5 5 6\n"] {
+        assert_eq!(parse(damaged.as_bytes(), &mesh).unwrap_err().offset, 8);
+    }
 }
 
 #[test]
