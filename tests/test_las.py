@@ -9,7 +9,7 @@ import slopewatch as sw
 from hypothesis import given
 from hypothesis import strategies as st
 from laspy.vlrs.vlrlist import VLRList
-from pyproj import CRS
+from pyproj import CRS, Proj
 from slopewatch.io.clouds import Fields, layered_file, open_stream, write_stream
 from slopewatch.io.limits import WHOLE
 from slopewatch.io.stream import Stream
@@ -208,3 +208,76 @@ def test_a_file_cut_anywhere_is_refused(samples, share):
         cut.write_bytes(data[: int(share * len(data))])
         with pytest.raises(sw.InputError, match=r"cut\.la"):
             sw.read_cloud(cut)
+
+
+def projection_records(path):
+    return {r.record_id for r in laspy.read(path).vlrs if r.user_id == "LASF_Projection"}
+
+
+@pytest.mark.parametrize(
+    ("crs", "code"),
+    [
+        ("EPSG:32632", 32632),
+        ("EPSG:2227+6360", 2227),
+        ("EPSG:26910+6360", 26910),
+        ("EPSG:4326", 4326),
+        ("+proj=tmerc +lon_0=11.5 +k=0.9999 +x_0=1000 +datum=WGS84 +units=ft", None),
+    ],
+)
+@pytest.mark.parametrize("version", ["1.1", "1.2", "1.3"])
+def test_before_version_1_4_a_crs_is_written_as_geotiff_keys(tmp_path, version, crs, code):
+    make_las(source := tmp_path / "a.las", 1, version)
+    cloud = sw.read_cloud(source, sw.ReadOptions(crs=crs))
+    sw.write_cloud(cloud, target := tmp_path / "b.las")
+    assert sw.read_cloud(target).crs.equals(cloud.crs, ignore_axis_order=True)
+    las = laspy.read(target)
+    assert not las.header.global_encoding.wkt
+    if code:
+        assert (projection_records(target), las.header.parse_crs().to_epsg()) == ({34735}, code)
+    las.vlrs[:] = [record for record in las.vlrs if record.record_id != 2112]
+    las.write(target)
+    by_keys = sw.read_cloud(target)
+    assert units_of(by_keys) == pytest.approx(units_of(cloud))
+    assert Proj(by_keys.crs)(11, 46) == pytest.approx(Proj(cloud.crs)(11, 46))
+
+
+@pytest.mark.parametrize("suffix", [".las", ".laz"])
+def test_the_new_point_formats_always_state_their_crs_as_wkt(cli, tmp_path, suffix):
+    make_las(tmp_path / f"keys{suffix}", vlrs=geokeys({1024: 1, 3072: 32632}))
+    cli.json("filter", f"keys{suffix}", "-o", f"a{suffix}")
+    sw.write_cloud(sw.Cloud(np.eye(3)), f"none{suffix}")
+    assert 2112 in projection_records(f"a{suffix}")
+    assert all(laspy.read(f"{n}{suffix}").header.global_encoding.wkt for n in ("a", "none"))
+
+
+@pytest.mark.parametrize(("source", "target"), [("las", "las"), ("las", "laz"), ("laz", "laz")])
+def test_the_waveform_pointer_follows_its_record(cli, tmp_path, source, target):
+    las = make_las(tmp_path / "a.las", 9)
+    las.evlrs.append(laspy.VLR("LASF_Spec", 65535, "", b"waves"))
+    las.header.global_encoding.waveform_data_packets_internal = True
+    las.write(f"a.{source}")
+    cli.json("filter", f"a.{source}", "-o", f"b.{target}")
+    header = laspy.read(f"b.{target}").header
+    record = (tmp_path / f"b.{target}").read_bytes()[header.start_of_waveform_data_packet_record :]
+    assert (record[2:11], record[60:]) == (b"LASF_Spec", b"waves")
+    assert header.global_encoding.waveform_data_packets_internal
+
+
+def test_waveforms_that_are_not_copied_are_not_pointed_to(cli, tmp_path):
+    las = make_las(tmp_path / "a.las", 4, "1.3")
+    las.header.start_of_waveform_data_packet_record = (tmp_path / "a.las").stat().st_size
+    las.header.global_encoding.value = 0b1_0011
+    las.write("a.las")
+    cli.json("filter", "a.las", "-o", "b.las")
+    header = laspy.read("b.las").header
+    assert (header.start_of_waveform_data_packet_record, header.global_encoding.value) == (0, 1)
+
+
+@pytest.mark.parametrize("suffix", [".las", ".laz"])
+@pytest.mark.parametrize("point_format", [1, 6])
+def test_only_the_old_point_formats_have_legacy_counts(cli, tmp_path, point_format, suffix):
+    before = make_las(tmp_path / f"a{suffix}", point_format)
+    cli.json("filter", f"a{suffix}", "-o", f"b{suffix}")
+    counts = struct.unpack_from("<6I", (tmp_path / f"b{suffix}").read_bytes(), 107)
+    expected = (400, *np.bincount(before.return_number)[1:6]) if point_format == 1 else (0,) * 6
+    assert counts == expected

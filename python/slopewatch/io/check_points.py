@@ -14,7 +14,7 @@ from ..model.options import ReadOptions
 from ..model.source import overridden
 from . import notes, table
 from .columns import meanings_of
-from .dialects import COMMENT, Layout, find_layout, split_fields
+from .dialects import COMMENT, NUMBER, Layout, find_layout, split_fields
 from .limits import WHOLE, check_readable
 from .point_table import PointTable, cloud_of
 from .quotes import folded
@@ -33,6 +33,7 @@ CATEGORY_WORDS = (
 )
 # A spreadsheet's last rows may sum up the others.
 SUMMARY_WORDS = {"total", "totals", "grand total", "sum", "mean", "average"}
+CELL_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")  # a spreadsheet's, which is no comment
 NOT_A_BREAK = re.compile(b"[^%s]" % table.FOLDED_BREAK)
 
 Records = dict[int, list[str]]  # the fields of each check point, by where its line begins
@@ -47,8 +48,9 @@ def read_check_points(path: str | PathLike[str], options: ReadOptions | None = N
     data = np.frombuffer(folded(table.load(source).tobytes()), np.uint8)
     layout = find_layout(source, data, options)
     names = [name.lower() for name in meanings_of(layout.header)] if layout.header else [*"xyz"]
-    records = _records(data, layout)
-    xyz = _coordinates(source, data, layout, records, [names.index(axis) for axis in "xyz"])
+    columns = [names.index(axis) for axis in "xyz"]
+    records = _records(data, layout, columns)
+    xyz = _coordinates(source, data, layout, records, columns)
     column = (
         next((names.index(word) for word in CATEGORY_WORDS if word in names), None)
         if layout.header
@@ -70,19 +72,29 @@ def read_check_points(path: str | PathLike[str], options: ReadOptions | None = N
     )
 
 
-def _records(data: Bytes, layout: Layout) -> Records:
-    """Every line that is not blank, a comment, the header again, or a summary at the end."""
-    records, at = {}, layout.start
-    for raw in data[at:].tobytes().split(b"\n"):
+def _records(data: Bytes, layout: Layout, columns: list[int]) -> Records:
+    """Every line that is not blank, a title, a comment, a header, or a summary at the end."""
+    records, at, is_past_header = {}, 0, False
+    for raw in data.tobytes().split(b"\n"):
         line = decode(raw).strip("\r\x1a")
         fields = split_fields(line, layout.dialect.separator)
-        is_comment = line.lstrip(' \t,;|"').startswith(COMMENT)
-        if fields and not is_comment and line.strip() != layout.dialect.header:
-            records[at] = fields
+        bare = line.lstrip(' \t,;|"')
+        if line.strip() == layout.dialect.header:
+            is_past_header |= bool(fields)
+        elif fields and (CELL_ERROR.match(bare) or not bare.startswith(COMMENT)):
+            # Before the first whole row, one that lacks its numbers would pass for a title.
+            cells = [fields[c] for c in columns if c < len(fields)]
+            is_row = len(fields) > 1 and (any(map(_is_value, cells)) or not any(cells))
+            if at >= layout.start or (is_row and is_past_header) or CELL_ERROR.match(bare):
+                records[at] = fields
         at += len(raw) + 1
     while len(records) > 1 and _is_summary(next(reversed(records.values()))):
         records.popitem()
     return records
+
+
+def _is_value(cell: str) -> bool:
+    return bool(NUMBER.fullmatch(cell) or CELL_ERROR.match(cell))
 
 
 def _is_summary(fields: list[str]) -> bool:
@@ -96,11 +108,16 @@ def _coordinates(
     # The other lines are blanked, so that each of the parser's rows is a record.
     lines, at = [], 0
     for raw in data.tobytes().split(b"\n"):
+        if at in records and CELL_ERROR.match(records[at][0]):
+            raise InputError(
+                f"line {table.line_at(data, at):,} of {path} begins with a spreadsheet's error, "
+                f"{records[at][0]}; correct or remove it"
+            )
         lines.append(raw if at in records else NOT_A_BREAK.sub(b" ", raw))
         at += len(raw) + 1
     dialect = layout.dialect._replace(wanted=sorted(columns), required=0)
     kept = np.frombuffer(b"\n".join(lines), np.uint8)
-    [(rows, _, _)] = table.parse(path, kept, layout.start, dialect, None, WHOLE)
+    [(rows, _, _)] = table.parse(path, kept, 0, dialect, None, WHOLE)
     xyz = rows[:, [dialect.wanted.index(column) for column in columns]]
     for (start, fields), place in zip(records.items(), xyz, strict=False):
         if not np.isfinite(place).all():

@@ -9,12 +9,13 @@ from ..model.arrays import Bytes
 from ..model.errors import InputError
 from ..model.options import ReadOptions
 from .columns import meanings_of
-from .table import LONGEST_LINE, Dialect
+from .table import LONGEST_LINE, Dialect, line_at
 from .text import decode
 
 NUMBER = re.compile(
     r"[-+]?(?:\d[\d.,]*(?:[' ]\d{3}[\d.,]*)*|[.,]\d+)(?:e[-+]?\d+)?|[-+]?(?:nan|inf)", re.IGNORECASE
 )
+BINARY = re.compile(rb"[\x01-\x08\x0e-\x1f]")
 MISSING = {"", "na", "n/a", "#n/a", "null"}
 COMMENT = ("#", "//", "%", "!")
 SEPARATORS = (";", "\t", "|", ",", None)
@@ -60,6 +61,12 @@ def find_layout(path: Path, data: Bytes, options: ReadOptions) -> Layout:
     head = data[: 4 * LONGEST_LINE].tobytes()
     raw = head.split(b"\n")[: -1 if len(head) < len(data) else None][:1000]
     if b"\0" in head.rstrip(b"\0"):
+        before = head[: head.index(0)]
+        if b"\n" in before and not BINARY.search(before):
+            raise InputError(
+                f"line {line_at(data, len(before)):,} of {path} holds a zero byte, which is no "
+                "text; remove it, or export the file again"
+            )
         raise InputError(
             f"{path} is not a point cloud in any known format "
             "(LAS, LAZ, E57, PLY, PCD, PTX, PTS, OBJ, STL, text)"

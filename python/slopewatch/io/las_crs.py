@@ -3,6 +3,7 @@
 laspy's own parser takes a user-defined projection for EPSG:4326 and ignores heights.
 """
 
+import math
 import struct
 from collections.abc import Sequence
 from contextlib import suppress
@@ -20,6 +21,8 @@ WKT, KEY_DIRECTORY, DOUBLES, TEXTS = 2112, 34735, 34736, 34737
 MODEL, GEOGRAPHIC, PROJECTED, PLAN_UNIT, VERTICAL, HEIGHT_UNIT = 1024, 2048, 3072, 3076, 4096, 4099
 PROJECTED_MODEL, GEOGRAPHIC_MODEL = 1, 2
 USER_DEFINED = 32767  # every code in a key is less
+UNIT_KEYS = (2052, 2054, 2060, PLAN_UNIT, HEIGHT_UNIT)
+UNIT_CODES = {*range(9001, 9400), *range(1024, 1051), USER_DEFINED}
 SAME_BUT_FOR_NAMES = 70  # as PROJ rates a match with a code
 METRES_IN = {9001: 1.0, 9002: 0.3048, 9003: 1200 / 3937}
 
@@ -124,7 +127,8 @@ def _reference(records: dict[int, bytes]) -> tuple[CRS | None, Units | None]:
             crs = CompoundCRS(f"{crs.name} + {heights.name}", [crs, heights])
     implied = Units(plan, plan) if plan else implied_units(crs)
     stated = Units(implied.horizontal, METRES_IN.get(values.get(HEIGHT_UNIT, 0), implied.vertical))
-    return crs, None if stated == implied_units(crs) else stated
+    is_implied = all(map(math.isclose, stated, implied_units(crs)))
+    return crs, None if is_implied else stated
 
 
 def _keys(directory: bytes) -> list[tuple[int, int, int, int]]:
@@ -151,6 +155,8 @@ def _user_defined(
     from rasterio.errors import RasterioError
     from rasterio.io import MemoryFile
 
+    # PROJ complains of a code that is no unit straight to descriptor 2, and then ignores it.
+    keys = [key for key in keys if key[0] not in UNIT_KEYS or key[3] in UNIT_CODES]
     short, double, text = (3, 2), (12, 8), (2, 1)
     one_pixel = {256: 1, 257: 1, 258: 8, 262: 1, 273: 0, 279: 1}
     tags = {tag: (short, struct.pack("<H", value)) for tag, value in one_pixel.items()} | {

@@ -61,11 +61,10 @@ def known_scanners(places: list[Floats | None]) -> Floats | None:
 def _is_offset(place: Floats, points: Box) -> bool:
     if not place.any():
         return False
-    low, middle = points.low, (points.low + points.high) / 2
-    if any(np.abs(place - own).max() < COINCIDENT for own in (low, np.floor(low), middle)):
-        return True
     is_round = not (place[:2] % ROUND_SHIFT).any()
-    if np.abs(place[:2]).max() >= MAP_COORDINATE:
-        return bool(is_round or place[2] == 0)
-    # On a site's own grid the first station is given round numbers too, but stands by its points.
-    return is_round and points.distance_to(place) > points.width
+    if np.abs(place[:2]).max() < MAP_COORDINATE:
+        # On a site's own grid the first station has round numbers too, but stands by its points.
+        return is_round and points.distance_to(place) > points.width
+    marks = points.low, np.floor(points.low), (points.low + points.high) / 2
+    is_from_points = any(np.abs(place - mark).max() < COINCIDENT for mark in marks)
+    return bool(is_round or place[2] == 0 or is_from_points)
