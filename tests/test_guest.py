@@ -41,9 +41,9 @@ def test_reading_needs_no_standard_error(cli, loss):
 
 
 def test_a_laz_file_that_makes_the_decoder_panic_is_refused_in_one_line(cli):
-    start = make_las(path := Path("a.laz"), 3, "1.2").header.offset_to_point_data
+    start = make_las(path := Path("a.laz")).header.offset_to_point_data
     data = bytearray(path.read_bytes())
-    data[start + 44 : start + 144] = b"\xff" * 100
+    data[start + 88 : start + 92] = b"\xff" * 4  # where the first layer begins
     path.write_bytes(data)
     result = cli.process("info", path)
     assert (result.returncode, result.stderr.count("\n")) == (2, 1)

@@ -62,7 +62,7 @@ fn a_fault_gives_its_line_and_cause() {
         ("4,25 5 6\n", "column 1 holds \"4,25\", which is not a number"),
         ("4 5\n7 8 9\n", "it has only 2 columns"),
         // At the end, one number is a row that was cut short, and no count.
-        ("4\n", "it has only 1 columns"),
+        ("4\n", "it has only 1 column"),
         ("4 5 6 7\n", "it has more than the 3 columns of the rows before it"),
         (&" ".repeat(LONGEST_LINE + 1), "it is over the limit of 65536 bytes"),
     ] {
