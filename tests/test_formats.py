@@ -268,10 +268,10 @@ def test_feet_give_the_volumes_that_metres_give(cli, crs, sizes, flags):
     assert summary["events"][0]["centre"][0] == pytest.approx(10 / sizes[0], rel=0.02)
 
 
-def test_degrees_are_described_but_not_measured(cli):
+def test_degrees_are_described_as_they_are(cli):
     Path("a.csv").write_text("lon,lat,height\n8.1,46.5,900\n8.2,46.6,950\n")
     assert cli.json("info", "a.csv")["bounds"] == [8.1, 46.5, 900, 8.2, 46.6, 950]
-    assert "in degrees" in cli.refusal("filter", "a.csv")
+    assert "is in degrees" in cli.json("filter", "a.csv")["notes"][0]
 
 
 def test_info_does_not_trust_the_headers_bounds(cli):

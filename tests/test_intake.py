@@ -8,7 +8,7 @@ import laspy
 import numpy as np
 import pytest
 import slopewatch as sw
-from scenes import UTM, ground, hillside, room, save_features, square
+from scenes import UTM, ground, hillside, model, room, save_features, square
 from sites import drop, name_of, scan_of
 from slopewatch.points import budget
 
@@ -108,22 +108,33 @@ def test_the_half_that_was_never_classified_is_filtered(cli, unclassified, is_ti
     assert (volumes(trusted), trusted["notes"]) == ([], [])
 
 
+def test_the_filters_own_classes_are_judged_only_once_they_are_changed(cli, monkeypatch):
+    cli.json("filter", save("raw.las", epoch(0).xyz, 0), "-o", "a.las")
+    with monkeypatch.context() as patch:
+        patch.setattr("slopewatch.ground.classified.judge", None)
+        assert cli.json("dtm", "a.las", "-o", "dtm.tif")["notes"] == []
+    edited = laspy.read("a.las")
+    edited.classification[edited.x > UTM[0] + 14] = 0
+    edited.write("b.las")
+    assert "never classified" in cli.json("dtm", "b.las", "-o", "dtm.tif")["notes"][0]
+
+
 def test_a_users_own_classes_stay_beside_the_part_that_is_filtered():
     cloud = epoch(0)
     x, y, _ = (cloud.xyz - UTM).T
     classes = np.where(x > 16, 0, np.where(np.hypot(x - 6, y - 15) < 3, 6, 2))
-    model = sw.make_terrain(replace(cloud, classification=classes)).heights
+    terrain = sw.make_terrain(replace(cloud, classification=classes)).heights
     row, column = (
-        round(v / model.cell_size) for v in (model.top - UTM[1] - 15, UTM[0] + 6 - model.left)
+        round(v / terrain.cell_size) for v in (terrain.top - UTM[1] - 15, UTM[0] + 6 - terrain.left)
     )
-    assert np.isnan(model.values[row, column]) and np.isfinite(model.values[row, 4 * column])
+    assert np.isnan(terrain.values[row, column]) and np.isfinite(terrain.values[row, 4 * column])
 
 
 def test_a_roof_with_no_ground_under_it_is_not_taken_for_unclassified():
     cloud = ground(lambda x, y: 0.02 * x + 8 * (np.maximum(abs(x - 50), abs(y - 50)) < 15), 100, 4)
     is_roof = cloud.xyz[:, 2] > 5
-    model = sw.make_terrain(replace(cloud, classification=2 - is_roof)).heights
-    assert np.nanmax(model.values) < 3 and model.notes == ()
+    terrain = sw.make_terrain(replace(cloud, classification=2 - is_roof)).heights
+    assert np.nanmax(terrain.values) < 3 and terrain.notes == ()
 
 
 def test_a_tile_of_water_is_no_ground_and_the_land_keeps_its_classes(cli):
@@ -313,3 +324,11 @@ def test_the_monitor_raises_nothing_for_noise_and_says_what_it_left_out(cli, sit
     assert run["alerts"] == [] and "noise or water, and are left out" in run["scans"][1]
     summary = json.loads(next(site.parent.rglob("since_baseline/summary.json")).read_text())
     assert summary["notes"][0].startswith(f"{len(ghost):,} points of {name_of(1)}")
+
+
+def test_a_raster_that_a_program_built_has_its_gaps_found_too():
+    later = model(scarred, SIZE)
+    later.values[:10, :10] = -9999
+    change = sw.compare(model(hillside, SIZE), later)
+    assert change.raw_volume.loss == pytest.approx(-SCAR, rel=0.02)
+    assert "100 cells of -9999" in change.notes[0]

@@ -65,7 +65,8 @@ def test_filter_changes_nothing_but_the_classes(cli, tmp_path, point_format, ver
     before = make_las(tmp_path / f"in{suffix}", point_format, version)
     cli.json("filter", f"in{suffix}", "-o", f"out{suffix}")
     after = laspy.read(f"out{suffix}")
-    assert (after.classification == 2).mean() > 0.9
+    is_barred = np.isin(before.classification, (7, 9, 18)) | np.array(before.withheld, bool)
+    assert (np.array(after.classification)[~is_barred] == 2).mean() > 0.9
     after.classification = before.classification
     assert after.points.array.tobytes() == before.points.array.tobytes()
     assert after.header.version == before.header.version

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import slopewatch as sw
-from scenes import UTM, ground, hillside, knocked, room
+from scenes import UTM, ground, hillside, knocked, model, room
 from sites import deliver, edit
 from slopewatch.points import budget
 from test_airborne import flight, hill
@@ -121,9 +121,9 @@ def test_the_api_filters_and_grids_a_file_within_a_limit(cli, epochs, tmp_path, 
         "pca-tin",
     )
     assert np.mean(written.classification == whole.classification) > 0.999
-    model = sw.make_terrain("ground.laz", tiling=tiling(budget.GRIDDING, 9)).heights.values
+    heights = sw.make_terrain("ground.laz", tiling=tiling(budget.GRIDDING, 9)).heights.values
     expected = sw.make_terrain(written).heights.values
-    assert np.isclose(model, expected, rtol=0, atol=1e-4, equal_nan=True).mean() > 0.99
+    assert np.isclose(heights, expected, rtol=0, atol=1e-4, equal_nan=True).mean() > 0.99
     with pytest.raises(sw.InputError, match="does not fit in the memory limit"):
         sw.make_terrain(
             "ground.laz", sw.TerrainOptions(resolution=0.04), tiling=tiling(budget.GRIDDING, 9)
@@ -235,3 +235,14 @@ def test_the_limit_holds_with_strays_far_away(cli, call):
     xyz[::17] = UTM * (1.1, 0.99, 0)
     sw.write_cloud(sw.Cloud(xyz), "scan.las")
     assert cli.peak(call[0], "scan.las", *call[1:], "--max-memory", "300MB") < 300e6
+
+
+def test_a_folder_of_rasters_goes_within_a_limit_and_keeps_its_name(cli):
+    whole = model(hillside)
+    for name, columns, shift in (("west", slice(40), 0), ("east", slice(40, None), 20)):
+        tile = replace(whole, values=whole.values[:, columns] + 0.3, left=whole.left + shift)
+        sw.write_raster(tile, f"tiles/{name}.tif")
+    sw.write_raster(whole, "a.tif")
+    summary = cli.json("ddem", "a.tif", "tiles", "--max-memory", "1GB")
+    assert summary["epochs"] == ["a.tif", "tiles"]
+    assert summary["raw_volume"]["gain_m3"] == pytest.approx(0.3 * 40**2, rel=1e-3)

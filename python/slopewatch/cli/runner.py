@@ -93,7 +93,10 @@ def as_command(run: Callable[..., Outcome]) -> Callable[..., None]:
             parameters.append(parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY))
 
     def command(as_json: bool, quiet: bool, threads: int | None, **given: Any) -> None:
-        with _one_line_errors(), _bars(shown=not quiet and sys.stderr.isatty()):
+        with (
+            _one_line_errors(),
+            _bars(shown=not quiet and bool(sys.stderr and sys.stderr.isatty())),
+        ):
             for name, kind in groups.items():
                 if issubclass(kind, EachInput):
                     given[name] = kind({f.name: given.pop(f.name) for f in fields(ReadOptions)})

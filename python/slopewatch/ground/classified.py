@@ -42,17 +42,19 @@ class Classified:
     def of(cls, scan: Scan) -> Self:
         """By its own classes as far as they hold, and else by the filter."""
         reading = reading_of(scan.like)
-        is_fresh = "filter" in provenance_of(scan.like).steps
-        has_ground = scan.points.total("is_ground") > 0
+        ground = scan.points.total("is_ground")
         if reading.ground_class:
-            if not has_ground:
+            if not ground:
                 raise InputError(
                     f"{name_of(scan.like)} has no point in class {reading.ground_class}; "
                     "slopewatch info lists its classes"
                 )
             return cls(scan)
-        if reading.refilter or not has_ground:
+        if reading.refilter or not ground:
             return cls(scan, Verdict(find_ground(scan, FilterOptions())))
+        # Classes that the filter gave, and nobody has changed, would only be found again.
+        step = provenance_of(scan.like).steps.get("filter", {})
+        is_fresh = (step.get("points"), step.get("ground")) == (scan.stream.count, ground)
         return cls(scan) if is_fresh else cls(scan, judge(scan))
 
     @cached_property
@@ -63,7 +65,9 @@ class Classified:
     @cached_property
     def provenance(self) -> Provenance:
         history, found = provenance_of(self.scan.like), self.verdict.found
-        history = history.after("filter", found.as_json()) if found else history
+        if found:
+            counts = {"points": self.scan.stream.count, "ground": self.ground_count}
+            history = history.after("filter", found.as_json() | counts)
         return self.scan.work.recorded(history).noting(*self.verdict.notes)
 
     @cached_property

@@ -84,7 +84,9 @@ def _empty_cloud(path: Path, header: laspy.LasHeader) -> Cloud:
         )
     return with_source(
         Cloud(np.empty((0, 3)), crs, scanners=stated.scanners),
-        Provenance((path,), notes=stated.remarks),
+        Provenance(
+            (path,), {"filter": stated.filtering} if stated.filtering else {}, stated.remarks
+        ),
         stated.units or units,
     )
 

@@ -33,6 +33,7 @@ class Notes(NamedTuple):
     # The file as it was when our record was written. Those of version 0.1.0 have neither.
     extent: Floats | None = None  # the least and the greatest coordinates
     file_units: FileUnits | None = None
+    filtering: dict[str, Any] | None = None  # that step, if the classes came from it
 
 
 def encode(cloud: Cloud, with_crs: bool, points: Box, file_units: FileUnits | None = None) -> str:
@@ -70,6 +71,7 @@ def decode(text: str | bytes) -> Notes:
             np.array(scanners, float).reshape(-1, 3) if scanners else None,
             extent=np.array(extent, float).reshape(2, 3) if extent else None,
             file_units=(plan, height) if said else None,
+            filtering=dict(record.get("options", {}).get("filter", {})),
         )
     return Notes()
 
