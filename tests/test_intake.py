@@ -130,11 +130,14 @@ def test_a_users_own_classes_stay_beside_the_part_that_is_filtered():
     assert np.isnan(terrain.values[row, column]) and np.isfinite(terrain.values[row, 4 * column])
 
 
-def test_a_roof_with_no_ground_under_it_is_not_taken_for_unclassified():
-    cloud = ground(lambda x, y: 0.02 * x + 8 * (np.maximum(abs(x - 50), abs(y - 50)) < 15), 100, 4)
+@pytest.mark.parametrize("half", [15, 45])  # the filter itself keeps the wider one
+def test_a_roof_with_no_ground_under_it_is_not_taken_for_unclassified(half):
+    cloud = ground(
+        lambda x, y: 0.02 * x + 8 * (np.maximum(abs(x - 70), abs(y - 70)) < half), 140, 2
+    )
     is_roof = cloud.xyz[:, 2] > 5
     terrain = sw.make_terrain(replace(cloud, classification=2 - is_roof)).heights
-    assert np.nanmax(terrain.values) < 3 and terrain.notes == ()
+    assert np.nanmax(terrain.values) < 4 and terrain.notes == ()
 
 
 def test_a_tile_of_water_is_no_ground_and_the_land_keeps_its_classes(cli):

@@ -33,7 +33,7 @@ def sql_in(source):
 def test_no_sql_stands_outside_the_store():
     found = {path: sql_in(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py")}
     outside = {path: lines for path, lines in found.items() if lines and STORE not in path.parents}
-    assert outside == {}
+    assert set(outside) == {PACKAGE / "io" / "geopackage.py"}  # a user's file, and not the store
     assert found[STORE / "scans.py"]
 
 

@@ -28,6 +28,9 @@ LEAST_UNCLASSIFIED, LEAST_CELLS = 0.03, 9
 # The class is not ground if it lies so many metres above other points in this share of the cells,
 # and the filter bears out less than this share of it.
 ABOVE_METRES, ABOVE_SHARE, LEAST_BORNE_OUT = 0.3, 0.5, 0.2
+# Found ground meets the file's within so many cells. It is a roof if this share of it there is so
+# many metres higher than a slope of 45 degrees would make it.
+MEETING_CELLS, ROOF_SHARE, LOWEST_ROOF = 1.0, 0.5, 1.0
 AROUND = np.array([(dx << 32) + dy for dx in (-1, 0, 1) for dy in (-1, 0, 1)])
 
 Cells = NDArray[np.int64]
@@ -86,7 +89,8 @@ def judge(scan: Scan) -> Verdict:
         )
         return Verdict(found, notes=(note,))
     missed = np.unique(cells[is_unjudged & is_found])
-    if len(missed) < enough:
+    beside = is_open & is_found & _is_among(cells, _widened(missed))
+    if len(missed) < enough or _is_roof(xyz[beside], xyz[is_ground], size):
         return Verdict()
     note = (
         f"About {len(missed) / len(np.unique(cells)):.0%} of {name} was never classified, so the "
@@ -95,6 +99,16 @@ def judge(scan: Scan) -> Verdict:
     )
     # The cells that were not suspect for having ground beside them, and those that it only enters.
     return Verdict(found, Region(size, _widened(_widened(np.unique(cells[is_unjudged])))), (note,))
+
+
+def _is_roof(found: Floats, ground: Floats, cell: float) -> bool:
+    """Whether walls part what the filter found from the file's ground, where the two meet."""
+    from scipy.spatial import cKDTree
+
+    gaps, nearest = cKDTree(ground[:, :2]).query(found[:, :2])
+    meet = gaps < MEETING_CELLS * cell
+    rises = found[meet, 2] - ground[nearest[meet], 2]
+    return bool(meet.any() and np.mean(rises > LOWEST_ROOF + gaps[meet]) > ROOF_SHARE)
 
 
 def _cell_size(xyz: Floats) -> float:

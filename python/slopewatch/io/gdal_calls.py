@@ -1,17 +1,10 @@
 """Calls GDAL so that it stays off the network, and leaves the process as it was."""
 
-import re
-import sqlite3
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
-from pathlib import Path
 from typing import Any, TypeVar
 
-from ..model.errors import InputError
 from ..model.muting import muted
-from .limits import cut_off
-from .raster_kinds import database_of
 
 Result = TypeVar("Result")
 
@@ -42,24 +35,3 @@ def with_image(name: str, driver: str, act: Callable[[Any], Result]) -> Result:
 
     with ThreadPoolExecutor(1) as thread:
         return thread.submit(call).result()
-
-
-def check_geopackage(path: Path, name: str) -> None:
-    """A virtual table can stand for any source at all."""
-    try:
-        with closing(database_of(path)) as database:
-            [(application,)] = database.execute("PRAGMA application_id")
-            tables = database.execute("SELECT sql FROM sqlite_master WHERE rootpage = 0").fetchall()
-    except sqlite3.Error as error:
-        raise cut_off(Path(name), str(error)) from None
-    if application >> 16 != int.from_bytes(b"GP"):
-        raise InputError(f"{name} is a database, but no GeoPackage; export it as one")
-    is_own = r'(?is)CREATE (VIEW|TRIGGER) .*|CREATE VIRTUAL TABLE ("[^"]*"|\w+) USING rtree ?\(.*'
-    if not all(re.fullmatch(is_own, str(sql)) for (sql,) in tables):
-        raise not_followed(name, "a virtual table")
-
-
-def not_followed(name: str, what: str) -> InputError:
-    return InputError(
-        f"{name} refers to {what}, which is never opened; save the data itself in a local file"
-    )

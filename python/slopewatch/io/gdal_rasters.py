@@ -15,7 +15,8 @@ from ..model.arrays import Floats
 from ..model.crs import parse
 from ..model.errors import InputError
 from ..model.muting import muted
-from .gdal_calls import check_geopackage, with_image
+from .gdal_calls import with_image
+from .geopackage import check_geopackage
 from .limits import as_damage, cut_off
 from .raster_grid import Grid
 from .raster_kinds import beside, kind_of

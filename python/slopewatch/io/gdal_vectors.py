@@ -13,7 +13,7 @@ from ..model.crs import parse
 from ..model.errors import InputError
 from ..model.muting import muted
 from .features import Feature
-from .gdal_calls import check_geopackage
+from .geopackage import check_geopackage
 from .limits import cut_off
 
 SNIFFED_BYTES = 1024  # by GDAL, to choose a driver

@@ -12,8 +12,7 @@ from pyproj import CRS
 
 from ..model.errors import InputError
 from .features import Feature
-from .gdal_calls import not_followed
-from .limits import as_damage
+from .limits import as_damage, not_followed
 from .xml_tree import xml_tree
 
 MOST_BYTES = 50_000_000  # of KML in a KMZ

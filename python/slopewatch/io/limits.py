@@ -72,3 +72,9 @@ def with_room_for(what: object) -> Iterator[None]:
             f"cannot unpack {what} among the temporary files: {error.strerror or error}; make "
             "room there, or set TMPDIR to another folder"
         ) from error
+
+
+def not_followed(name: str, what: str) -> InputError:
+    return InputError(
+        f"{name} refers to {what}, which is never opened; save the data itself in a local file"
+    )

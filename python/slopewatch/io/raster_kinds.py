@@ -2,14 +2,14 @@
 
 import gzip
 import re
-import sqlite3
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable
-from contextlib import closing, suppress
+from contextlib import suppress
 from pathlib import Path, PurePath, PurePosixPath
 
 from .formats import AMBIGUOUS_SUFFIXES, CLOUD_SUFFIXES
+from .geopackage import has_coverage
 from .text import encoding_of
 
 HEAD_BYTES = 4096
@@ -133,7 +133,7 @@ def _kind_on_disk(path: Path) -> str | None:
     if head.startswith(b"PK\3\4"):
         return _kind_of_zip(path)
     kind = _kind(path, _head_of)
-    return None if kind == "GPKG" and not _has_coverage(path) else kind
+    return None if kind == "GPKG" and not has_coverage(path) else kind
 
 
 def _kind(path: PurePath, head_of: HeadOf) -> str | None:
@@ -194,19 +194,6 @@ def _kind_of_zip(path: Path) -> str | None:
             kind = ZIP if role else kind
         return kind
     return CLOUD  # so that its reader reports the damage, and no tile goes missing unsaid
-
-
-def _has_coverage(path: Path) -> bool:
-    """A GeoPackage may hold only polygons."""
-    with suppress(sqlite3.Error), closing(database_of(path)) as database:
-        kinds = {kind for (kind,) in database.execute("SELECT data_type FROM gpkg_contents")}
-        return bool(kinds & {"2d-gridded-coverage", "tiles"})
-    return True
-
-
-def database_of(path: Path) -> sqlite3.Connection:
-    """Opened so that nothing is written beside it."""
-    return sqlite3.connect(f"{path.absolute().as_uri()}?immutable=1", uri=True)
 
 
 def _head_of(path: PurePath) -> bytes:

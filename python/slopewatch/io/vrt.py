@@ -14,9 +14,8 @@ from ..model.crs import horizontal_part, parse
 from ..model.errors import InputError
 from ..model.options import ReadOptions
 from .ascii_grid import ascii_grid
-from .gdal_calls import not_followed
 from .gdal_rasters import gdal_grid
-from .limits import check_readable
+from .limits import check_readable, not_followed
 from .raster_grid import Grid
 from .raster_kinds import ASCII_GRID, GZIP, INDIRECT, ZIP, kind_of
 from .raster_tiles import require_one_site
