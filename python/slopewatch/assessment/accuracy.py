@@ -19,7 +19,8 @@ from ..model.raster import Layout, Raster, layout_of
 from ..model.source import name_of, provenance_of, reading_of, site_of
 from ..points.held import IN_MEMORY
 from ..points.interface import Workspace
-from ..points.scan import Scan, open_epoch
+from ..points.raster_intake import open_epoch
+from ..points.scan import Scan
 from ..terrain.extent import fitting_cell, sampling_of, settle_options
 from ..terrain.gridding import grid_points
 from .classes import agreement_of

@@ -24,7 +24,8 @@ from ..model.raster import measure_on, raster_from_metres
 from ..points.budget import COMPARING
 from ..points.interface import Workspace
 from ..points.job import Job
-from ..points.scan import Scan, open_epoch
+from ..points.raster_intake import open_epoch
+from ..points.scan import Scan
 from .distances import measure
 from .event import event_in
 from .events import find_events

@@ -36,7 +36,7 @@ def run(
     from ..points.budget import ASSESSING
     from ..points.interface import Workspace
     from ..points.job import Job
-    from ..points.scan import open_epoch
+    from ..points.raster_intake import open_epoch
 
     if (reference is None) == (checkpoints is None):
         raise InputError("give either --reference or --checkpoints")

@@ -35,7 +35,6 @@ def run(
     from ..points.budget import FILTERING, GRIDDING
     from ..points.interface import Workspace
     from ..points.job import Job
-    from ..terrain.model import Surface
 
     output = output or Path(re.sub(r"[*?\[\]]", "", scan.stem) + "_ground.laz")
     check_cloud_target(output, (scan,))
@@ -47,6 +46,8 @@ def run(
         outcome = _outcome(output, filtered)
         if not dtm:
             return outcome.noting(filtered.notes)
+        from ..terrain.model import Surface
+
         terrain = save_terrain(Surface.of(classified, TerrainOptions()), dtm)
         both = Outcome(outcome.data | {"dtm": terrain.data}, outcome.lines + terrain.lines)
         return both.noting(filtered.notes)

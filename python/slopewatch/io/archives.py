@@ -16,7 +16,7 @@ from ..model.errors import InputError, SlopewatchError
 from ..runtime.progress import stage
 from . import formats
 from .limits import as_damage, check_readable, with_room_for
-from .rasters import is_raster
+from .raster_kinds import is_raster
 
 if TYPE_CHECKING:
     from filelock import BaseFileLock

@@ -25,7 +25,7 @@ from .joining import concatenated, joined
 from .laz_layers import LayeredFile
 from .limits import WHOLE, Stamp, check_point_count, check_readable, stamps_of
 from .point_table import stream_of
-from .rasters import is_raster
+from .raster_kinds import is_raster
 from .stated import as_stated, moves_points
 from .stream import Stream, telling_rows
 from .table import likely_lines

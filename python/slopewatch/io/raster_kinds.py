@@ -10,6 +10,7 @@ from pathlib import Path, PurePath, PurePosixPath
 
 from .formats import AMBIGUOUS_SUFFIXES, CLOUD_SUFFIXES
 from .geopackage import has_coverage
+from .limits import check_readable
 from .text import encoding_of
 
 HEAD_BYTES = 4096
@@ -65,6 +66,13 @@ POINT_ROW = re.compile(rf"(?m)(?:^|[ \t,;|\"]){NUMBER}(?:[ \t,;|\"]+{NUMBER}){{2
 UNPACKING_ERRORS = (OSError, EOFError, RuntimeError, ValueError, zlib.error, zipfile.BadZipFile)
 
 HeadOf = Callable[[PurePath], bytes]
+
+
+def is_raster(path: Path) -> bool:
+    """By content, since `.asc` names both grids and lists of points."""
+    if path.is_file():
+        check_readable(path)
+    return bool(tiles_of(path))
 
 
 def kind_of(path: Path) -> str | None:

@@ -42,13 +42,6 @@ class OpenRaster:
     part: Callable[[int, int], Raster]  # between two rows
 
 
-def is_raster(path: Path) -> bool:
-    """By content, since `.asc` names both grids and lists of points."""
-    if path.is_file():
-        check_readable(path)
-    return bool(tiles_of(path))
-
-
 def read_raster(path: str | PathLike[str], options: ReadOptions | None = None) -> Raster:
     """Read a GeoTIFF, an ASCII grid or another raster: one file, a folder of tiles, or a glob."""
     with open_raster(Path(path), options or ReadOptions(), is_held=True) as raster:

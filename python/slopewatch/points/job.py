@@ -12,7 +12,7 @@ from .. import __version__
 from ..io.atomic import together
 from ..io.clouds import likely_points, stamps_of_sources
 from ..io.limits import Stamp, require_unchanged, stamps_of
-from ..io.rasters import is_raster, raster_files
+from ..io.raster_kinds import is_raster
 from ..model.options import TilingOptions
 from ..runtime.memory import keep_no_large_blocks
 from .budget import Appetite, budget_for, fits_in_one_piece
@@ -68,6 +68,8 @@ class Job:
         return not counts or fits_in_one_piece(self.appetite, max(counts))
 
     def _stamps(self) -> list[Stamp]:
+        from ..io.rasters import raster_files
+
         rasters = [path for path in self.inputs if path not in self._clouds]
         files = [file for path in rasters for file in raster_files(path)]
         return stamps_of_sources(self._clouds) + stamps_of(files)

@@ -1,13 +1,15 @@
-"""The intake of a raster epoch, which is held whole."""
+"""Opens an epoch of either kind, and takes in a raster, which is held whole."""
 
 import math
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
 from ..io.bands import open_bands
 from ..io.cog import bands_of
-from ..io.rasters import read_raster
+from ..io.raster_kinds import is_raster
+from ..io.rasters import read_raster, without_gaps
 from ..model.cloud import bounds_of
 from ..model.errors import InputError, LimitError
 from ..model.linking import Link
@@ -16,12 +18,24 @@ from ..model.raster import Layout, Raster, cells_of, values_at
 from ..model.source import altered, name_of, noted, on_site, site_of
 from ..model.true_metres import Placing, placing_of
 from .interface import Workspace
+from .scan import Scan, Source
 
 # Bytes for each cell of a raster epoch, at the step of a comparison that takes most.
 RASTER_COST = 700
 WARPED_CELLS = 500_000  # at a time
 HEIGHT_STEP = 4  # cells between those that show the range of heights
 RIM_POINTS = 16  # along a side, at which a raster's outline is projected
+
+
+def open_epoch(
+    work: Workspace, source: Source | Raster, reading: ReadOptions | None = None
+) -> Scan | Raster:
+    """Whichever kind it is."""
+    if isinstance(source, Raster):
+        return without_gaps(source)
+    if isinstance(source, str | PathLike) and is_raster(Path(source)):
+        return read_whole_raster(work, Path(source), reading)
+    return Scan.open(work, source, reading)
 
 
 def read_whole_raster(work: Workspace, path: Path, reading: ReadOptions | None = None) -> Raster:

@@ -12,19 +12,16 @@ from numpy.typing import ArrayLike
 
 from ..io.clouds import Fields, open_stream, stamps_of_sources
 from ..io.limits import stamps_of
-from ..io.rasters import is_raster, without_gaps
 from ..io.stream import Stream
 from ..model.arrays import Bytes
 from ..model.cloud import Cloud, as_cloud, rows_of
 from ..model.errors import InputError
 from ..model.options import ReadOptions, numbers_in
-from ..model.raster import Raster
 from ..model.source import noted
 from .flags import flags_of
 from .gathering import Labels
 from .intake import Intake
 from .interface import Points, Run, Workspace
-from .raster_intake import read_whole_raster
 from .repeats import without_repeats
 
 Source = Cloud | ArrayLike | str | PathLike[str]
@@ -108,14 +105,3 @@ class Scan:
             return Stream.of(*pieces())
         like = self.stream.like  # its rows have no known place, and get a 1
         return Stream(change(like, np.ones(len(like), np.uint8)), self.stream.count, pieces)
-
-
-def open_epoch(
-    work: Workspace, source: Source | Raster, reading: ReadOptions | None = None
-) -> Scan | Raster:
-    """Whichever kind it is."""
-    if isinstance(source, Raster):
-        return without_gaps(source)
-    if isinstance(source, str | PathLike) and is_raster(Path(source)):
-        return read_whole_raster(work, Path(source), reading)
-    return Scan.open(work, source, reading)

@@ -16,7 +16,8 @@ from ...ground.classified import Classified
 from ...io.atomic import together, write_bytes, write_text
 from ...io.bands import Bands, open_bands
 from ...io.cog import cog_writer
-from ...io.rasters import is_raster, without_gaps
+from ...io.raster_kinds import is_raster
+from ...io.rasters import without_gaps
 from ...model.errors import InputError
 from ...model.options import ReadOptions, ReliefOptions, TerrainOptions, options_json
 from ...model.raster import Raster, cells_of, measure_on

@@ -96,11 +96,22 @@ pub fn thin(points: &[[f64; 3]], spacing: f64, Origin(origin): Origin) -> Vec<u3
 
 /// The least and the greatest of each coordinate.
 pub fn bounds(points: &[[f64; 3]]) -> [[f64; 3]; 2] {
-    let widen = |(low, high): (DVec3, DVec3), &point: &[f64; 3]| {
-        (low.min(point.into()), high.max(point.into()))
+    // Four points fill three vectors, and plain comparisons vectorise where `min` does not.
+    let (mut lows, mut highs) = ([f64::INFINITY; 12], [f64::NEG_INFINITY; 12]);
+    let mut widen = |values: &[f64]| {
+        for ((low, high), &value) in lows.iter_mut().zip(&mut highs).zip(values) {
+            *low = if value < *low { value } else { *low };
+            *high = if value > *high { value } else { *high };
+        }
     };
-    let (low, high) = points.iter().fold((DVec3::INFINITY, DVec3::NEG_INFINITY), widen);
-    [low.to_array(), high.to_array()]
+    let (fours, rest) = points.as_flattened().as_chunks::<12>();
+    fours.iter().for_each(|four| widen(four));
+    widen(rest);
+    let of_axes = |lanes: [f64; 12], pick: fn(DVec3, DVec3) -> DVec3| {
+        let [a, b, c, d] = [0, 3, 6, 9].map(|at| DVec3::from_slice(&lanes[at..]));
+        pick(pick(a, b), pick(c, d)).to_array()
+    };
+    [of_axes(lows, DVec3::min), of_axes(highs, DVec3::max)]
 }
 
 /// How far each point is outside a box, along the axis on which it is furthest. It is negative

@@ -6,7 +6,8 @@ use super::scrambled;
 
 fn hash(point: &[f64; 3]) -> u64 {
     // Adding zero makes -0 and 0 one number.
-    point.iter().fold(0, |sum, value| scrambled(sum ^ (value + 0.0).to_bits()))
+    let [x, y, z] = point.map(|value| (value + 0.0).to_bits());
+    scrambled(scrambled(x ^ y.rotate_left(32)) ^ z)
 }
 
 /// The hashes of about one place in `one_in`. A place's repeats are all among them or none is, so
