@@ -1,7 +1,6 @@
 """Adds up an outlined event's volume, and its error."""
 
 import numpy as np
-from rasterio.windows import Window
 from scipy import ndimage
 
 from ..alignment.rigid import nmad
@@ -9,7 +8,7 @@ from ..model.arrays import Floats, Mask, Rows
 from ..model.frames import transform
 from .detection import Z95
 from .event import Event, outline_of
-from .event_window import EIGHT
+from .event_window import EIGHT, Window
 
 FRINGE_CELLS = 2  # around the outline, which hold what tapers off below the level of detection
 DEEPEST_QUANTILE = 0.99  # of the change, which is given as the depth

@@ -6,7 +6,6 @@ ground, and widens the uncertainty.
 """
 
 import numpy as np
-from rasterio.windows import Window
 from scipy import ndimage
 
 from .. import _core
@@ -18,7 +17,7 @@ from .detection import local_mean
 from .distances import Distances
 from .event import Event
 from .event_sum import integrate
-from .event_window import EIGHT, window_around
+from .event_window import EIGHT, Window, window_around
 
 # A window reaches beyond its cluster by so many cylinder radii, depths, and shares of its size.
 MARGIN_RADII, MARGIN_DEPTHS, MARGIN_SHARE = 3, 2, 0.15

@@ -44,6 +44,9 @@ def main() -> None:
     # Our matrices are tiny, and idle BLAS threads spin on the cores that the kernels need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     atexit.register(gc.freeze)  # or leaving spends a tenth of a second looking for garbage
+    from ..runtime.memory import begin_loading
+
+    begin_loading()
     from .app import app_of
 
     app_of([name for name in arguments[:1] if name in COMMANDS] or COMMANDS)(prog_name="slopewatch")

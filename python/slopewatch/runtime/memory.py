@@ -1,5 +1,6 @@
 """The process's memory: how much it may take, and giving back what it has freed."""
 
+import gc
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -12,6 +13,8 @@ FAIR_SHARE = 0.8
 RESERVED_SPACE = 400 * MB
 CGROUPS = Path("/sys/fs/cgroup")
 TRIM_THRESHOLD, MMAP_THRESHOLD = -1, -3
+
+_is_loading = False
 
 
 def available() -> int:
@@ -50,6 +53,21 @@ def is_available(size: float) -> bool:
     import psutil
 
     return bool(size + psutil.Process().memory_info().rss <= available())
+
+
+def begin_loading() -> None:
+    """Libraries make many objects and no garbage, and looking for some takes 0.2 s."""
+    global _is_loading
+    _is_loading = True
+    gc.disable()
+
+
+def end_loading() -> None:
+    global _is_loading
+    if _is_loading:
+        _is_loading = False
+        gc.freeze()
+        gc.enable()
 
 
 def trim_heap() -> None:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
-from .memory import trim_heap
+from .memory import end_loading, trim_heap
 
 Advance = Callable[[float], None]
 Listener = Callable[[str], AbstractContextManager[Advance]]
@@ -23,6 +23,7 @@ piece_progress: ContextVar[Advance] = ContextVar("piece_progress", default=lambd
 @contextmanager
 def stage(name: str) -> Iterator[Advance]:
     """A named piece of work. It yields a function to call with the share done, from 0 to 1."""
+    end_loading()
     trim_heap()  # what the last stage freed seldom fits what this one needs
     with listener.get()(name) as advance:
         yield advance
