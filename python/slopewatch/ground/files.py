@@ -124,7 +124,8 @@ class _Reclassing:
             # Sums, because choosing by an unpredictable mask is several times slower.
             stays = (found == UNCLASSIFIED) & ~cloud.is_ground
             found = found * ~stays + old * stays
-            self._lost += np.bincount(old[(found != old) & (old >= GROUND)], minlength=256)
+            if old.max(initial=0) >= GROUND:
+                self._lost += np.bincount(old[(found != old) & (old >= GROUND)], minlength=256)
         self.low_outliers += int(np.count_nonzero(found == LOW_OUTLIER))
         cloud = with_reading(cloud, replace(reading_of(cloud), ground_class=None, refilter=False))
         return with_provenance(altered(cloud, classification=found), self._classified.provenance)
