@@ -5,7 +5,7 @@ INSTALL ?= $(BIN)/pip install --quiet
 RUST_SOURCES := Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Cargo.toml)
 
 # Cargo would try to share jobs with a parallel make, and warn that it cannot.
-unexport MAKEFLAGS
+unexport MAKEFLAGS MFLAGS
 
 .PHONY: demo test lint benchmark clean
 

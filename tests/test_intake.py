@@ -335,3 +335,23 @@ def test_a_raster_that_a_program_built_has_its_gaps_found_too():
     change = sw.compare(model(hillside, SIZE), later)
     assert change.raw_volume.loss == pytest.approx(-SCAR, rel=0.02)
     assert "100 cells of -9999" in change.notes[0]
+
+
+@IN_TILES
+@pytest.mark.parametrize(("row", "step"), [((*UTM[:2], -3.4e38), 1e-4), ((0, 0, 0), 2e-3)])
+def test_rows_that_are_no_points_cost_the_others_few_digits(cli, row, step, is_tiled):
+    xyz = epoch(0).xyz.round(4)
+    np.savetxt("a.xyz", np.vstack([xyz, [row] * 20]), "%.4f")
+    cli.json("filter", "a.xyz", "-o", "out.las", *limit(is_tiled))
+    np.testing.assert_allclose(sw.read_cloud("out.las").xyz[:-20], xyz, rtol=0, atol=0.51 * step)
+    assert cli.json("info", "out.las")["notes"][0].startswith("20 points of out.las")
+
+
+def test_how_an_input_was_read_is_recorded_and_a_crop_is_never_overwritten(cli):
+    names = [save(f"{number}.laz", epoch(number).xyz, 2) for number in (0, 1)]
+    area = save_features(Path("events.geojson"), square("part", 10, 5, 29, 25))
+    summary = cli.json("ddem", *names, "--crop", area, "--nodata", "2=0")
+    assert summary["epochs"] == names
+    assert summary["options"]["read 0.laz"] == {"crop": "events.geojson"}
+    assert summary["options"]["read 1.laz"] == {"nodata": 0, "crop": "events.geojson"}
+    assert "never overwritten" in cli.refusal("ddem", *names, "--crop", area, "-o", ".")

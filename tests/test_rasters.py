@@ -22,7 +22,8 @@ from rasterio.vrt import WarpedVRT
 from scenes import UTM, ground, hillside, save_features, square
 from scipy.io import netcdf_file
 from slopewatch.io.bands import open_bands
-from slopewatch.io.rasters import is_raster, raster_files
+from slopewatch.io.raster_kinds import is_raster
+from slopewatch.io.rasters import raster_files
 from slopewatch.model.raster import heights_of
 from slopewatch.model.source import provenance_of, units_of
 
@@ -345,7 +346,7 @@ def test_asking_of_a_cloud_does_not_load_gdal():
     sw.write_cloud(ground(hillside, 3), "a.laz")
     Path("a.xyz").write_text(POINTS)
     code = (
-        "import sys, pathlib; from slopewatch.io.rasters import is_raster; "
+        "import sys, pathlib; from slopewatch.io.raster_kinds import is_raster; "
         "print([is_raster(pathlib.Path(p)) for p in ('a.laz', 'a.xyz', '.')], "
         "{'rasterio', 'pyogrio'} & set(sys.modules))"
     )

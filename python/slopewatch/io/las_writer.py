@@ -1,7 +1,9 @@
 """Writes LAS and LAZ. A cloud that came from such a file goes back with every record it had."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -15,7 +17,8 @@ from .. import __version__, _core
 from ..model.arrays import Floats
 from ..model.cloud import Cloud, bounds_of, records_of, rows_of
 from ..model.errors import InputError
-from ..model.source import stated_units_of
+from ..model.gap_marks import NO_HEIGHT
+from ..model.source import altered, stated_units_of
 from ..runtime.progress import Advance
 from . import las_crs, las_header, notes
 from .columns import RGB, Columns, is_whole
@@ -25,6 +28,7 @@ from .poses import Box
 from .stream import Stream
 
 FINEST_SCALE = 1e-4
+USUAL_GAP = -9999.0
 EXTRAS, STATES_RANGE = "ExtraBytesVlr", 0b110
 
 
@@ -36,6 +40,7 @@ class _ExtendedRecords(VLRList):  # type: ignore[misc]
 
 
 def write(stream: Stream, file: BinaryIO, target: Path, advance: Advance) -> None:
+    stream = _with_usual_gaps(stream)
     like, records = stream.like, records_of(stream.like)
     header = (
         header_like(records.header, records.crs, like)
@@ -125,8 +130,28 @@ def _fit_coordinates(header: laspy.LasHeader, lows: Floats, highs: Floats) -> No
         ):
             middle = round((low + high) / 2)
             if header.offsets[axis] == middle:
-                header.scales[axis] *= 10
+                header.scales[axis] = _coarser(header.scales[axis])
             header.offsets[axis] = middle
+
+
+def _coarser(scale: float) -> float:
+    """The next in the run of 1, 2, 5, 10."""
+    power = 10 ** math.floor(math.log10(abs(scale)) + 1e-9)
+    return float(next(step * power for step in (2, 5, 10) if step * power > 1.001 * abs(scale)))
+
+
+def _with_usual_gaps(stream: Stream) -> Stream:
+    """A float's extreme for a height would leave no digit to the real ones."""
+
+    def marked(xyz: Floats) -> Floats:
+        heights = np.where(np.abs(xyz[:, 2]) >= NO_HEIGHT, USUAL_GAP, xyz[:, 2])
+        return np.column_stack([xyz[:, :2], heights])
+
+    corners = np.array(stream.extent or bounds_of(stream.like.xyz))
+    if not len(stream.like) or np.abs(corners[:, 2]).max() < NO_HEIGHT:
+        return stream
+    changed = stream.mapped(lambda piece: altered(piece, xyz=marked(piece.xyz)))
+    return replace(changed, extent=bounds_of(marked(corners)))
 
 
 def _storer(header: laspy.LasHeader, like: Columns) -> Callable[[Columns], Columns]:

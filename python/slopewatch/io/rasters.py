@@ -20,6 +20,7 @@ from ..model.source import (
     overridden,
     provenance_of,
     reading_of,
+    with_options_recorded,
     with_source,
 )
 from .ascii_grid import ascii_grid
@@ -110,6 +111,7 @@ def open_raster(path: Path, options: ReadOptions, is_held: bool) -> Iterator[Ope
         tiles = [tile.held() if is_held or tile.is_sequential else tile for tile in tiles]
         grid = filled(extent, [as_heights(tile, options.nodata) for tile in tiles])
         like = noted(altered(like, left=window.left, top=window.top), *grid.notes)
+        like = with_options_recorded(like, options)
 
         def part(first: int, end: int) -> Raster:
             down = shifted(slice(first, end), rows.start)

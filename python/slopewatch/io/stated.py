@@ -6,7 +6,7 @@ import numpy as np
 
 from ..model.cloud import Cloud
 from ..model.options import ReadOptions, numbers_in
-from ..model.source import altered, name_of, noted
+from ..model.source import altered, name_of, noted, with_options_recorded
 from .stream import Stream
 
 # For each axis that may point up, the rotation that makes it z.
@@ -35,7 +35,7 @@ def as_stated(stream: Stream, options: ReadOptions) -> Stream:
         from .cropping import cropped_stream  # shapely takes long to load
 
         stream = cropped_stream(stream, options.crop)
-    return stream
+    return stream.mapped(partial(with_options_recorded, options=options))
 
 
 def _upright(cloud: Cloud, up: str) -> Cloud:

@@ -4,13 +4,14 @@ Their fields for it are not public, so the rest of the package goes through thes
 """
 
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from pyproj import CRS
 
 from .crs import METRES_IN, Site, Units, implied_units, parse
-from .options import ReadOptions
+from .options import ReadOptions, numbers_in, options_json
 from .provenance import Provenance
 
 Data = TypeVar("Data", bound="Sourced")
@@ -85,6 +86,15 @@ def noted(data: Data, *notes: str) -> Data:
 def reading_of(data: Sourced) -> ReadOptions:
     """What the user stated when it was read."""
     return data._reading
+
+
+def with_options_recorded(data: Data, options: ReadOptions) -> Data:
+    """With those that were given among its steps, and the file of a crop among its inputs."""
+    history, name = data._provenance, name_of(data)
+    given = {k: v for k, v in options_json(options).items() if v is not None and v is not False}
+    if options.crop and not numbers_in(options.crop):
+        history = replace(history, inputs=(*history.inputs, Path(options.crop)), label=name)
+    return with_provenance(data, history.after(f"read {name}", given)) if given else data
 
 
 def with_reading(data: Data, options: ReadOptions) -> Data:

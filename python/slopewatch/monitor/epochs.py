@@ -132,7 +132,9 @@ class Epochs:
 
     def _read_survey(self, path: Path, name: str, first: Survey | None) -> Survey:
         survey = prepare(self._work, OpenScan.open(self._work, path, AS_STORED), first, name)
-        return replace(survey, provenance=replace(survey.provenance, notes=_notes_in(path.parent)))
+        steps = {k: v for k, v in survey.provenance.steps.items() if k != f"read {path}"}
+        history = replace(survey.provenance, steps=steps, notes=_notes_in(path.parent))
+        return replace(survey, provenance=history)
 
     def _within_limit(self, inputs: list[Path], act: Callable[[], Result]) -> Result:
         def within(work: Workspace) -> Result:
