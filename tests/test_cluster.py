@@ -48,6 +48,13 @@ def test_a_cluster_that_loses_a_worker_writes_the_same_bytes(cli, epochs, worker
     assert len(sent) > here["tiling"]["steps"]
 
 
+def test_a_comparison_on_a_cluster_is_the_local_one(cli, epochs, workers):
+    flags = ("ddem", *epochs, *room(budget.COMPARING, 52))
+    here = cli.json(*flags)
+    assert cli.json(*flags, "--scheduler", workers.scheduler_address) == here
+    assert len(here["events"]) == 3 and here["tiling"]["steps"] > 20
+
+
 def test_a_worker_of_another_version_is_refused(cli, epochs, workers, monkeypatch):
     monkeypatch.setattr(cluster.Work.__init__, "__defaults__", ("0.0.1",))
     message = cli.refusal(

@@ -90,7 +90,7 @@ def rim_level(
     seen: Mask, distance: Floats, slope: Floats, rim_cells: int, spacing: float
 ) -> Floats:
     """The least level beside a gap, where a cell with no point lies in a triangle across it."""
-    is_rim = ndimage.maximum_filter(~seen, 2 * rim_cells + 1)
+    is_rim = ndimage.maximum_filter(~seen, 2 * rim_cells + 1, mode="constant", cval=True)
     upright = distance / np.cos(np.radians(np.minimum(slope, STEEPEST)))
     return np.where(is_rim & (distance > RIM_SPACINGS * spacing), Z95 * RIM_TILT * upright, 0.0)
 

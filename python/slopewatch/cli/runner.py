@@ -134,7 +134,7 @@ def _flag(declared: Field[Any]) -> inspect.Parameter:
 def _repeated_flag(declared: Field[Any]) -> inspect.Parameter:
     if declared.type is bool:
         return _flag(declared)
-    metavar = "|".join(choices(declared.type)) or None
+    metavar = "|".join(choices(declared.type)) or "VALUE"
     flag = typer.Option(help=declared.metadata["help"], metavar=metavar, show_default=False)
     return _keyword(declared.name, Annotated[list[str] | None, flag], None)
 
