@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from ..io.stream import Stream
-from ..model.arrays import Floats, Mask
+from ..model.arrays import Floats, Mask, Rows
 from ..model.cloud import GROUND, UNCLASSIFIED, Cloud, stripped
 from ..model.errors import InputError
 from ..model.options import FilterOptions
@@ -41,7 +41,14 @@ class Classified:
     @classmethod
     def of(cls, scan: Scan) -> Self:
         """By its own classes as far as they hold, and else by the filter."""
-        reading = reading_of(scan.like)
+        reading = reading_of(scan.stream.like)
+        step = provenance_of(scan.stream.like).steps.get("filter", {})
+        # Classes that the filter gave, and nobody has changed, would only be found again. Nor need
+        # the other points be copied to leave its low outliers out.
+        if step.get("points") == scan.stream.count and not reading.refilter:
+            every = scan.with_every_class()
+            if every.points.total("is_ground") == step.get("ground") != 0:
+                return cls(every)
         ground = scan.points.total("is_ground")
         if reading.ground_class:
             if not ground:
@@ -52,10 +59,7 @@ class Classified:
             return cls(scan)
         if reading.refilter or not ground:
             return cls(scan, Verdict(find_ground(scan, FilterOptions())))
-        # Classes that the filter gave, and nobody has changed, would only be found again.
-        step = provenance_of(scan.like).steps.get("filter", {})
-        is_fresh = (step.get("points"), step.get("ground")) == (scan.stream.count, ground)
-        return cls(scan) if is_fresh else cls(scan, judge(scan))
+        return cls(scan, judge(scan))
 
     @cached_property
     def like(self) -> Cloud:
@@ -97,19 +101,17 @@ class Classified:
 
     def cover(self) -> Floats:
         """A sample of what is not ground."""
-        step = self._cover_step(min(MOST_COVER, self.scan.work.most(COVER_COST)))
-        return np.concatenate(
-            [xyz.take(np.flatnonzero(~is_ground)[::step], 0) for xyz, is_ground in self.runs()]
-        )
+        most = min(MOST_COVER, self.scan.work.most(COVER_COST))
+        return np.concatenate([xyz.take(rows, 0) for xyz, _, rows in self._with_cover(most)])
 
     def essentials(self) -> Stream:
         """What comparing needs of the scan: its ground, and a sample of the rest."""
-        step, units = self._cover_step(MOST_COVER), units_of(self.like)
+        units = units_of(self.like)
 
         def pieces() -> Iterator[Cloud]:
-            for xyz, is_ground in self.runs():
+            for xyz, is_ground, cover in self._with_cover(MOST_COVER):
                 kept = is_ground.copy()
-                kept[np.flatnonzero(~is_ground)[::step]] = True
+                kept[cover] = True
                 classes = np.where(is_ground[kept], np.uint8(GROUND), np.uint8(UNCLASSIFIED))
                 own = units.from_metres(xyz.compress(kept, axis=0))
                 yield altered(stripped(self.like), xyz=own, classification=classes)
@@ -118,8 +120,13 @@ class Classified:
         like = altered(stripped(self.like), xyz=corners, classification=np.ones(2, np.uint8))
         return Stream(like, sum(map(len, pieces())), pieces)
 
-    def _cover_step(self, most: float) -> int:
-        return max(math.ceil((len(self.scan.points) - self.ground_count) / most), 1)
+    def _with_cover(self, most: float) -> Iterator[tuple[Floats, Mask, Rows]]:
+        """As `runs`, with the rows of the sample of what is not ground."""
+        step = max(math.ceil((len(self.scan.points) - self.ground_count) / most), 1)
+        barred = None if self.scan.heeds_classes else self.scan.points.runs("is_barred")
+        for xyz, is_ground in self.runs():
+            is_cover = ~(is_ground | next(barred)[1].flags["is_barred"] if barred else is_ground)
+            yield xyz, is_ground, np.flatnonzero(is_cover)[::step]
 
     def runs(self) -> Iterator[tuple[Floats, Mask]]:
         """All the points in metres, and which are ground."""

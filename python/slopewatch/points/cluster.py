@@ -1,17 +1,20 @@
 """Runs tiles on a Dask cluster. Their points are sent, so workers need no files of ours."""
 
 import logging
-import pickle
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from types import SimpleNamespace
 from typing import Any
+
+import numpy as np
 
 from .. import __version__
 from ..model.errors import InputError, SlopewatchError
 from ..runtime.memory import keep_no_large_blocks
+from .pieces import Piece
 
 MOST_ATTEMPTS = 4
 # Seconds to wait for the scheduler, for it to have a worker, and between looks at the tiles.
@@ -136,13 +139,24 @@ class _Cluster:
 
 
 class _Parcel:
-    """Dask would look into a dataclass or a tuple for tasks, and leave arrays unaligned."""
+    """Dask would look into a dataclass or a tuple for tasks."""
 
     def __init__(self, work: Work) -> None:
-        self.content = pickle.dumps(work, protocol=4)
+        self.work = work
 
     def open(self) -> Any:
-        return pickle.loads(self.content).run()
+        return replace(self.work, arguments=[*map(_aligned, self.work.arguments)]).run()
+
+
+def _aligned(value: Any) -> Any:
+    """Arrays that came over the network may lie anywhere in its buffer."""
+    if isinstance(value, np.ndarray):
+        return np.require(value, None, ("C", "A"))
+    if isinstance(value, tuple):
+        return getattr(type(value), "_make", tuple)(map(_aligned, value))
+    if isinstance(value, Piece | SimpleNamespace):
+        vars(value).update({name: _aligned(own) for name, own in vars(value).items()})
+    return value
 
 
 def _failure(worker: str, error: Exception) -> SlopewatchError:

@@ -87,7 +87,7 @@ def _sample(classified: Classified) -> tuple[Floats, Mask, Mask]:
         classes = found.classes.between(first, len(xyz)) if found else np.zeros(len(xyz))
         parts.append((xyz[::step].copy(), is_ground[::step].copy(), classes[::step] == LOW_OUTLIER))
         first += len(xyz)
-    for piece in scan.stream.pieces() if scan.intake.bars else ():
+    for piece in scan.stream.pieces() if scan.intake.bars or not scan.heeds_classes else ():
         is_low = (piece.classification == LOW_OUTLIER) & ~scan.intake.gaps.holds(piece.xyz)
         marked = metres_of(scan.intake.placed(rows_of(piece, np.flatnonzero(is_low)[::step])))
         parts.append((marked, np.zeros(len(marked), bool), np.ones(len(marked), bool)))
