@@ -10,7 +10,7 @@ from pyproj.exceptions import CRSError
 from . import las_crs
 
 FIRST_NEW_FORMAT = 6  # from here on the CRS is WKT, and there are no legacy counts
-INNER_WAVEFORMS, WKT_CRS = 1 << 1, 1 << 4  # bits of the global encoding
+INNER_WAVEFORMS = 1 << 1  # a bit of the global encoding
 # The bits that each minor version has. That for the kind of time is never dropped, since the
 # times would change their meaning.
 ENCODING_BITS = {1: 0b1, 2: 0b1, 3: 0b1111, 4: 0b1_1111, 5: 0b101_1111}

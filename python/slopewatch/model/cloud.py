@@ -99,10 +99,6 @@ def stripped(cloud: Cloud) -> Cloud:
     return altered(cloud, attributes={}, _records=None)
 
 
-def count_in_class(cloud: Cloud, wanted: int) -> int:
-    return int(np.count_nonzero(cloud.classification == wanted))
-
-
 def columns_of(cloud: Cloud, *only: str) -> dict[str, NDArray[Any]]:
     """The attributes, with those that are still packed in the file's records."""
     own = {name: values for name, values in cloud.attributes.items() if not only or name in only}

@@ -75,10 +75,6 @@ def with_provenance(data: Data, provenance: Provenance) -> Data:
     return altered(data, _provenance=provenance)
 
 
-def after_step(data: Data, step: str, options: dict[str, Any]) -> Data:
-    return with_provenance(data, data._provenance.after(step, options))
-
-
 def noted(data: Data, *notes: str) -> Data:
     return with_provenance(data, data._provenance.noting(*notes))
 
