@@ -8,6 +8,7 @@ import slopewatch as sw
 from hypothesis import settings
 from slopewatch.cli.app import app_of
 from slopewatch.model.synthetic import Slope
+from slopewatch.points.disk import OnDisk
 from typer.testing import CliRunner
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -81,3 +82,9 @@ def any_room(monkeypatch):
     """Lets limits be so low that a small cloud makes many tiles."""
     monkeypatch.setattr("slopewatch.points.budget.LEAST_ROOM", 0)
     monkeypatch.setattr("slopewatch.points.budget.LIMIT_STEP", 1)
+
+
+@pytest.fixture
+def few_cores(monkeypatch):
+    """Core points do not borrow the room of the pictures, which would hold any small cloud's."""
+    monkeypatch.setattr(OnDisk, "most_before_drawing", OnDisk.most)

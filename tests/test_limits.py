@@ -195,6 +195,7 @@ def test_a_monitor_in_tiles_keeps_the_same_series(cli, site):
     assert not list((twin.parent / "results").glob(".*"))
 
 
+@pytest.mark.usefixtures("few_cores")
 def test_core_points_from_a_tight_limit_still_show_a_fall_once_it_is_lifted(cli, site):
     deliver(site, 0)
     cli.json("monitor", site, *room(budget.MONITORING, 0.7))
@@ -206,6 +207,7 @@ def test_core_points_from_a_tight_limit_still_show_a_fall_once_it_is_lifted(cli,
     assert summary["m3c2"]["spacing_m"] > 0.25
 
 
+@pytest.mark.usefixtures("few_cores")
 def test_a_limit_too_low_for_a_series_is_an_alarm_and_loses_no_scan(cli, site):
     deliver(site, 0)
     cli.json("monitor", site)

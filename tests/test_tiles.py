@@ -194,7 +194,7 @@ def test_a_comparison_in_tiles_finds_the_same_change(cli, slope):
     assert "tiling" not in json.loads(Path("change/summary.json").read_text())
 
 
-def test_maps_too_large_for_the_limit_are_coarser_and_say_so(cli):
+def test_what_is_too_large_for_the_limit_is_coarser_and_says_so(cli, request):
     def dug(x, y):
         return hillside(x, y) - 0.5 * (np.hypot(x - 20, y - 20) < 4)
 
@@ -204,6 +204,12 @@ def test_maps_too_large_for_the_limit_are_coarser_and_say_so(cli):
     assert "--resolution of 0.2 or more" in cli.refusal(*flags, "--resolution", "0.1")
     summary = cli.json(*flags)
     assert summary["grid"]["resolution_m"] == 0.2
+    assert sum("To fit in the memory limit" in note for note in summary["notes"]) == 1
+    # The core points borrow the room of the pictures, and so give the events of one piece.
+    [whole] = cli.json("ddem", "0.las", "1.las")["events"]
+    assert summary["events"][0]["volume_m3"] == pytest.approx(whole["volume_m3"], rel=0.002)
+    request.getfixturevalue("few_cores")
+    summary = cli.json(*flags)
     assert sum("To fit in the memory limit" in note for note in summary["notes"]) == 3
     assert summary["events"][0]["volume_m3"] == pytest.approx(-0.5 * np.pi * 16, rel=0.03)
 

@@ -37,7 +37,7 @@ from ..points.thinning import (
 
 Epoch = Source | Raster
 # Bytes for each core point, at the step of a comparison that takes most.
-CORE_COST = 400
+CORE_COST = 320
 # The spacing of the ground is the distance to so many other points.
 SPACING_NEIGHBOURS = 2
 
@@ -107,7 +107,7 @@ class Survey:
             natural = round_spacing(pooled_median(pieces))
         spacing = max(natural, self.least_spacing)
         known = pieces if spacing == FINEST_SPACING else None
-        return Even(*thinned_to(self.points, spacing, self.work.most(CORE_COST), known), natural)
+        return Even(*thinned_to(self.points, spacing, most_cores(self.work), known), natural)
 
     def seen_from(self, frame: Floats) -> Self:
         """The ground in a face's coordinates, to be gridded."""
@@ -139,6 +139,10 @@ class Survey:
             lift = self.motion[2]
             z = lift[0] * sx + lift[1] * sy + lift[2] * heights + lift[3]
         return z
+
+
+def most_cores(work: Workspace) -> float:
+    return work.most_before_drawing(CORE_COST)
 
 
 def _finest(piece: Piece, cubes: Cubes) -> _Finest:

@@ -8,7 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from ..alignment.survey import CORE_COST, Survey, no_overlap, prepare, shared_bounds, thinning_notes
+from ..alignment.survey import (
+    Survey,
+    most_cores,
+    no_overlap,
+    prepare,
+    shared_bounds,
+    thinning_notes,
+)
 from ..model.arrays import Floats, Mask, Singles
 from ..model.cloud import Cloud
 from ..model.errors import LimitError
@@ -179,7 +186,7 @@ def m3c2_in(
 def core_points_of(given: Scan, first: Survey) -> Floats:
     """All its points, on the site of the first epoch."""
     like = given.stream.like  # they are only places, so every one of them counts
-    name, most = name_of(like), given.work.most(CORE_COST)
+    name, most = name_of(like), most_cores(given.work)
     if given.stream.count > most:
         raise LimitError(
             f"{name} has {given.stream.count:,} core points, but the memory limit leaves room for "

@@ -3,9 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import cKDTree
 
 from .. import _core
 from ..alignment.survey import Survey
@@ -28,8 +25,7 @@ LEAST_CORES = 5
 ONE_PLANE = 0.75
 LEAST_CURVED = 2000  # core points; a smaller cluster is always taken as plane
 MOST_EXCESS = 3  # levels that one core point counts for
-# Core points touch within so many cylinder radii, among so many nearest.
-TOUCHING_RADII, TOUCHING_POINTS = 1.8, 9
+TOUCHING_RADII = 1.8  # of a cylinder, within which core points touch
 # Where ground is much sparser than elsewhere it is under plants, and a few of its points may be
 # leaves. Change must there exceed this share of what the radius has beyond so many spacings.
 DOUBT_SHARE, SPARSE_SPACINGS = 0.4, 1.5
@@ -94,19 +90,8 @@ def _clusters(distances: Distances) -> list[Rows]:
         rows = np.flatnonzero(distances.significant & (sign * distances.distance > 0))
         if len(rows) < LEAST_CORES:
             continue
-        gaps, others = cKDTree(distances.cores[rows]).query(
-            distances.cores[rows], min(TOUCHING_POINTS, len(rows))
-        )
-        touching = (
-            gaps
-            < TOUCHING_RADII
-            * np.maximum(distances.cylinder_radius[rows], distances.spacing)[:, None]
-        )
-        links = sparse.coo_array(
-            (np.ones(touching.sum(), bool), (np.nonzero(touching)[0], others[touching])),
-            shape=(len(rows),) * 2,
-        )
-        labels = connected_components(links, directed=False)[1]
+        radii = np.maximum(distances.cylinder_radius[rows], np.float32(distances.spacing))
+        labels = _core.clusters(distances.cores[rows], np.float32(TOUCHING_RADII) * radii)
         sizes, strength = (
             np.bincount(labels),
             np.bincount(labels, np.minimum(excess[rows], MOST_EXCESS)),

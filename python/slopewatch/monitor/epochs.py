@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..alignment.survey import CORE_COST, Survey, prepare, prepare_ground
+from ..alignment.survey import Survey, most_cores, prepare, prepare_ground
 from ..ground.classified import Classified
 from ..io.atomic import together, write_text
 from ..io.clouds import likely_points, read_cloud, write_cloud, write_stream
@@ -115,7 +115,7 @@ class Epochs:
 
     def cores(self, baseline: Scan) -> Floats:
         """In metres."""
-        path, most = self.folder(baseline) / CORES, self._work.most(CORE_COST)
+        path, most = self.folder(baseline) / CORES, most_cores(self._work)
         if self._site.max_memory and (count := likely_points(path)) > most:
             raise LimitError(
                 f"the series follows {count:,} core points, but the memory limit leaves room for "

@@ -23,6 +23,7 @@ class Appetite(NamedTuple):
     # Of the room, what a tile may take: beside the maps and core points, and while there are none.
     tile_share: float = 1.0
     alone_share: float = 1.0
+    drawing: int = 0  # the bytes of `libraries` that only the pictures take, at the very end
 
 
 FILTERING = Appetite(130 * MB, 380)
@@ -30,7 +31,7 @@ GRIDDING = Appetite(170 * MB, 380)
 ASSESSING = Appetite(260 * MB, 380, 0.45, 0.85)
 MEASURING_CHANGE = Appetite(220 * MB, 750, 0.45, 0.85)
 DRAWING = Appetite(350 * MB, 380, 0.85, 0.85)
-COMPARING = Appetite(370 * MB, 750, 0.45, 0.85)
+COMPARING = Appetite(370 * MB, 750, 0.45, 0.85, 130 * MB)
 MONITORING = COMPARING._replace(libraries=400 * MB)
 
 
@@ -39,6 +40,7 @@ class Budget(NamedTuple):
     room: int  # what is left of it for arrays
     tile_share: float
     alone_share: float
+    drawing: int = 0
 
 
 def fits_in_one_piece(appetite: Appetite, points: int) -> bool:
@@ -59,4 +61,4 @@ def budget_for(options: TilingOptions, appetite: Appetite) -> Budget:
             f"max-memory is {options.max_memory}, but this command needs at least {least // MB}MB"
         )
     room = int((1 - SLACK) * limit) - appetite.libraries
-    return Budget(limit, room, appetite.tile_share, appetite.alone_share)
+    return Budget(limit, room, appetite.tile_share, appetite.alone_share, appetite.drawing)

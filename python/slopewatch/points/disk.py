@@ -43,6 +43,9 @@ class OnDisk(Workspace):
     def tiling(self) -> Tiling:
         return Tiling(self.budget.limit, len(self._was_done), sum(self._was_done.values()))
 
+    def most_before_drawing(self, cost: float) -> float:
+        return (self.room + self.budget.drawing) / cost
+
     def hold(self, key: object, runs: Callable[[], Iterable[Run]], most_points: int) -> Points:
         entry = self.scratch.keep(
             (uuid4() if key is None else key, self.run_length),

@@ -139,6 +139,10 @@ class Workspace(ABC):
         """How many things of so many bytes there is room for."""
         return self.room / cost
 
+    def most_before_drawing(self, cost: float) -> float:
+        """The same, of things that cost less than half as much once pictures are drawn."""
+        return self.most(cost)
+
     def expect(self, size: float) -> None:  # noqa: B027
         """May raise `MemoryError` before so many bytes are taken, to start again on disk."""
 

@@ -1,16 +1,30 @@
-use numpy::{PyReadonlyArray1, PyReadonlyArray2};
+use numpy::{IntoPyArray, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
+use slopewatch_core::change::clusters as clustering;
 use slopewatch_core::change::m3c2 as kernel;
 use slopewatch_core::change::normals::{Direction, Facing};
 
-use crate::bridge::{Named, Points, column, named, rows, threaded, vectors};
+use crate::bridge::{Column, Named, Points, column, named, rows, threaded, vectors};
 use crate::search::Index;
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(outward_sum, module)?)?;
     module.add_function(wrap_pyfunction!(directions, module)?)?;
+    module.add_function(wrap_pyfunction!(clusters, module)?)?;
     module.add_function(wrap_pyfunction!(m3c2, module)?)
+}
+
+#[pyfunction]
+fn clusters<'py>(
+    places: Points<'py>,
+    reaches: PyReadonlyArray1<'py, f32>,
+) -> PyResult<Column<'py, u32>> {
+    let (py, places, reaches) = (places.py(), rows(&places)?, reaches.as_slice()?);
+    if places.len() != reaches.len() {
+        return Err(PyValueError::new_err("each place needs one reach"));
+    }
+    Ok(threaded(py, || clustering::clusters(places, reaches))?.into_pyarray(py))
 }
 
 #[pyfunction]

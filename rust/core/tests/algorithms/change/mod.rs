@@ -1,2 +1,3 @@
+mod clusters;
 mod m3c2;
 mod normals;
