@@ -2,6 +2,7 @@
 
 use glam::Vec3;
 
+use super::measures::{BARE, NOISE_BAND, widening};
 use super::patches::Patch;
 use super::seeds::Kind;
 use super::sites::Sites;
@@ -10,16 +11,22 @@ use crate::spatial::frame::Frame;
 use crate::spatial::tin::{Corners, Face, Position, Tin, insertion_order, millimetres};
 
 const MOST_PASSES: usize = 30;
-/// The neighbourhood radius of a dense scan. Limits grow in proportion beyond it.
-const DENSE_SCALE: f32 = 0.4;
 /// Cosine of the cone in which a neighbour counts as straight above or below: 32°.
 const CONE: f32 = 0.85;
+/// Fall over distance to the nearest vertex, beyond which a candidate is not in a hollow.
+const HOLLOW_SLOPE: f32 = 0.6;
+/// Metres, in a dense scan, that a lone candidate may be below the TIN. A hollow has several points
+/// in it; multipath leaves one.
+const LONE_DEPTH: f32 = 0.1;
+/// Metres added to each gap in ranking, so that noise does not decide among the nearest.
+const RANKING_GAP: f32 = 0.05;
 
 /// How far from the TIN a candidate may be. The more it looks like a hard surface, the further.
 #[derive(Clone, Copy)]
 struct Allowance {
     /// Rise over distance to the nearest vertex.
     slope: f32,
+    /// Metres in a dense scan: above the TIN, and from the nearest vertex.
     height: f32,
     gap: f32,
     /// Lower ranks are inserted first.
@@ -108,7 +115,7 @@ pub fn densify(surface: &Surface, patch: &Patch, noise: f32) -> Vec<(u32, Vertex
 
 #[inline]
 pub fn is_among_plants(sites: &Sites, kind: Kind, site: usize) -> bool {
-    kind != Kind::SmallSheet && sites.clutter[site] >= 0.33
+    kind != Kind::SmallSheet && sites.clutter[site] >= BARE
 }
 
 impl Candidate {
@@ -117,6 +124,7 @@ impl Candidate {
         let outward = frame.normal;
         let foot = sites.foot(site, outward);
         let allowance = match kind {
+            _ if kind.is_barred() => return None,
             Kind::SmallSheet => &ON_SHEET,
             // Ground is opaque: nothing is seen beneath it.
             _ if sites.any_in_cone(site, foot, -outward, CONE) => return None,
@@ -140,16 +148,16 @@ impl Trial<'_> {
         let corners = tin.corners(self.face);
         let (height, gap) = height_and_gap(corners, places, self.place);
         let &Candidate { allowance, scale, is_isolated, .. } = self.candidate;
-        let widening = (scale / DENSE_SCALE).max(1.0);
+        let widening = widening(scale);
         let fits = if height > 0.0 {
-            height < (3.0 * noise + allowance.slope * gap).min(allowance.height * widening)
+            height < (NOISE_BAND * noise + allowance.slope * gap).min(allowance.height * widening)
         } else {
-            // A hollow has several points in it; multipath leaves one.
-            -height < 3.0 * noise + 0.6 * gap && (-height < 0.1 * widening || !is_isolated)
+            -height < NOISE_BAND * noise + HOLLOW_SLOPE * gap
+                && (-height < LONE_DEPTH * widening || !is_isolated)
         };
         self.corners = Some(corners);
         self.merit = (fits && gap < allowance.gap * widening)
-            .then(|| allowance.rank + height.abs() / (gap + 0.05));
+            .then(|| allowance.rank + height.abs() / (gap + RANKING_GAP));
     }
 }
 

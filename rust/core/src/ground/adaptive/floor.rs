@@ -10,7 +10,7 @@ use glam::{DVec3, Vec3};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::seeds::smooth_sheets;
+use super::sheets::smooth_sheets;
 use super::sites::Sites;
 use crate::spatial::floor;
 use crate::spatial::grid::Grid;
@@ -18,6 +18,14 @@ use crate::spatial::origin::Origin;
 
 /// Square metres of the least sheet, and of its part that needs seeds.
 const LEAST_SHEET: (u32, u32) = (40, 25);
+/// Cosine of the steepest floor: 60°. On steeper ground the lowest points are not the innermost.
+const STEEPEST_FLOOR: f32 = 0.5;
+/// The ball above a floor that is open: its height and radius in metres, and the most sites in it.
+const HEADROOM: (f32, f32, u32) = (1.3, 0.6, 1);
+/// Columns of a square metre, to each side, that must have no seed, and how many of those 25 must
+/// be scanned. At the edge of a scan the lowest points may be leaves.
+const SEEDLESS_REACH: i32 = 2;
+const LEAST_SCANNED: usize = 23;
 
 #[derive(Clone, Copy)]
 struct Column {
@@ -35,13 +43,15 @@ pub fn floor_seeds(
     let points: Vec<[f64; 3]> =
         lowest.iter().map(|&(site, _)| sites.centre(site).as_dvec3().to_array()).collect();
     let (floor, planes) = Sites::new(Grid::new(&points, Origin(DVec3::ZERO)), None);
-    let sheets = smooth_sheets(&floor, &planes, |at| planes[at].normal.z > 0.5);
+    let sheets = smooth_sheets(&floor, &planes, |at| planes[at].normal.z > STEEPEST_FLOOR);
     let source = |at: usize| lowest[floor.sources(at)[0] as usize];
 
     let is_open = |at: usize| {
         let mut above = 0;
-        sites.tree.within(floor.centre(at) + 1.3 * planes[at].normal, 0.6, |_, _| above += 1);
-        above < 2
+        sites.tree.within(floor.centre(at) + HEADROOM.0 * planes[at].normal, HEADROOM.1, |_, _| {
+            above += 1
+        });
+        above <= HEADROOM.2
     };
     let open: Vec<bool> = (0..floor.len()).into_par_iter().map(is_open).collect();
     let members = || (0..floor.len()).filter_map(|at| Some((at, sheets.of(at)?)));
@@ -87,10 +97,11 @@ fn lowest_sites(
         columns.entry((floor(mark.x), floor(mark.y))).and_modify(|column| column.has_seed = true);
     }
     let wants_seed = |(x, y): (i32, i32)| {
-        let around = (-2..=2)
-            .flat_map(|i| (-2..=2).map(move |j| (x + i, y + j)))
+        let steps = || -SEEDLESS_REACH..=SEEDLESS_REACH;
+        let around = steps()
+            .flat_map(|i| steps().map(move |j| (x + i, y + j)))
             .filter_map(|place| columns.get(&place));
-        around.clone().all(|column| !column.has_seed) && around.count() >= 23
+        around.clone().all(|column| !column.has_seed) && around.count() >= LEAST_SCANNED
     };
     let mut lowest: Vec<_> =
         columns.par_iter().map(|(&place, column)| (column.lowest, wants_seed(place))).collect();

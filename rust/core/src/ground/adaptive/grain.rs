@@ -8,8 +8,19 @@ use crate::spatial::{quantile, scrambled};
 
 pub const LEVELS: u32 = 3;
 const PROBES: usize = 2000;
-/// Even a perfect scanner sees the grain of soil and rock.
+/// Metres. Even a perfect scanner sees the grain of soil and rock.
 const LEAST_NOISE: f32 = 0.005;
+/// The fewest points of a cell that is probed, and their least width, in edges: a twig is narrower.
+const PROBE_POINTS: usize = 12;
+const PROBE_WIDTH: f32 = 0.18;
+/// The fewest probes that measure the noise.
+const LEAST_PROBES: usize = 30;
+/// The flattest share of the probes, which is on hard surfaces even in a wood.
+const FLATTEST_SHARE: f32 = 0.1;
+/// The noise over the thickness that so few probes stay below.
+const NOISE_PER_THICKNESS: f32 = 1.25;
+/// Noise, in edges, above which a cube of a surface looks like a cube of leaves.
+const NOISIEST_CUBE: f32 = 0.11;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Grain {
@@ -37,12 +48,12 @@ pub fn probes(grid: &Grid, level: u32) -> Vec<Probe> {
         grid.stretches(level).into_par_iter().flat_map_iter(|cubes| grid.cells(cubes, level));
     let mut filled: Vec<_> = cells
         .map(|cell| (lot(cell.start), grid.span(cell)))
-        .filter(|(_, span)| span.len() >= 12)
+        .filter(|(_, span)| span.len() >= PROBE_POINTS)
         .collect();
     keep_lowest(&mut filled, |cell| cell.0);
     let probe = |(lot, span): (u64, std::ops::Range<usize>)| {
         let fit = Moments::of(grid.points[span].iter().copied()).fit();
-        Probe { lot, thickness: (fit.width > 0.18 * edge(level)).then_some(fit.thickness) }
+        Probe { lot, thickness: (fit.width > PROBE_WIDTH * edge(level)).then_some(fit.thickness) }
     };
     filled.into_par_iter().map(probe).collect()
 }
@@ -67,13 +78,13 @@ impl Grain {
             keep_lowest(&mut sample, |probe| probe.lot);
             let mut thicknesses: Vec<f32> =
                 sample.iter().filter_map(|probe| probe.thickness).collect();
-            let thickness =
-                (thicknesses.len() >= 30).then(|| quantile(&mut thicknesses, 0.1))??;
-            Some(Self { level, noise: (1.25 * thickness).max(LEAST_NOISE) })
+            let thickness = (thicknesses.len() >= LEAST_PROBES)
+                .then(|| quantile(&mut thicknesses, FLATTEST_SHARE))??;
+            Some(Self { level, noise: (NOISE_PER_THICKNESS * thickness).max(LEAST_NOISE) })
         };
         (0..LEVELS)
             .map_while(grain_at)
-            .find(|grain| grain.noise < 0.11 * edge(grain.level))
+            .find(|grain| grain.noise < NOISIEST_CUBE * edge(grain.level))
             .unwrap_or(Self { level: 0, noise: LEAST_NOISE })
     }
 }

@@ -7,16 +7,29 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use glam::{Vec3, Vec4};
 use rayon::prelude::*;
 
-use super::prune::Standing;
+use super::measures::{BARE, NOISE_BAND};
+use super::outliers::{is_lone, low_outliers};
 use super::seeds::Kind;
-use super::sites::{BARE, NEIGHBOURS, Sites};
-use super::surface::{Surface, Vertex};
+use super::sites::{NEIGHBOURS, Sites};
+use super::standing::Standing;
+use super::surface::Surface;
 use crate::ground::Label;
 use crate::spatial::defaults;
 use crate::spatial::frame::{Fit, Moments, map_fits};
 
 /// The most vertices whose discs a site's points are held against.
 const LENDERS: usize = 4;
+/// A disc's radius, in neighbourhood radii.
+const DISC_RADIUS: f32 = 0.8;
+/// The nearest vertices that a slab is fitted to.
+const SLAB_VERTICES: usize = 7;
+/// A fit rougher than this, or to fewer vertices, gives no normal that can be trusted.
+const SURE_FIT: (f32, usize) = (0.5, 3);
+/// Metres: half the thickness of a slab on smooth ground, without noise.
+const THINNEST: f32 = 0.01;
+/// Multiples of the vertices' scatter that are added on bare ground, and on firm ground among plants.
+const BARE_RELIEF: f32 = 1.5;
+const FIRM_RELIEF: f32 = 0.7;
 
 /// The slab through a vertex.
 #[derive(Clone, Copy, Default)]
@@ -66,22 +79,21 @@ impl Discs {
     }
 }
 
-/// In the order of the input.
-pub fn labels(
+/// Which of the sites' points lie in a thin disc around a vertex.
+pub fn ground_points(
     sites: &Sites,
     kinds: &[Kind],
     surface: &Surface,
     standings: &[Standing],
-) -> Vec<Label> {
+) -> Vec<bool> {
     let slabs = slabs(sites, surface, standings);
     let disc = |&site: &usize| Disc {
         centre: surface[site].foot,
         slab: slabs[site],
-        radius: 0.8 * sites.shapes[site].radius,
+        radius: DISC_RADIUS * sites.shapes[site].radius,
     };
     let is_ground: Vec<AtomicBool> = defaults(sites.point_count());
     let label_block = |block: Range<usize>| {
-        let mut lone = Vec::new();
         for site in block {
             let is_held = surface.holds(site);
             let (mut lenders, mut count) = ([site; NEIGHBOURS + 1], usize::from(is_held));
@@ -90,31 +102,38 @@ pub fn labels(
                 count += usize::from(standings[other].is_firm);
             }
             let lenders = &lenders[..count.min(LENDERS)];
-            let is_risky = || {
-                kinds[site] == Kind::Stem || lenders.iter().any(|&other| standings[other].overhangs)
-            };
-            let mut has_ground = false;
+            let is_risky =
+                || kinds[site].is_stem() || lenders.iter().any(|&other| standings[other].overhangs);
             if is_held || (count > 0 && !is_risky()) {
                 let discs =
                     Discs::new(from_fn(|at| lenders.get(at).map_or_else(Disc::default, disc)));
-                for (&source, &point) in sites.sources(site).iter().zip(sites.points(site)) {
-                    let is_in_disc = discs.hold(point);
-                    is_ground[source as usize].store(is_in_disc, Ordering::Relaxed);
-                    has_ground |= is_in_disc;
+                for (is, &point) in is_ground[sites.span(site)].iter().zip(sites.points(site)) {
+                    is.store(discs.hold(point), Ordering::Relaxed);
                 }
             }
-            if !has_ground && is_lone(sites, surface, site) {
-                lone.push(site);
-            }
         }
-        lone
     };
-    let lone: Vec<usize> =
-        sites.tree.blocks(4096).into_par_iter().flat_map_iter(label_block).collect();
-    drop(slabs);
-    let label = |is: AtomicBool| if is.into_inner() { Label::Ground } else { Label::Other };
-    let mut labels: Vec<Label> = is_ground.into_iter().map(label).collect();
-    for &point in low_outliers(sites, surface, &lone).into_iter().flat_map(|at| sites.sources(at)) {
+    sites.tree.blocks(4096).into_par_iter().for_each(label_block);
+    is_ground.into_iter().map(AtomicBool::into_inner).collect()
+}
+
+/// In the order of the input.
+pub fn labels(sites: &Sites, surface: &Surface, is_ground: &[bool]) -> Vec<Label> {
+    let is_doubtful = |&site: &usize| {
+        !is_ground[sites.span(site)].contains(&true) && is_lone(sites, surface, site)
+    };
+    let in_input_order = || {
+        let mut labels = vec![Label::Other; is_ground.len()];
+        for (&source, &is) in sites.order().iter().zip(is_ground) {
+            labels[source as usize] = if is { Label::Ground } else { Label::Other };
+        }
+        labels
+    };
+    let (mut labels, outliers) = rayon::join(in_input_order, || {
+        let lone: Vec<usize> = (0..sites.len()).into_par_iter().filter(is_doubtful).collect();
+        low_outliers(sites, surface, &lone)
+    });
+    for &point in outliers.into_iter().flat_map(|site| sites.sources(site)) {
         labels[point as usize] = Label::LowOutlier;
     }
     labels
@@ -125,52 +144,24 @@ fn slabs(sites: &Sites, surface: &Surface, standings: &[Standing]) -> Vec<Slab> 
         surface.holds(site).then(|| {
             Moments::around(
                 surface[site].foot,
-                surface.around(sites, site, 7).map(|vertex| vertex.foot),
+                surface.around(sites, site, SLAB_VERTICES).map(|vertex| vertex.foot),
             )
         })
     };
     let slab = |site: usize, fit: Option<Fit>| {
         let Some(fit) = fit else { return Slab::default() };
         let vertex = &surface[site];
-        let is_unsure = fit.roughness() > 0.5 || surface.company(sites, site) < 3;
+        let is_unsure = fit.roughness() > SURE_FIT.0 || surface.company(sites, site) < SURE_FIT.1;
         // Where there are no plants, whatever stands off the plane is the ground's own relief.
         let relief = match standings[site] {
-            _ if sites.clutter[site] < BARE => 1.5,
-            Standing { is_firm: true, overhangs: false, .. } => 0.7,
+            _ if sites.clutter[site] < BARE => BARE_RELIEF,
+            Standing { is_firm: true, overhangs: false, .. } => FIRM_RELIEF,
             _ => 0.0,
         };
         Slab {
             normal: if is_unsure { vertex.outward } else { fit.normal },
-            half_thickness: 0.01 + 3.0 * sites.noise + relief * fit.thickness,
+            half_thickness: THINNEST + NOISE_BAND * sites.noise + relief * fit.thickness,
         }
     };
     map_fits(sites.len(), moments, slab)
-}
-
-/// Whole clumps are never outliers: they may be the floor of a cave.
-fn is_lone(sites: &Sites, surface: &Surface, site: usize) -> bool {
-    let centre = sites.centre(site);
-    let is_near = |&other: &usize| sites.centre(other).distance_squared(centre) < 0.25 * 0.25;
-    sites.around(site).take_while(is_near).filter(|&other| !surface.holds(other)).nth(1).is_none()
-}
-
-/// Those of the lone sites that are behind the ground.
-fn low_outliers(sites: &Sites, surface: &Surface, lone: &[usize]) -> Vec<usize> {
-    const WITNESSES: usize = 8;
-    let ground = surface.selection(sites, |_| true);
-    let centres: Vec<Vec3> = lone.iter().map(|&site| sites.centre(site)).collect();
-    let is_behind = ground.tree.map_nearest(&centres, WITNESSES, |at, near| {
-        let centre = centres[at];
-        let witnesses = near.iter().map(|&other| &surface[ground.site(other)]);
-        let is_in_front = |vertex: &&Vertex| {
-            (vertex.foot - centre).dot(vertex.outward)
-                > (0.1 + 6.0 * sites.noise).max(0.3 * vertex.scale)
-        };
-        // A plant on the bench above a face is behind the face too, but not squarely.
-        let towards: Vec3 = witnesses.clone().map(|vertex| vertex.foot - centre).sum();
-        let outward: Vec3 = witnesses.clone().map(|vertex| vertex.outward).sum();
-        witnesses.filter(is_in_front).count() > WITNESSES * 3 / 4
-            && towards.normalize_or_zero().dot(outward.normalize_or_zero()) > 0.85
-    });
-    lone.iter().zip(is_behind).filter_map(|(&site, is_behind)| is_behind.then_some(site)).collect()
 }

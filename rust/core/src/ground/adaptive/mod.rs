@@ -14,12 +14,19 @@ mod follow;
 pub mod grain;
 pub mod guide;
 mod labels;
+mod measures;
+mod outliers;
 mod patches;
 mod prune;
+mod rubble;
 mod seeds;
+mod sheets;
 mod sites;
+mod standing;
 mod stems;
+mod support;
 mod surface;
+mod trunks;
 
 use std::ops::Range;
 
@@ -56,17 +63,18 @@ pub fn filter(
     let grid = Grid::new(points, whole.origin);
     progress(0.15);
     let (sites, planes) = Sites::new(grid, whole.grain);
-    progress(0.5);
+    progress(0.45);
     let scanners: Vec<Vec3> = scanners.iter().map(|&scanner| whole.origin.local(scanner)).collect();
     let guide = whole.landmarks.as_deref().map(Guide::new);
     let Seeds { kinds, outward } = Seeds::new(&sites, planes, &scanners, guide.as_ref());
     let mut surface = Surface::from_seeds(&sites, outward);
     progress(0.6);
     grow(&sites, &kinds, &mut surface);
-    progress(0.85);
+    progress(0.8);
     let standings = prune::prune(&sites, &kinds, &mut surface);
-    let labels = labels::labels(&sites, &kinds, &surface, &standings);
-    Outcome { labels, noise: sites.noise }
+    let mut is_ground = labels::ground_points(&sites, &kinds, &surface, &standings);
+    rubble::add_rubble(&sites, &kinds, &surface, &standings, &mut is_ground);
+    Outcome { labels: labels::labels(&sites, &surface, &is_ground), noise: sites.noise }
 }
 
 fn grow(sites: &Sites, kinds: &[Kind], surface: &mut Surface) {

@@ -30,6 +30,19 @@ const SPARSE_STEP: usize = 3;
 /// Sites in the largest cell that a patch may not grow out of. Patches then depend only on the
 /// ground near them, and are the same whether the cloud is whole or in tiles.
 const DOMAIN_SITES: usize = 16384;
+/// Cosine of the widest angle between a patch's principal plane and its anchors' mean normal: 14°.
+const PRINCIPAL_COSINE: f32 = 0.97;
+/// How far off its anchor's plane a candidate may be: metres, neighbourhood radii and a share of its
+/// distance, added up. What is further off is not worth a place in the TIN.
+const LEEWAY: (f32, f32, f32) = (0.3, 1.5, 0.5);
+/// Among plants, the leeway outward is by how much a neighbourhood's radius passes the first length,
+/// in metres, but at least the second; and a share of the distance.
+const PLANT_LEEWAY: (f32, f32, f32) = (0.3, 0.04, 0.35);
+/// Cosine between a patch's normal and that of ground which still faces its way: 84°.
+const FACING_COSINE: f32 = 0.1;
+/// Ground lies over or under an anchor if further off its plane than this: metres, and a share of
+/// its distance.
+const STACKED: (f32, f32) = (0.3, 0.8);
 
 pub struct Patch {
     pub frame: Frame,
@@ -195,7 +208,7 @@ fn grow_patches(anchors: &mut [Anchor], graph: &[[u32; 8]]) -> Vec<Frame> {
         let principal = fit.normal_towards(mean);
         frames.push(Frame::new(
             fit.centre,
-            if principal.dot(mean) > 0.97 { principal } else { mean },
+            if principal.dot(mean) > PRINCIPAL_COSINE { principal } else { mean },
         ));
     }
     frames
@@ -228,9 +241,9 @@ impl Dealer<'_> {
             let anchor = &self.anchors[closest as usize];
             let step = centre - anchor.centre;
             let (distance, height) = (step.length(), step.dot(anchor.normal));
-            let leeway = 0.3 + 1.5 * anchor.scale + 0.5 * distance;
+            let leeway = LEEWAY.0 + LEEWAY.1 * anchor.scale + LEEWAY.2 * distance;
             let highest = if is_among_plants(self.sites, self.kinds[site], site) {
-                (anchor.scale - 0.3).max(0.04) + 0.35 * distance
+                (anchor.scale - PLANT_LEEWAY.0).max(PLANT_LEEWAY.1) + PLANT_LEEWAY.2 * distance
             } else {
                 leeway
             };
@@ -259,8 +272,8 @@ impl Dealer<'_> {
             let other = &self.anchors[index as usize];
             let step = other.centre - self.anchors[own as usize].centre;
             index == own
-                || (other.normal.dot(normal) > 0.1
-                    && step.dot(normal).abs() < 0.3 + 0.8 * step.length())
+                || (other.normal.dot(normal) > FACING_COSINE
+                    && step.dot(normal).abs() < STACKED.0 + STACKED.1 * step.length())
         };
         near.iter().copied().filter(continues).collect()
     }

@@ -5,16 +5,21 @@ use rayon::prelude::*;
 
 use super::floor::floor_seeds;
 use super::guide::Guide;
+use super::measures::BARE;
+use super::sheets::{plants_in_front, smooth_sheets, standing_off};
 use super::sites::{Plane, Sites};
 use super::stems::stems;
-use crate::spatial::sets::{Components, Link};
+use super::support::aloft;
+use super::trunks::{Trunk, trunks};
 use crate::spatial::sheets::{outward_normals, seen_from};
 use crate::spatial::tree::Bounds;
 
-/// Sites and plan diagonal of the least sheet that no plant can make.
+/// Sites and plan diagonal, in metres, of the least sheet that no plant can make.
 const LEAST_SEED_SHEET: (u32, f32) = (40, 1.6);
 /// Sites of the least sheet that is a hard surface, though perhaps not ground.
 const LEAST_SHEET: u32 = 5;
+/// A small sheet taller than this, in metres and in its own breadths, is a strip of bark.
+const BARK_STRIP: (f32, f32) = (0.5, 1.5);
 
 /// What is known of a site before densification.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -23,8 +28,24 @@ pub enum Kind {
     /// The bottom of low vegetation or litter, far from any smooth ground.
     FloorSeed,
     SmallSheet,
+    /// Shaped like a stem, but the ground around it may still bear it out.
     Stem,
     Unknown,
+    /// On or around a sheet that nothing supports.
+    Aloft,
+    /// The bark of a trunk that stands free.
+    Trunk,
+}
+
+impl Kind {
+    /// Whether a site can never be ground.
+    pub fn is_barred(self) -> bool {
+        matches!(self, Self::Aloft | Self::Trunk)
+    }
+
+    pub fn is_stem(self) -> bool {
+        matches!(self, Self::Stem | Self::Trunk)
+    }
 }
 
 pub struct Seeds {
@@ -40,8 +61,37 @@ impl Seeds {
         scanners: &[Vec3],
         guide: Option<&Guide>,
     ) -> Self {
-        let stems = stems(sites, &planes);
-        let sheets = smooth_sheets(sites, &planes, |site| !stems[site]);
+        let landmarks = guide.map_or(&[][..], Guide::places);
+        let (mut stems, trunks) = (stems(sites, &planes), trunks(sites, &planes));
+        let free = trunks.iter().filter(|trunk| trunk.is_free);
+        free.flat_map(|trunk| &trunk.bark).for_each(|&site| stems[site] = true);
+        let mut seeds = Self::from_sheets(sites, &planes, &stems, scanners, guide);
+        for site in standing_off(sites, &seeds) {
+            seeds.kinds[site] = Kind::Stem;
+        }
+        for Trunk { bark, is_free } in trunks {
+            seeds.demote(bark, if is_free { Kind::Trunk } else { Kind::Stem });
+        }
+        let is_hard = |site: usize| sites.clutter[site] < BARE && !seeds.kinds[site].is_stem();
+        let hanging = aloft(sites, is_hard, &seeds.outward, landmarks);
+        seeds.demote(hanging, Kind::Aloft);
+        seeds
+    }
+
+    fn demote(&mut self, sites: Vec<usize>, kind: Kind) {
+        for site in sites {
+            (self.kinds[site], self.outward[site]) = (kind, Vec3::ZERO);
+        }
+    }
+
+    fn from_sheets(
+        sites: &Sites,
+        planes: &[Plane],
+        stems: &[bool],
+        scanners: &[Vec3],
+        guide: Option<&Guide>,
+    ) -> Self {
+        let sheets = smooth_sheets(sites, planes, |site| !stems[site]);
         let is_wide = |(&size, bounds): (&u32, &Bounds)| {
             size >= LEAST_SEED_SHEET.0 && bounds.breadth() > LEAST_SEED_SHEET.1
         };
@@ -57,12 +107,7 @@ impl Seeds {
         }
         let kind = |site: usize| match sheets.of(site) {
             Some(sheet) if chosen[sheet] => Kind::Seed,
-            Some(sheet)
-                if sheets.bounds[sheet].height()
-                    > (1.5 * sheets.bounds[sheet].breadth()).max(0.5) =>
-            {
-                Kind::Stem
-            }
+            Some(sheet) if is_bark_strip(&sheets.bounds[sheet]) => Kind::Stem,
             Some(sheet) if sheets.sizes[sheet] >= LEAST_SHEET => Kind::SmallSheet,
             _ if stems[site] => Kind::Stem,
             _ => Kind::Unknown,
@@ -77,6 +122,7 @@ impl Seeds {
                 |place, normal| {
                     seen_from(scanners, place, normal)
                         + guide.map_or(0.0, |g| g.side(place, normal))
+                        + plants_in_front(sites, place, normal)
                 },
             ),
         };
@@ -87,26 +133,6 @@ impl Seeds {
     }
 }
 
-pub fn smooth_sheets(
-    sites: &Sites,
-    planes: &[Plane],
-    is_allowed: impl Fn(usize) -> bool + Sync + Send,
-) -> Components {
-    let link = |a: usize, b: usize, rank: usize| {
-        let (own, other) = (&planes[a], &planes[b]);
-        let step = sites.centre(b) - sites.centre(a);
-        let is_level = || own.normal.dot(step).abs() < 0.3 * step.length() + sites.noise;
-        // A far outlier counts a sheet among its neighbours, but the sheet does not count it.
-        if rank < 8 && is_level() && step.length() < 1.5 * sites.shapes[b].radius {
-            Link::between(own.normal, other.normal, 0.9)
-        } else {
-            Link::Apart
-        }
-    };
-    Components::new(
-        sites.tree.points(),
-        &sites.neighbours,
-        |site| planes[site].smooth && is_allowed(site),
-        link,
-    )
+fn is_bark_strip(bounds: &Bounds) -> bool {
+    bounds.height() > BARK_STRIP.0.max(BARK_STRIP.1 * bounds.breadth())
 }

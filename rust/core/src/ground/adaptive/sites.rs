@@ -10,18 +10,27 @@ use glam::Vec3;
 use rayon::prelude::*;
 
 use super::grain::Grain;
+use super::measures::SMOOTH;
 use crate::spatial::frame::{Fit, Moments, fit_each, map_fits};
 use crate::spatial::graph::neighbour_graph;
 use crate::spatial::grid::Grid;
 use crate::spatial::tree::Tree;
 
 pub const NEIGHBOURS: usize = 12;
-/// Roughness below which a neighbourhood is a smooth surface.
-const SMOOTH: f32 = 0.2;
-/// Clutter below which a place is bare ground, however broken; foliage is above 0.55.
-pub const BARE: f32 = 0.36;
 /// The thickest that a hard surface is, in multiples of the noise.
 const THIN: f32 = 1.5;
+/// The most roughness of a flat cell's own points, and their least width in metres: above a leaf's.
+const FLAT_ROUGHNESS: f32 = 0.25;
+const LEAF_WIDTH: f32 = 0.015;
+/// The fewest points that show a cell, and one of its eighths, to be flat.
+const FLAT_CELL_POINTS: usize = 8;
+const FLAT_SITE_POINTS: usize = 7;
+/// Multiples of the noise: the depth of a site's innermost layer, under any grass.
+const FOOT_DEPTH: f32 = 5.0;
+/// Multiples of the noise by which a neighbour must be above or below, and not on the same surface.
+const CONE_MARGIN: f32 = 4.0;
+/// Sums of more points than this need double precision.
+const SINGLE_PRECISION_POINTS: usize = 256;
 
 /// The spread of a site's neighbourhood.
 #[derive(Clone, Copy, Default)]
@@ -104,13 +113,18 @@ impl Sites {
     }
 
     #[inline]
-    fn span(&self, site: usize) -> Range<usize> {
+    pub fn span(&self, site: usize) -> Range<usize> {
         self.starts[site] as usize..self.starts[site + 1] as usize
     }
 
     #[inline]
     pub fn points(&self, site: usize) -> &[Vec3] {
         &self.points[self.span(site)]
+    }
+
+    /// Where each of the sites' points stands in the input.
+    pub fn order(&self) -> &[u32] {
+        &self.order
     }
 
     /// Where a site's points stand in the input.
@@ -127,7 +141,7 @@ impl Sites {
         }
         let height = |point: &Vec3| (*point - centre).dot(outward);
         let lower = |low: f32, height: f32| if height < low { height } else { low };
-        let top = points.iter().map(height).fold(f32::INFINITY, lower) + 5.0 * self.noise;
+        let top = points.iter().map(height).fold(f32::INFINITY, lower) + FOOT_DEPTH * self.noise;
         // A weight rather than a branch, which grass would make unpredictable.
         let (sum, count) = points.iter().fold((Vec3::ZERO, 0.0), |(sum, count), point| {
             let weight = f32::from(height(point) <= top);
@@ -141,7 +155,7 @@ impl Sites {
     pub fn any_in_cone(&self, site: usize, apex: Vec3, axis: Vec3, cosine: f32) -> bool {
         self.around(site).any(|other| {
             let step = self.centre(other) - apex;
-            let along = step.dot(axis) - 4.0 * self.noise;
+            let along = step.dot(axis) - CONE_MARGIN * self.noise;
             along > 0.0 && along * along > cosine * cosine * step.length_squared()
         })
     }
@@ -150,7 +164,8 @@ impl Sites {
         let furthest = self.centre(self.neighbours[site][NEIGHBOURS - 1] as usize);
         let (roughness, radius) = (fit.roughness(), self.centre(site).distance(furthest));
         let points = if roughness < SMOOTH { &[] } else { self.points(site) };
-        let own = moments_if_thin(points, 7, self.noise).map(|moments| moments.fit());
+        let own =
+            moments_if_thin(points, FLAT_SITE_POINTS, self.noise).map(|moments| moments.fit());
         let own = own.filter(|own| is_flat(own, self.noise));
         let normal = own.map_or(fit.normal, |own| own.normal);
         (Shape { roughness, radius }, Plane { normal, smooth: roughness < SMOOTH || own.is_some() })
@@ -171,8 +186,7 @@ fn mean<'a>(pivot: Vec3, points: impl Iterator<Item = &'a Vec3>) -> Vec3 {
 #[inline]
 fn moments_if_thin(points: &[Vec3], least_count: usize, noise: f32) -> Option<Moments> {
     let (&first, others) = points.split_first().filter(|_| points.len() >= least_count)?;
-    // Sums of many points need double precision.
-    let moments = if points.len() < 256 {
+    let moments = if points.len() < SINGLE_PRECISION_POINTS {
         Moments::around(first, others.iter().copied())
     } else {
         Moments::of(points.iter().copied())
@@ -180,9 +194,8 @@ fn moments_if_thin(points: &[Vec3], least_count: usize, noise: f32) -> Option<Mo
     moments.may_be_within(THIN * noise).then_some(moments)
 }
 
-/// Flat to within the noise, and wider than a leaf.
 fn is_flat(fit: &Fit, noise: f32) -> bool {
-    fit.thickness <= THIN * noise && fit.roughness() <= 0.25 && fit.width > 0.015
+    fit.thickness <= THIN * noise && fit.roughness() <= FLAT_ROUGHNESS && fit.width > LEAF_WIDTH
 }
 
 /// The sites' centres, and where each one's points start.
@@ -213,7 +226,7 @@ fn thin(grid: &Grid, cubes: Range<usize>, Grain { level, noise }: Grain) -> Vec<
     let moments = |(start, end): (usize, usize)| {
         moments_if_thin(
             if end - start > 1 { &grid.points[grid.span(start..end)] } else { &[] },
-            8,
+            FLAT_CELL_POINTS,
             noise,
         )
     };
