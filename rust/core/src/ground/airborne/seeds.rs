@@ -8,16 +8,50 @@ use super::lowest::{Window, raised};
 use crate::ground::plan::{Cell, Slope, Subset, cell_of, lowest_per_cell};
 use crate::spatial::quantile;
 
+/// The share of the points at each end of an axis that may be strays, and the most that are asked.
+const STRAY_SHARE: f32 = 0.002;
+const BOUNDS_SAMPLE: usize = 10_000;
+/// Metres, beyond the survey's own width, from which a point is a stray.
+const STRAY_DISTANCE: f32 = 100.0;
+
+/// Heights over a cell's lowest point, in metres plus cells: canopy is above the first, and the
+/// floor below the second.
+const CANOPY_HEIGHT: (f32, f32) = (2.0, 0.5);
+const FLOOR_HEIGHT: (f32, f32) = (0.1, 0.3);
+/// The fewest points that are a canopy, and the most on a floor that is thinly hit.
+const CANOPY_POINTS: u32 = 2;
+const THIN_FLOOR_POINTS: u32 = 4;
+
+/// What parts buildings and woods from hills, and bushes from the hillside under them.
+const OBJECTS: Window = Window { radius: 25.0, slope: 0.15, step: 0.3 };
+const BUSHES: Window = Window { radius: 10.0, slope: 0.2, step: 0.1 };
+/// The broad shape of the ground goes through the lowest points of cells of so many metres: the
+/// nearest so many, of which one at so many metres counts half.
+const TREND_CELL: f32 = 8.0;
+const TREND_ANCHORS: usize = 16;
+const TREND_HALVING: f32 = 6.0;
+/// Metres above that shape up to which what opening cut is a ridge, and not an object.
+const RIDGE_HEIGHT: f32 = 0.3;
+/// The gradient above which ground is a hillside, where opening misses bushes.
+const HILLSIDE: f32 = 0.3;
+
 const SPIKE_PASSES: usize = 4;
+const SPIKE_NEIGHBOURS: usize = 8;
+/// A spike stands above its neighbours' plane by so many metres plus multiples of their scatter. In
+/// the open, scatter is the ground's own relief. Under trees it is more likely undergrowth.
+const OPEN_SPIKE: (f32, f32) = (0.3, 1.0);
+const COVERED_SPIKE: (f32, f32) = (0.05, 0.2);
+/// Metres added for each metre to the furthest of those neighbours.
+const SPIKE_SLOPE: f32 = 0.05;
 
 /// Whether a point belongs with the rest. A stray one would be the ground of its own cell.
 pub fn survey_bounds(points: &[Vec3]) -> impl Fn(Vec3) -> bool + use<> {
-    let [low, high] = [0.002, 0.998].map(|share| {
+    let [low, high] = [STRAY_SHARE, 1.0 - STRAY_SHARE].map(|share| {
         let along = |axis: usize| {
             quantile(
                 &mut points
                     .iter()
-                    .step_by(points.len() / 10_000 + 1)
+                    .step_by(points.len() / BOUNDS_SAMPLE + 1)
                     .map(|p| p[axis])
                     .collect::<Vec<_>>(),
                 share,
@@ -25,7 +59,7 @@ pub fn survey_bounds(points: &[Vec3]) -> impl Fn(Vec3) -> bool + use<> {
         };
         Vec3::from_array([0, 1, 2].map(|axis| along(axis).unwrap_or(0.0)))
     });
-    let margin = (high - low).max_element() + 100.0;
+    let margin = (high - low).max_element() + STRAY_DISTANCE;
     move |point| point.cmpge(low - margin).all() && point.cmple(high + margin).all()
 }
 
@@ -52,11 +86,15 @@ impl Canopy {
         let mut columns: FxHashMap<Cell, Column> = lowest.iter().map(column).collect();
         for point in points {
             if let Some(column) = columns.get_mut(&cell_of(point.truncate(), cell)) {
-                column.aloft += u32::from(point.z > column.floor + 2.0 + 0.5 * cell);
-                column.at_floor += u32::from(point.z < column.floor + 0.1 + 0.3 * cell);
+                column.aloft +=
+                    u32::from(point.z > column.floor + CANOPY_HEIGHT.0 + CANOPY_HEIGHT.1 * cell);
+                column.at_floor +=
+                    u32::from(point.z < column.floor + FLOOR_HEIGHT.0 + FLOOR_HEIGHT.1 * cell);
             }
         }
-        columns.retain(|_, column| column.aloft >= 2 && column.at_floor <= 4);
+        columns.retain(|_, column| {
+            column.aloft >= CANOPY_POINTS && column.at_floor <= THIN_FLOOR_POINTS
+        });
         Self { cell, columns }
     }
 
@@ -67,7 +105,7 @@ impl Canopy {
 
 pub fn seeds(points: &[Vec3], lowest: &[usize], cell: f32, canopy: &Canopy) -> Vec<usize> {
     let lows: Vec<Vec3> = lowest.iter().map(|&index| points[index]).collect();
-    let is_raised = raised(&lows, cell, Window { radius: 25.0, slope: 0.15, step: 0.3 });
+    let is_raised = raised(&lows, cell, OBJECTS);
     // On a hillside a bush only makes a terrace, which opening keeps, and a ridge is cut. Opening
     // the heights above the broad shape of the ground corrects both.
     let open = lowest
@@ -75,15 +113,15 @@ pub fn seeds(points: &[Vec3], lowest: &[usize], cell: f32, canopy: &Canopy) -> V
         .zip(&is_raised)
         .filter(|&(_, &is_raised)| !is_raised)
         .map(|(&index, _)| index);
-    let trends = trends(points, &lowest_per_cell(points, open, 8.0), &lows);
+    let trends = trends(points, &lowest_per_cell(points, open, TREND_CELL), &lows);
     let flattened: Vec<Vec3> =
         lows.iter().zip(&trends).map(|(&low, trend)| low.with_z(trend.height_of(low))).collect();
-    let sticks_out = raised(&flattened, cell, Window { radius: 10.0, slope: 0.2, step: 0.1 });
+    let sticks_out = raised(&flattened, cell, BUSHES);
     let is_seed = |&at: &usize| {
         if is_raised[at] {
-            !sticks_out[at] && flattened[at].z < 0.3
+            !sticks_out[at] && flattened[at].z < RIDGE_HEIGHT
         } else {
-            !sticks_out[at] || trends[at].gradient.length() < 0.3
+            !sticks_out[at] || trends[at].gradient.length() < HILLSIDE
         }
     };
     let mut seeds: Vec<usize> = (0..lowest.len()).filter(is_seed).map(|at| lowest[at]).collect();
@@ -97,9 +135,11 @@ pub fn seeds(points: &[Vec3], lowest: &[usize], cell: f32, canopy: &Canopy) -> V
 fn trends(points: &[Vec3], anchors: &[usize], places: &[Vec3]) -> Vec<Slope> {
     let nearby = Subset::in_plan(points, anchors);
     let trend = |near: &mut Vec<_>, &place: &Vec3| {
-        let around = nearby.nearest(place, 16, near);
+        let around = nearby.nearest(place, TREND_ANCHORS, near);
+        // Just beyond the furthest, so that each has some weight.
         let edge = around.clone().last().map_or(1.0, |(_, gap)| 1.01 * gap + 0.01);
-        let weight = |gap: f32| (1.0 - (gap / edge).powi(2)).powi(2) / (1.0 + (gap / 6.0).powi(2));
+        let weight =
+            |gap: f32| (1.0 - (gap / edge).powi(2)).powi(2) / (1.0 + (gap / TREND_HALVING).powi(2));
         Slope::through(around.map(|(index, gap)| (points[index], weight(gap))))
     };
     places.par_iter().map_init(Vec::new, trend).collect()
@@ -108,16 +148,12 @@ fn trends(points: &[Vec3], anchors: &[usize], places: &[Vec3]) -> Vec<Slope> {
 fn without_spikes(points: &[Vec3], seeds: &[usize], canopy: &Canopy) -> Vec<usize> {
     let nearby = Subset::in_plan(points, seeds);
     let unless_spike = |near: &mut Vec<_>, &index: &usize| {
-        let around = nearby.nearest(points[index], 9, near).skip(1);
+        let around = nearby.nearest(points[index], SPIKE_NEIGHBOURS + 1, near).skip(1);
         let Some((_, reach)) = around.clone().last() else { return Some(index) };
         let plane = Slope::through(around.map(|(other, _)| (points[other], 1.0)));
-        // In the open, scatter is the ground's own relief. Under trees it is more likely undergrowth.
-        let allowed = if canopy.covers(points[index]) {
-            0.2 + 0.2 * plane.scatter
-        } else {
-            0.3 + 1.0 * plane.scatter
-        };
-        (plane.height_of(points[index]) < allowed + 0.05 * reach).then_some(index)
+        let spike = if canopy.covers(points[index]) { COVERED_SPIKE } else { OPEN_SPIKE };
+        let allowed = spike.0 + spike.1 * plane.scatter + SPIKE_SLOPE * reach;
+        (plane.height_of(points[index]) < allowed).then_some(index)
     };
     seeds.par_iter().map_init(Vec::new, unless_spike).flatten_iter().collect()
 }
