@@ -2,7 +2,7 @@
 
 use glam::{Vec2, Vec3};
 use rayon::prelude::*;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::spatial::floor;
 use crate::spatial::frame::Frame;
@@ -95,6 +95,19 @@ pub type Cell = (i32, i32);
 
 pub fn cell_of(place: Vec2, size: f32) -> Cell {
     (floor(place.x / size), floor(place.y / size))
+}
+
+/// The cells whose tallies, added to those of all cells up to `reach` away, pass a test.
+pub fn cells_where(
+    tallies: &FxHashMap<Cell, Vec2>,
+    reach: i32,
+    passes: impl Fn(Vec2) -> bool + Sync,
+) -> FxHashSet<Cell> {
+    let is_chosen = |&(x, y): &Cell| {
+        let around = (-reach..=reach).flat_map(|i| (-reach..=reach).map(move |j| (x + i, y + j)));
+        passes(around.filter_map(|cell| tallies.get(&cell)).sum())
+    };
+    tallies.par_iter().map(|(&cell, _)| cell).filter(is_chosen).collect()
 }
 
 /// The lowest member of each square cell, ascending.

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::ground::Label;
-use crate::ground::plan::{Cell, Slope, Subset, cell_of};
+use crate::ground::plan::{Cell, Slope, Subset, cell_of, cells_where};
 
 /// The cells in which the share of ground is counted: spacings, but at least so many metres.
 const COUNTRY_CELL: (f32, f32) = (8.0, 4.0);
@@ -64,11 +64,5 @@ fn open_country(points: &[Vec3], labels: &[Label], size: f32) -> FxHashSet<Cell>
         *counts.entry(cell_of(point.truncate(), size)).or_default() +=
             Vec2::new(f32::from(label != Label::Ground), 1.0);
     }
-    let is_open = |&(x, y): &Cell| {
-        let steps = || -COUNTRY_REACH..=COUNTRY_REACH;
-        let around = steps().flat_map(|i| steps().map(move |j| (x + i, y + j)));
-        let sum: Vec2 = around.filter_map(|cell| counts.get(&cell)).sum();
-        sum.x < OPEN_COUNTRY * sum.y
-    };
-    counts.keys().copied().filter(is_open).collect()
+    cells_where(&counts, COUNTRY_REACH, |sum| sum.x < OPEN_COUNTRY * sum.y)
 }

@@ -3,7 +3,7 @@
 use glam::Vec3;
 use rayon::prelude::*;
 
-use super::seeds::Canopy;
+use super::canopy::Canopy;
 use super::{FRAME_STEP, SEED_CELL};
 use crate::ground::plan::{Slope, Subset};
 use crate::ground::ptd::{Terrain, gap_to, height_over};
@@ -13,13 +13,15 @@ const MOST_STEPS: usize = 6;
 /// How far above and below the TIN ground is: metres, and a share of the gap to the nearest vertex.
 const RISE: (f32, f32) = (0.1, 0.15);
 const FALL: (f32, f32) = (0.1, 0.5);
-/// Metres above the TIN that ground is at most, however wide the gap.
+/// Metres above the TIN that ground is at most, however wide the gap: less than a car is high.
+/// In a wood, a whole knoll may lie between two returns.
 const MOST_RISE: f32 = 1.0;
+const WOODED_RISE: f32 = 2.0;
 /// Cells from the ground within which a point may continue it, on the plane of so many vertices.
 const STEP_REACH: f32 = 2.5;
 const PLANE_VERTICES: usize = 4;
 /// Metres: how far off that plane the point may be, and the most scatter of the plane itself.
-const ON_PLANE: (f32, f32) = (0.25, 0.15);
+const ON_PLANE: (f32, f32) = (0.33, 0.15);
 /// Metres added to both for each unit of the plane's gradient.
 const SLOPE_LEEWAY: f32 = 0.2;
 /// Those limits shrink with the cell, down to this share.
@@ -37,7 +39,8 @@ pub fn grow(
     let mut open: Vec<usize> = lowest.iter().copied().filter(|&index| !is_ground[index]).collect();
     let mut added = Terrain::new(points, ground, FRAME_STEP).densify(&open, |point, corners| {
         let (height, gap) = (height_over(corners, point), gap_to(corners, point));
-        (height < (RISE.0 + RISE.1 * gap).min(MOST_RISE) && -height < FALL.0 + FALL.1 * gap)
+        let most_rise = if canopy.is_wood(point) { WOODED_RISE } else { MOST_RISE };
+        (height < (RISE.0 + RISE.1 * gap).min(most_rise) && -height < FALL.0 + FALL.1 * gap)
             .then_some(height)
     });
     for step in 0..=MOST_STEPS {
@@ -46,7 +49,9 @@ pub fn grow(
         if step == MOST_STEPS || (step > 0 && added.is_empty()) {
             break;
         }
-        open.retain(|&index| !is_ground[index] && !canopy.covers(points[index]));
+        open.retain(|&index| {
+            !is_ground[index] && !canopy.covers(points[index]) && !canopy.is_wood(points[index])
+        });
         added = continuations(points, ground, &open, cell);
     }
 }

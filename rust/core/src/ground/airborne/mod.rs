@@ -6,6 +6,7 @@
 //! `docs/filter.md` tells the whole method. It has no parameters.
 
 mod blocks;
+mod canopy;
 mod crags;
 mod grow;
 mod lowest;
@@ -22,7 +23,7 @@ use rayon::prelude::*;
 use super::plan::{Plan, Subset, lowest_per_cell};
 use super::ptd::{Terrain, gap_to, height_over};
 use super::{Label, Whole};
-use seeds::Canopy;
+use canopy::Canopy;
 
 /// The cell in which seeds are chosen, and the finest through which the ground grows: metres, or
 /// spacings if that is more.
@@ -38,8 +39,10 @@ const BAND_SPACINGS: f32 = 0.6;
 const BAND: (f32, f32) = (0.12, 0.5);
 /// On a sheer face, the share of the gap to the nearest vertex that is added to that height, and
 /// the widest gap that counts, in metres.
-const SLOPE_RELIEF: f32 = 1.3;
+const SLOPE_RELIEF: f32 = 1.0;
 const WIDEST_GAP: f32 = 1.0;
+/// The share of that height which is ground in a wood.
+const WOODED_BAND: f32 = 0.35;
 /// Metres below the TIN down to which points are ground.
 const DEEPEST: f32 = 1.0;
 /// Metres around a pit in which it may have kept the ground from growing.
@@ -105,8 +108,10 @@ impl Survey<'_> {
             let normal = (corners[1] - corners[0]).cross(corners[2] - corners[0]);
             let tilt = normal.normalize_or(Vec3::Z).truncate().length();
             let gap = gap_to(corners, point).min(spacing).min(WIDEST_GAP);
+            let share = if self.canopy.is_wood(point) { WOODED_BAND } else { 1.0 };
+            let highest = (share * (band + SLOPE_RELIEF * tilt * gap)).max(BAND.0);
             let height = height_over(corners, point);
-            (height, height > -DEEPEST && height < band + SLOPE_RELIEF * tilt * gap)
+            (height, height > -DEEPEST && height < highest)
         });
         let those = |is_chosen: &dyn Fn(f32, bool) -> bool| -> Vec<usize> {
             let chosen = usable
@@ -122,6 +127,6 @@ impl Survey<'_> {
             found.into_iter().for_each(|index| labels[index] = Label::Ground);
         }
         let suspects = [those(&|height, _| height < -band), vertices.clone()].concat();
-        outliers::mark_pits(points, suspects, labels)
+        outliers::mark_pits(points, &self.canopy, suspects, labels)
     }
 }

@@ -3,6 +3,7 @@
 use glam::Vec3;
 use rayon::prelude::*;
 
+use super::canopy::Canopy;
 use crate::ground::Label;
 use crate::ground::plan::{Plan, Slope, Subset, lowest_per_cell};
 
@@ -19,7 +20,10 @@ const PIT_TRIMMED: usize = 3;
 /// The least depth of a pit: metres, multiples of the plane's scatter, and a share of the distance
 /// to the furthest of its points.
 const PIT_DEPTH: (f32, f32, f32) = (0.2, 5.0, 0.1);
-/// A point with another within this share of its depth is in a real hollow, or in a crack.
+/// Metres. In a wood, a rougher surface may be the top of scrub, and the point the only true ground.
+const WOODED_SCATTER: f32 = 0.06;
+/// A point is in a real hollow or a ditch if it has another within this share of its depth, or two
+/// that are as deep to within this share.
 const LONE_SHARE: f32 = 0.3;
 
 /// The lowest point of each cell, once the outliers have been labelled and taken out of `usable`.
@@ -46,15 +50,28 @@ pub fn lowest_but_outliers(
 /// Labels and returns those of the `suspects`, and of the ground beside them, that lie alone under the ground.
 ///
 /// This must wait until the ground is known: a lone return under a hedge looks just the same.
-pub fn mark_pits(points: &[Vec3], mut suspects: Vec<usize>, labels: &mut [Label]) -> Vec<usize> {
-    let ground: Vec<usize> = (0..points.len()).filter(|&at| labels[at] == Label::Ground).collect();
+pub fn mark_pits(
+    points: &[Vec3],
+    canopy: &Canopy,
+    mut suspects: Vec<usize>,
+    labels: &mut [Label],
+) -> Vec<usize> {
+    suspects.retain(|&index| labels[index] != Label::LowOutlier);
+    let mut ground: Vec<usize> =
+        (0..points.len()).filter(|&at| labels[at] == Label::Ground).collect();
+    ground.extend(suspects.iter().filter(|&&index| labels[index] == Label::Other));
     let (ground, mut found) = (Subset::in_plan(points, &ground), Vec::new());
     while !suspects.is_empty() {
         let if_pit = |near: &mut Vec<_>, &index: &usize| {
             let others = ground.nearest(points[index], PIT_NEIGHBOURS + 1, near).map(|(at, _)| at);
-            let others = others.filter(|&other| other != index && labels[other] == Label::Ground);
-            is_pit(points[index], others.clone().map(|other| points[other]).collect())
-                .then(|| (index, others.collect::<Vec<_>>()))
+            let others =
+                others.filter(|&other| other != index && labels[other] != Label::LowOutlier);
+            is_pit(
+                points[index],
+                canopy.is_wood(points[index]),
+                others.clone().map(|other| points[other]).collect(),
+            )
+            .then(|| (index, others.collect::<Vec<_>>()))
         };
         let pits: Vec<_> = suspects.par_iter().map_init(Vec::new, if_pit).flatten_iter().collect();
         pits.iter().for_each(|&(index, _)| labels[index] = Label::LowOutlier);
@@ -68,7 +85,7 @@ pub fn mark_pits(points: &[Vec3], mut suspects: Vec<usize>, labels: &mut [Label]
 }
 
 /// `around` is the nearest ground in plan, nearest first.
-fn is_pit(point: Vec3, mut around: Vec<Vec3>) -> bool {
+fn is_pit(point: Vec3, in_wood: bool, mut around: Vec<Vec3>) -> bool {
     let gap = around.iter().map(|other| other.distance(point)).fold(f32::INFINITY, f32::min);
     if 2 * around.len() < PIT_NEIGHBOURS || gap < LONE_SHARE * PIT_DEPTH.0 {
         return false;
@@ -79,12 +96,16 @@ fn is_pit(point: Vec3, mut around: Vec<Vec3>) -> bool {
     if plane.height_of(point) > 0.0 && plane.scatter < PIT_DEPTH.0 {
         return false;
     }
+    let mut trimmed = Vec::new();
     for _ in 0..PIT_TRIMMED {
         let miss = |at: &usize| plane.height_of(around[*at]).abs().to_bits();
-        around.swap_remove((0..around.len()).max_by_key(miss).unwrap_or_default());
+        trimmed.push(around.swap_remove((0..around.len()).max_by_key(miss).unwrap_or_default()));
         plane = plane_of(&around);
     }
     let depth = -plane.height_of(point);
+    let is_as_deep = |other: &&Vec3| (plane.height_of(**other) + depth).abs() < LONE_SHARE * depth;
     depth > PIT_DEPTH.0 + PIT_DEPTH.1 * plane.scatter + PIT_DEPTH.2 * reach
         && gap > LONE_SHARE * depth
+        && trimmed.iter().filter(is_as_deep).count() <= 1
+        && (!in_wood || plane.scatter < WOODED_SCATTER)
 }

@@ -2,10 +2,10 @@
 
 use glam::Vec3;
 use rayon::prelude::*;
-use rustc_hash::FxHashMap;
 
+use super::canopy::Canopy;
 use super::lowest::{Window, raised};
-use crate::ground::plan::{Cell, Slope, Subset, cell_of, lowest_per_cell};
+use crate::ground::plan::{Slope, Subset, lowest_per_cell};
 use crate::spatial::quantile;
 
 /// The share of the points at each end of an axis that may be strays, and the most that are asked.
@@ -13,14 +13,6 @@ const STRAY_SHARE: f32 = 0.002;
 const BOUNDS_SAMPLE: usize = 10_000;
 /// Metres, beyond the survey's own width, from which a point is a stray.
 const STRAY_DISTANCE: f32 = 100.0;
-
-/// Heights over a cell's lowest point, in metres plus cells: canopy is above the first, and the
-/// floor below the second.
-const CANOPY_HEIGHT: (f32, f32) = (2.0, 0.5);
-const FLOOR_HEIGHT: (f32, f32) = (0.1, 0.3);
-/// The fewest points that are a canopy, and the most on a floor that is thinly hit.
-const CANOPY_POINTS: u32 = 2;
-const THIN_FLOOR_POINTS: u32 = 4;
 
 /// What parts buildings and woods from hills, and bushes from the hillside under them.
 const OBJECTS: Window = Window { radius: 25.0, slope: 0.15, step: 0.3 };
@@ -30,8 +22,10 @@ const BUSHES: Window = Window { radius: 10.0, slope: 0.2, step: 0.1 };
 const TREND_CELL: f32 = 8.0;
 const TREND_ANCHORS: usize = 16;
 const TREND_HALVING: f32 = 6.0;
-/// Metres above that shape up to which what opening cut is a ridge, and not an object.
+/// Metres above that shape up to which what opening cut is a ridge, and not an object. In a wood
+/// the anchors are further apart, and miss more of a ridge.
 const RIDGE_HEIGHT: f32 = 0.3;
+const WOODED_RIDGE: f32 = 1.0;
 /// The gradient above which ground is a hillside, where opening misses bushes.
 const HILLSIDE: f32 = 0.3;
 
@@ -40,7 +34,7 @@ const SPIKE_NEIGHBOURS: usize = 8;
 /// A spike stands above its neighbours' plane by so many metres plus multiples of their scatter. In
 /// the open, scatter is the ground's own relief. Under trees it is more likely undergrowth.
 const OPEN_SPIKE: (f32, f32) = (0.3, 1.0);
-const COVERED_SPIKE: (f32, f32) = (0.05, 0.2);
+const COVERED_SPIKE: (f32, f32) = (0.12, 0.2);
 /// Metres added for each metre to the furthest of those neighbours.
 const SPIKE_SLOPE: f32 = 0.05;
 
@@ -63,46 +57,6 @@ pub fn survey_bounds(points: &[Vec3]) -> impl Fn(Vec3) -> bool + use<> {
     move |point| point.cmpge(low - margin).all() && point.cmple(high + margin).all()
 }
 
-/// The cells in which plants stand over a bottom too thinly hit to be sure ground.
-pub struct Canopy {
-    cell: f32,
-    columns: FxHashMap<Cell, Column>,
-}
-
-struct Column {
-    floor: f32,
-    aloft: u32,
-    at_floor: u32,
-}
-
-impl Canopy {
-    pub fn new(points: &[Vec3], lowest: &[usize], cell: f32) -> Self {
-        let column = |&index: &usize| {
-            (
-                cell_of(points[index].truncate(), cell),
-                Column { floor: points[index].z, aloft: 0, at_floor: 0 },
-            )
-        };
-        let mut columns: FxHashMap<Cell, Column> = lowest.iter().map(column).collect();
-        for point in points {
-            if let Some(column) = columns.get_mut(&cell_of(point.truncate(), cell)) {
-                column.aloft +=
-                    u32::from(point.z > column.floor + CANOPY_HEIGHT.0 + CANOPY_HEIGHT.1 * cell);
-                column.at_floor +=
-                    u32::from(point.z < column.floor + FLOOR_HEIGHT.0 + FLOOR_HEIGHT.1 * cell);
-            }
-        }
-        columns.retain(|_, column| {
-            column.aloft >= CANOPY_POINTS && column.at_floor <= THIN_FLOOR_POINTS
-        });
-        Self { cell, columns }
-    }
-
-    pub fn covers(&self, point: Vec3) -> bool {
-        self.columns.contains_key(&cell_of(point.truncate(), self.cell))
-    }
-}
-
 pub fn seeds(points: &[Vec3], lowest: &[usize], cell: f32, canopy: &Canopy) -> Vec<usize> {
     let lows: Vec<Vec3> = lowest.iter().map(|&index| points[index]).collect();
     let is_raised = raised(&lows, cell, OBJECTS);
@@ -119,7 +73,9 @@ pub fn seeds(points: &[Vec3], lowest: &[usize], cell: f32, canopy: &Canopy) -> V
     let sticks_out = raised(&flattened, cell, BUSHES);
     let is_seed = |&at: &usize| {
         if is_raised[at] {
-            !sticks_out[at] && flattened[at].z < RIDGE_HEIGHT
+            !sticks_out[at]
+                && flattened[at].z
+                    < if canopy.is_wood(lows[at]) { WOODED_RIDGE } else { RIDGE_HEIGHT }
         } else {
             !sticks_out[at] || trends[at].gradient.length() < HILLSIDE
         }

@@ -120,3 +120,86 @@ fn landmarks_tell_a_tile_that_it_holds_a_roof() {
     let [_, lone @ ..] = labels_of([&roof, &below, &above], guided);
     assert_eq!(lone, [[Label::Other], [Label::LowOutlier]]);
 }
+
+/// The upper half of a ball, as a crown comes out of photographs, or as a cobble lies.
+fn dome([x, y, z]: Point, radius: f64, step: f64) -> Vec<Point> {
+    let count = (std::f64::consts::TAU * (radius / step).powi(2)) as usize;
+    let spiral = |at: usize| {
+        let height = (at as f64 + 0.5) / count as f64;
+        let ((sine, cosine), across) =
+            ((2.399_963 * at as f64).sin_cos(), (1.0 - height * height).sqrt());
+        [x + radius * across * cosine, y + radius * across * sine, z + radius * height]
+    };
+    (0..count).map(spiral).collect()
+}
+
+#[test]
+fn a_smooth_crown_is_not_ground_although_it_hides_the_ground_beneath_it() {
+    let mut floor = land(16.0, 0.15, |_, _| 0.0);
+    floor.retain(|point| (point[0] - 8.0).hypot(point[1] - 8.0) > 3.0);
+    let [floor, crown] = labels_of([&floor, &dome([8.0, 8.0, 6.0], 3.0, 0.15)], filter);
+    assert_ground(&floor, 0.99);
+    assert_eq!(ground_share(&crown), 0.0);
+}
+
+#[test]
+fn the_same_shape_is_ground_if_it_stands_on_the_ground() {
+    let mut floor = land(16.0, 0.15, |_, _| 0.0);
+    floor.retain(|point| (point[0] - 8.0).hypot(point[1] - 8.0) > 3.0);
+    let [_, boss] = labels_of([&floor, &dome([8.0, 8.0, 0.0], 3.0, 0.15)], filter);
+    assert_ground(&boss, 0.98);
+}
+
+#[test]
+fn a_bench_beyond_a_step_that_was_not_scanned_is_ground() {
+    let lower = land(8.0, 0.15, |_, _| 0.0);
+    let [_, upper] = labels_of([&lower, &moved(&lower, DVec3::new(9.0, 0.0, 6.0))], filter);
+    assert_ground(&upper, 0.99);
+}
+
+#[test]
+fn a_field_of_cobbles_is_ground() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut cobble = |at: u32| {
+        let place =
+            [at % 12, at / 12].map(|step| 0.25 * (f64::from(step) + 0.5) + 0.03 * rng.f64());
+        ([place[0], place[1], 0.0], 0.06 + 0.06 * rng.f64())
+    };
+    let cobbles: Vec<(Point, f64)> = (0..144).map(&mut cobble).collect();
+    let mut sand = moved(&land(5.0, 0.015, |_, _| 0.0), DVec3::new(-1.0, -1.0, 0.0));
+    sand.retain(|p| {
+        cobbles.iter().all(|(at, radius)| (p[0] - at[0]).hypot(p[1] - at[1]) > *radius)
+    });
+    let stones: Vec<Point> =
+        cobbles.iter().flat_map(|&(at, radius)| dome(at, radius, 0.015)).collect();
+    let [sand, stones] = labels_of([&sand, &noisy(&stones, 0.002, 1)], filter);
+    assert_ground(&sand, 0.98);
+    assert_ground(&stones, 0.95);
+}
+
+#[test]
+fn a_tuft_of_grass_in_a_dense_scan_is_not_ground() {
+    let mut rng = fastrand::Rng::with_seed(2);
+    let mut blade = |_| {
+        let (foot, lean) =
+            ([(); 2].map(|()| 0.95 + 0.1 * rng.f64()), [(); 2].map(|()| rng.f64() - 0.5));
+        (8..40)
+            .map(move |step| 0.005 * f64::from(step))
+            .map(move |z| [foot[0] + lean[0] * z, foot[1] + lean[1] * z, z])
+    };
+    let tuft: Vec<Point> = (0..60).flat_map(&mut blade).collect();
+    let [soil, tuft] = labels_of([&noisy(&land(2.0, 0.005, |_, _| 0.0), 0.002, 1), &tuft], filter);
+    assert_ground(&soil, 0.99);
+    assert!(ground_share(&tuft) < 0.1, "{}", ground_share(&tuft));
+}
+
+#[test]
+fn a_leaning_trunk_scanned_from_one_side_is_not_ground() {
+    let trunk = surface([0.9, 4.0], 0.04, |around, up| {
+        let (sine, cosine) = (around / 0.3).sin_cos();
+        [2.5 + 0.3 * cosine + 0.3 * up, 2.5 + 0.3 * sine, 0.2 + up]
+    });
+    let [floor, trunk] = labels_of([&land(6.0, 0.05, |_, _| 0.0), &trunk], filter);
+    assert_ground(&floor, 0.98);
+    assert_eq!(ground_share(&trunk), 0.0);
+}

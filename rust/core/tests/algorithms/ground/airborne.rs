@@ -1,7 +1,7 @@
 use slopewatch_core::ground::{Label, Whole, airborne};
 
 use super::{assert_ground, ground_share, labels_of, land_and_roof};
-use crate::scenes::{Point, land, scatter, surface};
+use crate::scenes::{Point, land, noisy, scatter, surface};
 
 pub fn filter(points: &[Point], whole: &Whole) -> Vec<Label> {
     airborne::filter(points, &vec![true; points.len()], whole)
@@ -53,4 +53,41 @@ fn a_dense_survey_keeps_a_block_but_not_a_bush_of_its_size() {
     assert_ground(&land, 1.0);
     assert_ground(&block, 0.95);
     assert_eq!(ground_share(&bush), 0.0);
+}
+
+#[test]
+fn lone_points_just_under_a_slope_are_outliers_and_leave_no_hole() {
+    let low = |at: u32| {
+        let (x, y) = (2.0 + 3.3 * f64::from(at % 5), 2.0 + 3.1 * f64::from(at / 5));
+        [x, y, 0.5 * x - 0.6 - 0.2 * f64::from(at)]
+    };
+    let low: Vec<Point> = (0..25).map(low).collect();
+    let [land, low] = labels_of([&noisy(&land(18.0, 0.3, |x, _| 0.5 * x), 0.02, 1), &low], filter);
+    assert_eq!(low, [Label::LowOutlier; 25]);
+    assert_ground(&land, 0.999);
+}
+
+#[test]
+fn the_floor_of_a_narrow_ditch_is_not_a_row_of_outliers() {
+    let ditch = land(18.0, 0.3, |x, _| -f64::from((x - 9.0).abs() < 0.15));
+    assert!(!labels_of([&ditch], filter)[0].contains(&Label::LowOutlier));
+}
+
+#[test]
+fn the_face_of_a_bank_in_open_country_is_ground() {
+    let bank = surface([90.0, 40.0], 1.5, |x, y| [x, y, 3.0 * (x - 44.0).clamp(0.0, 2.0)]);
+    let (face, land): (Vec<_>, Vec<_>) = bank.into_iter().partition(|p| p[2] > 0.0 && p[2] < 6.0);
+    let [face, land] = labels_of([&face, &land], filter);
+    assert_ground(&land, 0.99);
+    assert_ground(&face, 0.9);
+}
+
+#[test]
+fn low_growth_in_a_sparse_wood_is_not_ground() {
+    let floor = land(40.0, 2.0, |_, _| 0.0);
+    let ferns: Vec<Point> = floor.iter().map(|&[x, y, _]| [x + 0.1, y, 0.22]).collect();
+    let crowns = scatter([0.0, 0.0, 8.0], [40.0, 40.0, 20.0], 4000);
+    let [floor, ferns, _] = labels_of([&floor, &ferns, &crowns], filter);
+    assert_ground(&floor, 0.95);
+    assert!(ground_share(&ferns) < 0.1, "{}", ground_share(&ferns));
 }
