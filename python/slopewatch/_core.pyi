@@ -19,7 +19,10 @@ _Progress = Callable[[float], None]
 
 class Filtered(Protocol):
     classes: _Classes
-    noise: float  # one sigma of the points about a hard surface
+    noise: float  # one sigma of the points about a hard surface; NaN if it could not be measured
+
+class FilteredByRegion(Filtered, Protocol):
+    is_in_3d: NDArray[np.bool_]  # the points that the 3D filter alone decided on
 
 class ZOrder(Protocol):
     order: NDArray[np.uint32]  # the points' indices along a Z curve
@@ -32,7 +35,12 @@ class Probes(Protocol):
 
 class Grain(Protocol):
     level: int  # how often the filter doubles its cubes
-    noise: float
+    noise: float  # NaN if it could not be measured
+
+class PlanCounts(Protocol):
+    columns: NDArray[np.int64]
+    rows: NDArray[np.int64]
+    counts: NDArray[np.int64]
 
 class Landmarks(Protocol):
     place: _Singles  # about the origin
@@ -95,9 +103,13 @@ def set_threads(count: int) -> None: ...
 def filter_adaptive(
     points: _Floats, known: Whole | None, scanners: _Floats, progress: _Progress
 ) -> Filtered: ...
-def filter_airborne(
-    points: _Floats, known: Whole | None, is_last: NDArray[np.bool_]
-) -> _Classes: ...
+def filter_regions(
+    points: _Floats,
+    known: Whole | None,
+    is_overflown: NDArray[np.bool_],
+    is_last: NDArray[np.bool_],
+    progress: _Progress,
+) -> FilteredByRegion: ...
 def filter_ptd(points: _Floats, known: Whole | None, preset: str | None) -> _Classes: ...
 def filter_hri(points: _Floats, known: Whole | None, preset: str | None) -> _Classes: ...
 def filter_kim(points: _Floats, known: Whole | None, progress: _Progress) -> _Classes: ...
@@ -111,6 +123,7 @@ def grain_of(
     levels: NDArray[np.uint32], lots: NDArray[np.uint64], thicknesses: _Singles
 ) -> Grain: ...
 def plan_spacings(points: _Floats) -> _Singles: ...
+def plan_counts(points: _Floats, origin: Sequence[float], size: float) -> PlanCounts: ...
 def landmarks(sample: _Floats, scanners: _Floats, origin: Sequence[float]) -> Landmarks: ...
 def block_median(points: _Floats, layout: Layout) -> _Floats: ...
 def interpolate(points: _Floats, layout: Layout, method: str) -> _Floats: ...

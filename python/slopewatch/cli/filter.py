@@ -57,12 +57,13 @@ def run(
 
 def _outcome(output: Path, filtered: "Filtered") -> Outcome:
     from ..ground.files import describe_overwritten
+    from ..ground.filtering import noise_as_json
 
     data = {"output": str(output), **asdict(filtered)}
     method = filtered.method + (f", preset {filtered.preset}" if filtered.preset else "")
     method += f" ({filtered.reason})"
-    if (noise := data.pop("noise")) is not None:
-        data["noise_m"] = round(noise, 4)
+    data |= noise_as_json(filtered.method, filtered.preset, data.pop("noise"))
+    if filtered.noise is not None:
         method += f"; noise {data['noise_m']} m"
     lines = [
         f"Method {method}",

@@ -34,7 +34,7 @@ class Filtered:
     method: str
     preset: str | None
     reason: str  # why that method
-    noise: float | None  # one sigma about a hard surface in metres, if the method measures it
+    noise: float | None  # one sigma about a hard surface in metres, if it was measured
     overwritten: dict[int, int]  # how many points lost each class, from 2 up
     notes: tuple[str, ...]
 
@@ -91,9 +91,17 @@ def write_filtered(
         stream.selected(lambda p: p.is_ground, classified.ground_count) if ground_only else stream
     )
     write_stream(chosen, target, layered)
-    totals = stream.count, classified.ground_count, reclassing.low_outliers
-    notes = classified.provenance.notes
-    return classified, Filtered(*totals, *found.method, found.noise, reclassing.overwritten, notes)
+    return classified, Filtered(
+        points=stream.count,
+        ground=classified.ground_count,
+        low_outliers=reclassing.low_outliers,
+        method=found.method.method,
+        preset=found.method.preset,
+        reason=found.method.reason,
+        noise=found.noise,
+        overwritten=reclassing.overwritten,
+        notes=classified.provenance.notes,
+    )
 
 
 def describe_overwritten(counts: dict[int, int]) -> str:

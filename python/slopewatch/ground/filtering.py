@@ -21,7 +21,7 @@ from ..points.interface import Points, Result
 from ..points.pieces import EVERYWHERE, Cost, Lattice, Piece, Tile
 from ..points.repeats import distinct
 from ..points.scan import Scan
-from .methods import Method, Whole
+from .methods import BY_REGION, Method, Whole
 
 # Files that count returns from zero, or keep only the first, have next to no last ones.
 LEAST_LAST_SHARE = 0.2
@@ -43,13 +43,22 @@ class Found:
     key: object
 
     def as_json(self) -> dict[str, Any]:
-        noise = {} if self.noise is None else {"noise_m": round(self.noise, 4)}
-        return self.method._asdict() | noise
+        method, preset, reason, _ = self.method
+        named = {"method": method, "preset": preset, "reason": reason}
+        return named | noise_as_json(method, preset, self.noise)
+
+
+def noise_as_json(method: str, preset: str | None, noise: float | None) -> dict[str, float | None]:
+    """The 3D filter always has the key, which is null if the scan is too sparse to tell."""
+    if noise is not None:
+        return {"noise_m": round(noise, 4)}
+    return {"noise_m": None} if Method(method, preset, "").is_adaptive else {}
 
 
 @dataclass(frozen=True)
 class _Classes(Marks):
     noise: float
+    in_3d: int  # points of the core
 
 
 def find_ground(scan: Scan, options: FilterOptions) -> Found:
@@ -60,7 +69,7 @@ def find_ground(scan: Scan, options: FilterOptions) -> Found:
     cost = method.cost._replace(point=method.cost.point + REPEATS_COST * has_repeats)
     if not work.fits(points, cost):
         whole, tiles = _tiled(points, method, cost, scanners, has_repeats)
-    has_returns = method.method == "airborne" and (
+    has_returns = method.method == BY_REGION and (
         points.total("is_last") > LEAST_LAST_SHARE * len(points)
     )
 
@@ -72,8 +81,9 @@ def find_ground(scan: Scan, options: FilterOptions) -> Found:
 
     key = points, method, work.room
     pieces = work.each("Finding the ground", key, tiles, _filter, arguments)
-    noise = pieces[0].noise
-    return Found(Labels(pieces), method, None if math.isnan(noise) else noise, key)
+    noises, in_3d = zip(*((piece.noise, piece.in_3d) for piece in pieces), strict=True)
+    noise = next((float(value) for value in noises if not math.isnan(value)), None)
+    return Found(Labels(pieces), method.as_it_went(sum(in_3d) / len(points)), noise, key)
 
 
 def _tiled(
@@ -83,22 +93,27 @@ def _tiled(
     lattice = Lattice(_core.filtering_corner(origin), WIDEST_CELL, True)
     cores = work.cut([points], MEASURING, lattice)
 
-    def measured(function: Callable[..., Result]) -> Sequence[Result]:
+    def measured(function: Callable[..., Result], given: object) -> Sequence[Result]:
         return work.each(
             "Measuring the scan",
-            points,
+            (points, given),
             cores,
             function,
-            lambda t: (points.read(t), origin, has_repeats),
+            lambda tile: (points.read(tile), given, has_repeats),
         )
 
     if method.is_adaptive:
         sample = points.sample()
         spacing = float(np.median(_core.plan_spacings(sample))) * (len(sample) / len(points)) ** 0.5
-        whole = Whole(origin, _grain_of(measured(_probes)), landmarks=_landmarks(points, scanners))
+        whole = Whole(origin)
     else:
-        spacing = pooled_median(measured(_spacings))
+        spacing = pooled_median(measured(_spacings, method))
         whole = Whole(origin, spacing=spacing)
+    if method.is_adaptive or method.method == BY_REGION:
+        whole = whole._replace(grain=_grain_of(measured(_probes, origin)))
+    # Under a flight, the sky tells which side of the ground is air.
+    if method.is_adaptive or method.overflown:
+        whole = whole._replace(landmarks=_landmarks(points, scanners))
     around = EVERYWHERE._replace(halo=method.halo(spacing))
     return whole, work.cut([points], cost, lattice._replace(in_3d=method.is_adaptive), around)
 
@@ -132,8 +147,10 @@ def _probes(piece: Piece, origin: tuple[float, ...], has_repeats: bool) -> "_cor
     return _core.grain_probes((distinct(piece)[0] if has_repeats else piece).xyz, origin)
 
 
-def _spacings(piece: Piece, origin: tuple[float, ...], has_repeats: bool) -> Spacings:
+def _spacings(piece: Piece, method: Method, has_repeats: bool) -> Spacings:
     xyz = (distinct(piece)[0] if has_repeats else piece).xyz
+    if method.overflown:
+        xyz = xyz[method.overflown.holds(xyz)]
     return Spacings(_core.plan_spacings(xyz), len(xyz))
 
 
@@ -141,6 +158,7 @@ def _filter(
     method: Method, piece: Piece, scanners: Floats, whole: Whole | None, has_repeats: bool
 ) -> _Classes:
     own, became = distinct(piece) if has_repeats else (piece, slice(None))
-    classes, noise = method.run(own, scanners, whole)
+    classes, noise, is_in_3d = method.run(own, scanners, whole)
     marks = Marks.of(piece, classes[became])
-    return _Classes(marks.rows, marks.values, noise)
+    in_3d = 0 if is_in_3d is None else np.count_nonzero(piece.of_core(is_in_3d[became]))
+    return _Classes(marks.rows, marks.values, noise, int(in_3d))

@@ -4,11 +4,9 @@ Cheap signs in a sample raise a doubt, and only the filter settles it.
 """
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..model.arrays import Floats, Mask
 from ..model.cloud import GROUND
@@ -16,6 +14,7 @@ from ..model.options import FilterOptions
 from ..model.source import name_of
 from ..points.scan import Scan
 from ..points.thinning import FINEST_SPACING
+from .cells import Cells, Region, cells_of, is_among, widened
 from .filtering import Found, find_ground
 
 SAMPLE_POINTS = 200_000
@@ -31,20 +30,6 @@ ABOVE_METRES, ABOVE_SHARE, LEAST_BORNE_OUT = 0.3, 0.5, 0.2
 # Found ground meets the file's within so many cells. It is a roof if this share of it there is so
 # many metres higher than a slope of 45 degrees would make it.
 MEETING_CELLS, ROOF_SHARE, LOWEST_ROOF = 1.0, 0.5, 1.0
-AROUND = np.array([(dx << 32) + dy for dx in (-1, 0, 1) for dy in (-1, 0, 1)])
-
-Cells = NDArray[np.int64]
-
-
-@dataclass(frozen=True)
-class Region:
-    """Some square cells in plan."""
-
-    size: float  # metres
-    cells: Cells  # ascending
-
-    def holds(self, xyz: Floats) -> Mask:
-        return _is_among(_cells_of(xyz, self.size), self.cells)
 
 
 class Verdict(NamedTuple):
@@ -68,8 +53,8 @@ def judge(scan: Scan) -> Verdict:
     ]
     xyz, is_ground, is_open = map(np.concatenate, zip(*samples, strict=True))
     size = _cell_size(xyz)
-    cells = _cells_of(xyz, size)
-    is_unjudged = is_open & ~_is_among(cells, _widened(cells[is_ground]))
+    cells = cells_of(xyz, size)
+    is_unjudged = is_open & ~is_among(cells, widened(cells[is_ground]))
     enough = max(LEAST_UNCLASSIFIED * len(np.unique(cells)), LEAST_CELLS)
     lies_above = _share_above(cells, xyz[:, 2], is_ground, is_open) > ABOVE_SHARE
     if not lies_above and len(np.unique(cells[is_unjudged])) < enough:
@@ -89,7 +74,7 @@ def judge(scan: Scan) -> Verdict:
         )
         return Verdict(found, notes=(note,))
     missed = np.unique(cells[is_unjudged & is_found])
-    beside = is_open & is_found & _is_among(cells, _widened(missed))
+    beside = is_open & is_found & is_among(cells, widened(missed))
     if len(missed) < enough or _is_roof(xyz[beside], xyz[is_ground], size):
         return Verdict()
     note = (
@@ -98,7 +83,7 @@ def judge(scan: Scan) -> Verdict:
         "are, or --refilter to find all the ground anew."
     )
     # The cells that were not suspect for having ground beside them, and those that it only enters.
-    return Verdict(found, Region(size, _widened(_widened(np.unique(cells[is_unjudged])))), (note,))
+    return Verdict(found, Region(size, widened(widened(np.unique(cells[is_unjudged])))), (note,))
 
 
 def _is_roof(found: Floats, ground: Floats, cell: float) -> bool:
@@ -117,21 +102,6 @@ def _cell_size(xyz: Floats) -> float:
     )
     by_count = math.sqrt(CELL_POINTS * np.prod(high - low) / len(xyz))
     return max(CELL_SHARE * float((high - low).max()), by_count, FINEST_SPACING)
-
-
-def _cells_of(xyz: Floats, size: float) -> Cells:
-    columns, rows = np.clip(np.floor(xyz[:, :2] / size), -(2**30), 2**30).astype(np.int64).T
-    return np.asarray((columns << 32) + rows)
-
-
-def _widened(cells: Cells) -> Cells:
-    return np.unique(np.unique(cells)[:, None] + AROUND)
-
-
-def _is_among(cells: Cells, ascending: Cells) -> Mask:
-    if not len(ascending):
-        return np.zeros(len(cells), bool)
-    return np.asarray(ascending.take(np.searchsorted(ascending, cells), mode="clip") == cells)
 
 
 def _share_above(cells: Cells, heights: Floats, is_ground: Mask, is_open: Mask) -> float:

@@ -1,6 +1,6 @@
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
-use slopewatch_core::ground::{Label, Whole, adaptive, airborne, hri, kim, ptd};
+use slopewatch_core::ground::{Label, Whole, adaptive, hri, kim, ptd, regions};
 
 use crate::bridge::{Column, Named, Points, named, reporter, rows, threaded};
 use crate::pieces::{Known, whole};
@@ -9,7 +9,7 @@ type Classes<'py> = Column<'py, u8>;
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(filter_adaptive, module)?)?;
-    module.add_function(wrap_pyfunction!(filter_airborne, module)?)?;
+    module.add_function(wrap_pyfunction!(filter_regions, module)?)?;
     module.add_function(wrap_pyfunction!(filter_hri, module)?)?;
     module.add_function(wrap_pyfunction!(filter_ptd, module)?)?;
     module.add_function(wrap_pyfunction!(filter_kim, module)?)
@@ -39,7 +39,7 @@ fn filter_adaptive<'py>(
     let (scanners, progress) = (rows(&scanners)?, reporter(&progress));
     let found =
         run(&points, known, |points, whole| adaptive::filter(points, scanners, whole, &progress))?;
-    named!(points.py(), classes: classes(points.py(), found.labels), noise: found.noise)
+    named!(points.py(), classes: classes(points.py(), found.labels), noise: found.noise.unwrap_or(f32::NAN))
 }
 
 #[pyfunction]
@@ -53,16 +53,24 @@ fn filter_kim<'py>(
     Ok(classes(points.py(), labels))
 }
 
-/// `is_last` tells which points are their pulse's last return.
 #[pyfunction]
-fn filter_airborne<'py>(
+fn filter_regions<'py>(
     points: Points<'py>,
     known: Option<Known<'py>>,
+    is_overflown: PyReadonlyArray1<'py, bool>,
     is_last: PyReadonlyArray1<'py, bool>,
-) -> PyResult<Classes<'py>> {
-    let is_last = is_last.as_slice()?;
-    let labels = run(&points, known, |points, whole| airborne::filter(points, is_last, whole))?;
-    Ok(classes(points.py(), labels))
+    progress: Py<PyAny>,
+) -> PyResult<Named<'py>> {
+    let (is_overflown, is_last) = (is_overflown.as_slice()?, is_last.as_slice()?);
+    let (py, progress) = (points.py(), reporter(&progress));
+    let found = run(&points, known, |points, whole| {
+        regions::filter(points, is_overflown, is_last, whole, &progress)
+    })?;
+    named!(py,
+        classes: classes(py, found.labels),
+        is_in_3d: found.is_in_3d.into_pyarray(py),
+        noise: found.noise.unwrap_or(f32::NAN),
+    )
 }
 
 #[pyfunction]

@@ -5,7 +5,7 @@ use pyo3::prelude::*;
 use slopewatch_core::ground::Whole;
 use slopewatch_core::ground::adaptive::grain::{self, Grain, LEVELS, Probe};
 use slopewatch_core::ground::adaptive::guide::{self, Landmark};
-use slopewatch_core::ground::plan::Plan;
+use slopewatch_core::ground::plan::{self, Plan};
 use slopewatch_core::spatial::grid::Grid;
 use slopewatch_core::spatial::index;
 use slopewatch_core::spatial::origin::Origin;
@@ -21,6 +21,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(grain_probes, module)?)?;
     module.add_function(wrap_pyfunction!(grain_of, module)?)?;
     module.add_function(wrap_pyfunction!(plan_spacings, module)?)?;
+    module.add_function(wrap_pyfunction!(plan_counts, module)?)?;
     module.add_function(wrap_pyfunction!(landmarks, module)?)
 }
 
@@ -36,7 +37,7 @@ pub struct Known<'py> {
 #[derive(FromPyObject)]
 struct KnownGrain {
     level: u32,
-    noise: f32,
+    noise: f32, // NaN if it was not measured
 }
 
 #[derive(FromPyObject)]
@@ -63,7 +64,10 @@ pub fn whole(points: &[[f64; 3]], known: Option<Known<'_>>) -> PyResult<Whole> {
     let Some(known) = known else { return Ok(Whole::of(points)) };
     Ok(Whole {
         origin: Origin(known.origin.into()),
-        grain: known.grain.map(|KnownGrain { level, noise }| Grain { level, noise }),
+        grain: known.grain.map(|KnownGrain { level, noise }| Grain {
+            level,
+            noise: noise.is_finite().then_some(noise),
+        }),
         spacing: known.spacing,
         landmarks: known.landmarks.as_ref().map(Landmarks::listed).transpose()?,
     })
@@ -137,13 +141,29 @@ fn grain_of<'py>(
         let probes = all.clone().filter(|&((&level, _), _)| level == wanted);
         probes.map(|((_, &lot), &t)| Probe { lot, thickness: t.is_finite().then_some(t) }).collect()
     });
-    named!(py, level: level, noise: noise)
+    named!(py, level: level, noise: noise.unwrap_or(f32::NAN))
 }
 
 #[pyfunction]
 fn plan_spacings<'py>(py: Python<'py>, points: Points<'py>) -> PyResult<Column<'py, f32>> {
     let points = rows(&points)?;
     Ok(threaded(py, || Plan::new(points, Origin::of(points)).spacings())?.into_pyarray(py))
+}
+
+#[pyfunction]
+fn plan_counts<'py>(
+    py: Python<'py>,
+    points: Points<'py>,
+    origin: [f64; 3],
+    size: f32,
+) -> PyResult<Named<'py>> {
+    let points = rows(&points)?;
+    let cells = threaded(py, || plan::counts(points, Origin(origin.into()), size))?;
+    named!(py,
+        columns: column(py, &cells, |&((x, _), _)| i64::from(x)),
+        rows: column(py, &cells, |&((_, y), _)| i64::from(y)),
+        counts: column(py, &cells, |&(_, count)| i64::from(count)),
+    )
 }
 
 #[pyfunction]

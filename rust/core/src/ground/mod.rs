@@ -6,6 +6,7 @@ pub mod hri;
 pub mod kim;
 pub mod plan;
 pub mod ptd;
+pub mod regions;
 
 use crate::spatial::origin::Origin;
 use adaptive::grain::Grain;

@@ -97,6 +97,23 @@ pub fn cell_of(place: Vec2, size: f32) -> Cell {
     (floor(place.x / size), floor(place.y / size))
 }
 
+/// The cells that hold points, each with their number.
+pub fn counts(points: &[[f64; 3]], origin: Origin, size: f32) -> Vec<(Cell, u32)> {
+    let tally = |points: &[[f64; 3]]| {
+        let mut counts: FxHashMap<Cell, u32> = FxHashMap::default();
+        for &point in points {
+            *counts.entry(cell_of(origin.local(point).truncate(), size)).or_default() += 1;
+        }
+        counts
+    };
+    let sum = |mut all: FxHashMap<Cell, u32>, part: FxHashMap<Cell, u32>| {
+        part.into_iter().for_each(|(cell, count)| *all.entry(cell).or_default() += count);
+        all
+    };
+    let share = points.len() / rayon::current_num_threads() + 1;
+    points.par_chunks(share).map(tally).reduce_with(sum).into_iter().flatten().collect()
+}
+
 /// The cells whose tallies, added to those of all cells up to `reach` away, pass a test.
 pub fn cells_where(
     tallies: &FxHashMap<Cell, Vec2>,

@@ -9,7 +9,7 @@ use crate::spatial::{quantile, scrambled};
 pub const LEVELS: u32 = 3;
 const PROBES: usize = 2000;
 /// Metres. Even a perfect scanner sees the grain of soil and rock.
-const LEAST_NOISE: f32 = 0.005;
+const LEAST_SCATTER: f32 = 0.005;
 /// The fewest points of a cell that is probed, and their least width, in edges: a twig is narrower.
 const PROBE_POINTS: usize = 12;
 const PROBE_WIDTH: f32 = 0.18;
@@ -25,8 +25,8 @@ const NOISIEST_CUBE: f32 = 0.11;
 #[derive(Clone, Copy, Debug)]
 pub struct Grain {
     pub level: u32,
-    /// One standard deviation of the points about a hard surface.
-    pub noise: f32,
+    /// One standard deviation of the points about a hard surface, if the scan is dense enough to tell.
+    pub noise: Option<f32>,
 }
 
 /// A well-filled cell. The cells with the lowest lots are the sample, so the probes of a cloud's
@@ -80,11 +80,16 @@ impl Grain {
                 sample.iter().filter_map(|probe| probe.thickness).collect();
             let thickness = (thicknesses.len() >= LEAST_PROBES)
                 .then(|| quantile(&mut thicknesses, FLATTEST_SHARE))??;
-            Some(Self { level, noise: (NOISE_PER_THICKNESS * thickness).max(LEAST_NOISE) })
+            Some(Self { level, noise: Some(NOISE_PER_THICKNESS * thickness) })
         };
         (0..LEVELS)
             .map_while(grain_at)
-            .find(|grain| grain.noise < NOISIEST_CUBE * edge(grain.level))
-            .unwrap_or(Self { level: 0, noise: LEAST_NOISE })
+            .find(|grain| grain.scatter() < NOISIEST_CUBE * edge(grain.level))
+            .unwrap_or(Self { level: 0, noise: None })
+    }
+
+    /// The noise that tolerances allow for.
+    pub fn scatter(self) -> f32 {
+        self.noise.unwrap_or(0.0).max(LEAST_SCATTER)
     }
 }

@@ -36,6 +36,7 @@ use rayon::prelude::*;
 use super::{Label, Whole};
 use crate::Progress;
 use crate::spatial::grid::Grid;
+use grain::Grain;
 use guide::Guide;
 use seeds::{Kind, Seeds};
 use sites::Sites;
@@ -49,8 +50,8 @@ const LEAST_GROWTH: (f32, f32) = (0.02, 3.0);
 
 pub struct Outcome {
     pub labels: Vec<Label>,
-    /// One standard deviation of the points about a hard surface.
-    pub noise: f32,
+    /// One standard deviation of the points about a hard surface, if that could be measured.
+    pub noise: Option<f32>,
 }
 
 /// `scanners` holds where the scanner stood, and may be empty.
@@ -62,7 +63,8 @@ pub fn filter(
 ) -> Outcome {
     let grid = Grid::new(points, whole.origin);
     progress(0.15);
-    let (sites, planes) = Sites::new(grid, whole.grain);
+    let grain = whole.grain.unwrap_or_else(|| Grain::of(&grid));
+    let (sites, planes) = Sites::new(grid, Some(grain));
     progress(0.45);
     let scanners: Vec<Vec3> = scanners.iter().map(|&scanner| whole.origin.local(scanner)).collect();
     let guide = whole.landmarks.as_deref().map(Guide::new);
@@ -74,7 +76,7 @@ pub fn filter(
     let standings = prune::prune(&sites, &kinds, &mut surface);
     let mut is_ground = labels::ground_points(&sites, &kinds, &surface, &standings);
     rubble::add_rubble(&sites, &kinds, &surface, &standings, &mut is_ground);
-    Outcome { labels: labels::labels(&sites, &surface, &is_ground), noise: sites.noise }
+    Outcome { labels: labels::labels(&sites, &surface, &is_ground), noise: grain.noise }
 }
 
 fn grow(sites: &Sites, kinds: &[Kind], surface: &mut Surface) {

@@ -20,9 +20,9 @@ use std::iter::successors;
 use glam::Vec3;
 use rayon::prelude::*;
 
+use super::Label;
 use super::plan::{Plan, Subset, lowest_per_cell};
 use super::ptd::{Terrain, gap_to, height_over};
-use super::{Label, Whole};
 use canopy::Canopy;
 
 /// The cell in which seeds are chosen, and the finest through which the ground grows: metres, or
@@ -49,17 +49,15 @@ const DEEPEST: f32 = 1.0;
 const PIT_SHADOW: f32 = 6.0;
 
 /// `is_last` tells which points are their pulse's last return. Only those can be ground.
-pub fn filter(points: &[[f64; 3]], is_last: &[bool], whole: &Whole) -> Vec<Label> {
-    let plan = Plan::new(points, whole.origin);
+pub fn filter(plan: &Plan, is_last: &[bool], spacing: f32) -> Vec<Label> {
     let (points, is_last) = (&plan.points, plan.sorted(is_last));
-    let spacing = whole.spacing.unwrap_or_else(|| plan.spacing());
     let mut labels = vec![Label::Other; points.len()];
     let in_survey = seeds::survey_bounds(points);
     let mut usable: Vec<usize> =
         (0..points.len()).filter(|&index| is_last[index] && in_survey(points[index])).collect();
     let cell = SEED_CELL.max(SEED_SPACINGS * spacing);
 
-    let lowest = outliers::lowest_but_outliers(&plan, &mut usable, cell, &mut labels);
+    let lowest = outliers::lowest_but_outliers(plan, &mut usable, cell, &mut labels);
     let canopy = Canopy::new(points, &lowest, cell);
     let mut vertices = seeds::seeds(points, &lowest, cell, &canopy);
     let survey = Survey { points, spacing, cell, canopy };

@@ -1,10 +1,16 @@
+use slopewatch_core::ground::plan::Plan;
 use slopewatch_core::ground::{Label, Whole, airborne};
 
 use super::{assert_ground, ground_share, labels_of, land_and_roof};
 use crate::scenes::{Point, land, noisy, scatter, surface};
 
 pub fn filter(points: &[Point], whole: &Whole) -> Vec<Label> {
-    airborne::filter(points, &vec![true; points.len()], whole)
+    with_returns(points, &vec![true; points.len()], whole)
+}
+
+fn with_returns(points: &[Point], is_last: &[bool], whole: &Whole) -> Vec<Label> {
+    let plan = Plan::new(points, whole.origin);
+    airborne::filter(&plan, is_last, plan.spacing())
 }
 
 #[test]
@@ -30,7 +36,7 @@ fn a_ridge_and_both_sides_of_a_scarp_are_kept() {
 fn only_last_returns_are_ground() {
     let points = land(20.0, 1.0, |x, _| 0.1 * x);
     let is_last: Vec<bool> = (0..points.len()).map(|index| index % 7 != 0).collect();
-    let labels = airborne::filter(&points, &is_last, &Whole::of(&points));
+    let labels = with_returns(&points, &is_last, &Whole::of(&points));
     assert_eq!(labels.iter().map(|&label| label == Label::Ground).collect::<Vec<_>>(), is_last);
 }
 

@@ -17,19 +17,19 @@ fn floor(sigma: f64) -> Vec<Point> {
 
 #[test]
 fn the_noise_is_measured_and_cubes_double_until_it_is_small_beside_them() {
-    for (sigma, level) in [(0.008, 0), (0.015, 1)] {
+    for (sigma, level) in [(0.001, 0), (0.008, 0), (0.015, 1)] {
         let grain = Grain::of(&grid(&floor(sigma)));
         assert_eq!(grain.level, level);
-        assert_close(grain.noise, sigma, 0.15 * sigma);
+        assert_close(grain.noise.unwrap(), sigma, 0.15 * sigma);
     }
 }
 
 #[test]
-fn perfect_sparse_and_leafy_scans_get_the_least_noise() {
+fn sparse_and_leafy_scans_have_no_measured_noise() {
     let sparse = noisy(&land(10.0, 0.5, |_, _| 0.0), 0.03, 1);
-    for points in [floor(0.0), sparse, scatter([0.0; 3], [0.8; 3], 10_000)] {
+    for points in [sparse, scatter([0.0; 3], [0.8; 3], 10_000)] {
         let grain = Grain::of(&grid(&points));
-        assert_eq!((grain.level, grain.noise), (0, 0.005));
+        assert_eq!((grain.level, grain.noise, grain.scatter()), (0, None, 0.005));
     }
 }
 
@@ -42,6 +42,6 @@ fn the_probes_of_tiles_give_the_grain_of_the_whole() {
     let tiles = [grid(&west), grid(&east)];
     let pooled = Grain::from_probes(|level| tiles.iter().flat_map(|t| probes(t, level)).collect());
     let whole = Grain::of(&grid(&points));
-    assert!(whole.noise > 0.006);
+    assert!(whole.scatter() > 0.006);
     assert_eq!((pooled.level, pooled.noise), (whole.level, whole.noise));
 }
