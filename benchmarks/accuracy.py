@@ -1,7 +1,8 @@
 """Scores a ground mask against a scan's truth. All shares are in percent.
 
 The truth is `NAME.truth.npz` beside the scan, with each point's class (`kind`) and its distance
-from the ground in metres (`distance`). Without that file, it is the scan's own class 2.
+from the ground in metres (`distance`). Or it is `NAME.labels.npz`, with masks of the sure `ground`
+and of what is surely `other`. Without either, it is the scan's own class 2.
 """
 
 from pathlib import Path
@@ -15,6 +16,7 @@ COLUMNS = (
     "kappa",
     "total error",
     "type I",
+    "type II",
     "surface missing",
     "floating",
     "DTM missing",
@@ -26,6 +28,8 @@ UNDECIDABLE, ALOFT, WALL = 0.03, 0.25, 0.3
 
 
 def score(scan: Path, kept: NDArray[np.bool_]) -> list[float | None]:
+    if (masks := scan.with_suffix(".labels.npz")).exists():
+        return _against_masks(masks, kept)
     las, labels = laspy.read(scan), scan.with_suffix(".truth.npz")
     if not labels.exists():
         truth = np.asarray(las.classification) == 2
@@ -54,14 +58,22 @@ def score(scan: Path, kept: NDArray[np.bool_]) -> list[float | None]:
     ]
 
 
+def _against_masks(masks: Path, kept: NDArray[np.bool_]) -> list[float | None]:
+    with np.load(masks) as stored:
+        ground, other = stored["ground"], stored.get("other", np.zeros_like(kept))
+    extra = 100 * float(kept[other].mean()) if other.any() else None
+    return [None, None, 100 * float((~kept[ground]).mean()), extra, *[None] * 5]
+
+
 def agreement(truth: NDArray[np.bool_], kept: NDArray[np.bool_]) -> list[float]:
-    """Cohen's kappa, the total error, and the share of the ground that was lost."""
+    """Cohen's kappa, the total error, and the shares of ground lost and of the rest kept."""
     neither, extra, lost, both = np.bincount(2 * truth + kept, minlength=4).astype(float)
     spread = (both + extra) * (extra + neither) + (both + lost) * (lost + neither)
     return [
         200 * (both * neither - lost * extra) / spread,
         100 * (lost + extra) / len(truth),
         100 * lost / (lost + both),
+        100 * extra / (extra + neither),
     ]
 
 

@@ -1,11 +1,12 @@
 """Accuracy, time and peak memory of slopewatch's filters beside others, on a folder of scans.
 
-Times are for the filter alone, on points in memory; `fastgc` takes only files, so its time
-includes reading and writing an uncompressed copy. Peak memory is that of the whole process.
+Times are for the filter alone, on points in memory; `fastgc` and PDAL take only files, so their
+times include reading and writing an uncompressed copy. Peak memory is that of the Python process.
 """
 
 import argparse
 import os
+import subprocess
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -17,6 +18,7 @@ import laspy
 import numpy as np
 from measure import isolated, print_table, timed
 from numpy.typing import NDArray
+from turning import turned
 
 Mask = NDArray[np.bool_]
 Prepared = Callable[[], Mask]
@@ -55,15 +57,30 @@ def cloth(scan: Path, scratch: Path, resolution: float) -> Prepared:
 def fastgc(scan: Path, scratch: Path) -> Prepared:
     from fastgc.io_las import classify_ground_path
 
+    copy = unclassified(scan, scratch)
+    return lambda: ground_of(classify_ground_path(str(copy), str(scratch / "out"), "TLS"))
+
+
+def pdal(scan: Path, scratch: Path, stage: str, **settings: float) -> Prepared:
+    copy, output = unclassified(scan, scratch), scratch / "pdal.las"
+    flags = [f"--filters.{stage}.{name}={value}" for name, value in settings.items()]
+
+    def run() -> Mask:
+        subprocess.run(["pdal", "translate", copy, output, stage, *flags], check=True)
+        return ground_of(output)
+
+    return run
+
+
+def unclassified(scan: Path, scratch: Path) -> Path:
     las = laspy.read(scan)
     las.classification[:] = 0
     las.write(copy := scratch / "scan.las")
-    return lambda: (
-        np.asarray(
-            laspy.read(classify_ground_path(str(copy), str(scratch / "out"), "TLS")).classification
-        )
-        == 2
-    )
+    return copy
+
+
+def ground_of(path: str | Path) -> Mask:
+    return np.asarray(laspy.read(path).classification) == 2
 
 
 FILTERS = {
@@ -79,6 +96,8 @@ FILTERS = {
     "cloth-0.1": partial(cloth, resolution=0.1),
     "cloth-0.5": partial(cloth, resolution=0.5),
     "fastgc": fastgc,
+    "pdal-smrf": partial(pdal, stage="smrf"),
+    "pdal-cloth": partial(pdal, stage="csf", resolution=0.2, rigidness=1, threshold=0.2),
 }
 
 
@@ -132,11 +151,17 @@ def main() -> None:
     parser.add_argument(
         "--mean", action="store_true", help="mean scores and total time over the scans"
     )
+    parser.add_argument(
+        "--turned", type=int, metavar="SEED", help="turn and shuffle each scan, and drop its colour"
+    )
     arguments = parser.parse_args()
     scans = sorted(arguments.folder.glob("*.la[sz]"))
     if not scans:
         parser.error(f"{arguments.folder} holds no LAS or LAZ file")
     with tempfile.TemporaryDirectory() as scratch:
+        if arguments.turned is not None:
+            (copies := Path(scratch) / "turned").mkdir()
+            scans = [turned(scan, copies, arguments.turned) for scan in scans]
         columns = ["scan", "filter", *accuracy.COLUMNS, "seconds", "peak MB"]
         print_table(
             columns,

@@ -57,8 +57,12 @@ def alternating(functions: Sequence[Callable[[], object]], repeats: int) -> list
 
 def process(*arguments: object, first_on_path: Path | None = None) -> tuple[float, int]:
     """Seconds and peak MB of a whole Python process."""
+    return program(sys.executable, *arguments, first_on_path=first_on_path)
+
+
+def program(path: str, *arguments: object, first_on_path: Path | None = None) -> tuple[float, int]:
     # On Linux a child's peak starts at its parent's, so the parent is a bare interpreter.
-    command = [sys.executable, "-S", "-c", LAUNCHER, sys.executable, *map(str, arguments)]
+    command = [sys.executable, "-S", "-c", LAUNCHER, path, *map(str, arguments)]
     variables = os.environ | ({"PYTHONPATH": str(first_on_path)} if first_on_path else {})
     seconds, peak = subprocess.check_output(command, env=variables).split()[-2:]
     return float(seconds), round(int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e6)

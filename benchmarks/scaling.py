@@ -1,11 +1,13 @@
-"""How the filter's time follows threads and points, and what the command adds to it."""
+"""How the filter's time follows threads and points, and the whole command beside others."""
 
 import argparse
+import shutil
+import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
-from measure import SLOPEWATCH, alternating, isolated, print_table, process, side_by_side
+from measure import SLOPEWATCH, alternating, isolated, print_table, program, side_by_side
 
 REWRITE = "import laspy, sys; laspy.read(sys.argv[1]).write(sys.argv[2])"
 
@@ -37,12 +39,15 @@ def main() -> None:
     print_table(["filter", "points", "seconds"], rows)
     with tempfile.TemporaryDirectory() as scratch:
         output = Path(scratch) / "out.laz"
+        scan, ours = arguments.scan, [sys.executable, *SLOPEWATCH]
         commands = {
-            "slopewatch filter": [*SLOPEWATCH, "filter", arguments.scan, "-o", output, "--quiet"],
-            "laspy": ["-c", REWRITE, arguments.scan, output],
-            "slopewatch --help": [*SLOPEWATCH, "--help"],
+            "slopewatch filter": [*ours, "filter", scan, "-o", output, "--quiet"],
+            "laspy": [sys.executable, "-c", REWRITE, scan, output],
+            "slopewatch --help": [*ours, "--help"],
         }
-        runs = [[process(*words) for words in commands.values()] for _ in range(arguments.repeats)]
+        if pdal := shutil.which("pdal"):
+            commands["pdal translate IN OUT smrf"] = [pdal, "translate", scan, output, "smrf"]
+        runs = [[program(*words) for words in commands.values()] for _ in range(arguments.repeats)]
     best = np.min(runs, axis=0).tolist()
     print_table(
         ["process", "seconds", "peak MB"], ([n, *b] for n, b in zip(commands, best, strict=True))
