@@ -104,3 +104,14 @@ def test_the_3d_page_draws_the_cloud_and_turns(cli, tmp_path, visit):
     page.mouse.move(750, 420)
     page.mouse.up()
     page.wait_for_function(f"before => {camera} != before", arg=before)
+
+
+@pytest.mark.parametrize("limit", [[], ["--max-memory", "450MB"]])
+def test_the_filter_s_page_shows_its_result(cli, epochs, tmp_path, visit, limit):
+    shutil.copy(epochs[0], "<b>scan.laz")
+    result = cli.json("filter", "<b>scan.laz", "-o", "out.laz", "--report", "check.html", *limit)
+    page = visit(tmp_path / result["report"])
+    assert page.inner_text("h1") == "Ground in <b>scan.laz"
+    assert f"{result['ground']:,} of {result['points']:,}" in page.inner_text("#verdict")
+    widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
+    assert len(widths) == 5 and min(widths) > 500

@@ -5,12 +5,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..model.errors import InputError
 from ..model.options import FilterOptions, ReadOptions, TerrainOptions, TilingOptions
 from .dtm import save_terrain
 from .runner import Outcome, within_memory
 
 if TYPE_CHECKING:
     from ..ground.files import Filtered
+
+PAGE_SUFFIXES = (".html", ".htm")
 
 
 def run(
@@ -28,11 +31,16 @@ def run(
     ground_only: Annotated[
         bool, typer.Option("--ground-only", help="Write only the ground.")
     ] = False,
+    report: Annotated[
+        Path | None,
+        typer.Option(metavar="PAGE.html", help="Also write a page on which to check the result."),
+    ] = None,
 ) -> Outcome:
     from ..ground.files import write_filtered
+    from ..io.atomic import check_target, write_text
     from ..io.clouds import check_cloud_target
     from ..io.cog import check_raster_target
-    from ..points.budget import FILTERING, GRIDDING
+    from ..points.budget import DRAWING, FILTERING, GRIDDING
     from ..points.interface import Workspace
     from ..points.job import Job
 
@@ -40,19 +48,29 @@ def run(
     check_cloud_target(output, (scan,))
     if dtm:
         check_raster_target(dtm, (scan,))
+    if report:
+        check_target(report, (scan,))
+        if report.suffix.lower() not in PAGE_SUFFIXES:
+            raise InputError(f"the report is a web page, so {report} must end in .html")
 
     def act(work: Workspace) -> Outcome:
         classified, filtered = write_filtered(work, scan, output, options, reading, ground_only)
         outcome = _outcome(output, filtered)
-        if not dtm:
-            return outcome.noting(filtered.notes)
-        from ..terrain.model import Surface
+        data, lines = outcome.data, outcome.lines
+        if dtm:
+            from ..terrain.model import Surface
 
-        terrain = save_terrain(Surface.of(classified, TerrainOptions()), dtm)
-        both = Outcome(outcome.data | {"dtm": terrain.data}, outcome.lines + terrain.lines)
-        return both.noting(filtered.notes)
+            terrain = save_terrain(Surface.of(classified, TerrainOptions()), dtm)
+            data, lines = data | {"dtm": terrain.data}, lines + terrain.lines
+        if report:
+            from ..report.filter_page import filter_page
 
-    return within_memory(Job(GRIDDING if dtm else FILTERING, tiling, [scan], output), act)
+            write_text(report, filter_page(classified, filtered))
+            data, lines = data | {"report": str(report)}, [*lines, f"Open the report: {report}"]
+        return Outcome(data, lines).noting(filtered.notes)
+
+    appetite = DRAWING if report else GRIDDING if dtm else FILTERING
+    return within_memory(Job(appetite, tiling, [scan], output), act)
 
 
 def _outcome(output: Path, filtered: "Filtered") -> Outcome:

@@ -1,16 +1,12 @@
-"""The change seen square on to the slope, as one image."""
+"""Looks square on to a slope."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
-from ..change.distances import Distances
-from ..model.arrays import Floats, Mask
+from ..model.arrays import Floats
 from ..model.frames import frame_at, into_frame
-from .style import CHANGE_COLOURS, NOT_SEEN, Pixels, colour_limit, darken, pixel_of
 
-MOST_PIXELS = 1500
 WALL_COSINE = 0.7  # of the slope above which ground is a wall
 # A slope is unrolled if this share of it is wall, its walls' directions have a mean shorter than
 # this, and they point at one axis by this share of their distance from it.
@@ -26,11 +22,8 @@ class FaceView:
     radius: float = 0.0  # negative for a spur
 
     @classmethod
-    def of(cls, distances: Distances) -> "FaceView":
-        known = np.flatnonzero(np.isfinite(distances.normal[:, 0]))[
-            :: len(distances.cores) // 20_000 + 1
-        ]
-        cores, normals = distances.cores[known], distances.normal[known].astype(np.float64)
+    def of(cls, cores: Floats, normals: Floats) -> "FaceView":
+        """From some points of the slope, and its normals there, which point into the air."""
         frame = frame_at(cores.mean(axis=0), normals.mean(axis=0) + np.array([0, 0, 1e-9]))
         steep = np.abs(normals[:, 2]) < WALL_COSINE
         facing = normals[steep, :2] / np.linalg.norm(normals[steep, :2], axis=1, keepdims=True)
@@ -55,7 +48,7 @@ class FaceView:
             return local
         plan, side = xyz[:, :2] - self.axis, np.sign(self.radius)
         turn = np.arctan2(plan @ self.frame[:2, 0], -side * (plan @ self.frame[:2, 2]))
-        back = side * np.linalg.norm(plan, axis=1) - self.radius
+        back = self.into_slope(xyz)
         # Tilting the view lets benches show between the walls.
         return np.column_stack(
             [
@@ -65,35 +58,9 @@ class FaceView:
             ]
         )
 
-
-@dataclass(frozen=True)
-class FaceImage:
-    view: FaceView
-    pixels: Pixels  # top row first
-    extent: tuple[float, float, float, float]  # left, right, bottom, top
-    limit: float
-
-
-def face_image(distances: Distances, in_event: Mask) -> FaceImage:
-    view = FaceView.of(distances)
-    x, y, nearness = view.project(distances.cores).T
-    cell = max(distances.spacing, max(np.ptp(x), np.ptp(y)) / MOST_PIXELS)
-    rows, columns = ((y.max() - y) / cell).astype(int), ((x - x.min()) / cell).astype(int)
-    shown = np.full((rows.max() + 1, columns.max() + 1), -1, np.int32)
-    order = np.argsort(nearness)
-    shown[rows[order], columns[order]] = order
-    gaps, nearest = ndimage.distance_transform_edt(shown < 0, return_indices=True)
-    shown = shown[tuple(nearest)]
-
-    limit = colour_limit(distances.distance[in_event if in_event.any() else distances.significant])
-    light = view.frame[:3, :3] @ np.array([-0.5, 0.6, 0.62])
-    shade = 0.8 + 0.2 * np.clip(np.nan_to_num(distances.normal) @ light, 0, 1)
-    colours = CHANGE_COLOURS(
-        0.5 + np.where(distances.significant, distances.distance, 0) / (2 * limit), bytes=True
-    )
-    darken(colours, shade)
-    colours[np.isnan(distances.distance)] = pixel_of(NOT_SEEN)
-    pixels = colours[shown]
-    pixels[gaps * cell > np.maximum(distances.cylinder_radius[shown], cell)] = pixel_of(NOT_SEEN)
-    extent = x.min(), x.min() + shown.shape[1] * cell, y.max() - shown.shape[0] * cell, y.max()
-    return FaceImage(view, pixels, extent, limit)
+    def into_slope(self, xyz: Floats) -> Floats:
+        """The level distance away from the viewer, in a section down the slope."""
+        if self.axis is None:
+            return (xyz - self.frame[:3, 3]) @ np.cross([0.0, 0.0, 1.0], self.frame[:3, 0])
+        distances = np.linalg.norm(xyz[:, :2] - self.axis, axis=1)
+        return np.asarray(np.sign(self.radius) * distances - self.radius)

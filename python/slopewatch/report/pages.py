@@ -1,14 +1,18 @@
 """Self-contained HTML reports. Jinja escapes every value, so names stay text."""
 
+from base64 import b64encode
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from .. import __version__
+
+if TYPE_CHECKING:
+    from ..ground.files import Filtered
 
 MOST_CHARTS = 12
 
@@ -49,6 +53,20 @@ def _percent(share: float | None) -> str:
     return "n/a" if share is None else f"{share:.1%}"
 
 
+def data_url(png: bytes) -> str:
+    return "data:image/png;base64," + b64encode(png).decode()
+
+
+def render_filter(
+    name: str, filtered: "Filtered", pictures: dict[str, str], sections: list[str]
+) -> str:
+    return (
+        _environment()
+        .get_template("filter.html")
+        .render(name=name, filtered=filtered, pictures=pictures, sections=sections, view=None)
+    )
+
+
 def render_cloud(title: str, scene: dict[str, Any]) -> str:
     package = find_spec("plotly")  # found, not imported: only its JavaScript is wanted
     assert package is not None and package.origin is not None
@@ -74,7 +92,6 @@ def render_site(
     if view:
         from .series import series_figure
         from .style import png
-        from .view import data_url
 
         forecasts = {forecast["zone"]: forecast for forecast in status["forecasts"]}
         flagged = {condition["subject"] for condition in status["conditions"]}

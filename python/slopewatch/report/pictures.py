@@ -22,7 +22,7 @@ from ..change.result import Change, details_of
 from ..change.volumes import histogram
 from ..model.source import provenance_of
 from ..runtime.progress import stage
-from .face_view import face_image
+from .face_image import face_image
 from .style import (
     CHANGE_COLOURS,
     GAIN,

@@ -24,6 +24,8 @@ CHANGE_COLOURS = ListedColormap(
 CHANGE_STOPS = [(step, to_hex(CHANGE_COLOURS(step))) for step in np.linspace(0, 1, 41).tolist()]
 NO_CHANGE = to_hex(CHANGE_COLOURS(0.5))
 LOSS, GAIN = "#b2182b", "#2166ac"
+BARE_GROUND, GROUND_POINT = "#ecdcc0", "#5a3a1a"
+NOT_GROUND, NO_GROUND, LOW_POINT = "#009e73", "#56b4e9", "#cc79a7"
 DPI = 110
 
 

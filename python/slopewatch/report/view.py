@@ -1,6 +1,5 @@
 """What a page shows of a comparison, as plain data that can be stored."""
 
-from base64 import b64encode
 from io import BytesIO
 from typing import Any
 
@@ -10,12 +9,9 @@ from matplotlib.image import imsave
 from ..change.result import Change, details_of
 from ..model.frames import into_frame
 from .cloud_view import change_scene
+from .pages import data_url
 from .pictures import map_pixels, once_for_each, pictures_of
 from .style import CHANGE_STOPS, NO_CHANGE, NOT_SEEN, UNRELIABLE
-
-
-def data_url(png: bytes) -> str:
-    return "data:image/png;base64," + b64encode(png).decode()
 
 
 @once_for_each
