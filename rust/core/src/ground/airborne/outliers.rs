@@ -23,7 +23,7 @@ const PIT_DEPTH: (f32, f32, f32) = (0.2, 5.0, 0.1);
 /// Metres. In a wood, a rougher surface may be the top of scrub, and the point the only true ground.
 const WOODED_SCATTER: f32 = 0.06;
 /// A point is in a real hollow or a ditch if it has another within this share of its depth, or two
-/// that are as deep to within this share.
+/// that are as deep to within this share. No hollow so narrow is `DEEP`.
 const LONE_SHARE: f32 = 0.3;
 
 /// The lowest point of each cell, once the outliers have been labelled and taken out of `usable`.
@@ -104,8 +104,10 @@ fn is_pit(point: Vec3, in_wood: bool, mut around: Vec<Vec3>) -> bool {
     }
     let depth = -plane.height_of(point);
     let is_as_deep = |other: &&Vec3| (plane.height_of(**other) + depth).abs() < LONE_SHARE * depth;
+    let company = trimmed.iter().filter(is_as_deep).count();
+    let is_lone =
+        if depth > DEEP { company < PIT_TRIMMED } else { gap > LONE_SHARE * depth && company <= 1 };
     depth > PIT_DEPTH.0 + PIT_DEPTH.1 * plane.scatter + PIT_DEPTH.2 * reach
-        && gap > LONE_SHARE * depth
-        && trimmed.iter().filter(is_as_deep).count() <= 1
+        && is_lone
         && (!in_wood || plane.scatter < WOODED_SCATTER)
 }

@@ -7,6 +7,7 @@
 mod buildings;
 mod heights;
 mod territory;
+mod walls;
 
 use glam::Vec3;
 use rayon::prelude::*;
@@ -40,7 +41,7 @@ pub fn filter(
     progress(AIRBORNE_TIME);
     let places: Vec<Vec3> = points.par_iter().map(|&point| whole.origin.local(point)).collect();
     let territory = Territory::new(&places, is_overflown, &from_above, spacing);
-    let is_followed: Vec<bool> = places.par_iter().map(|&p| territory.is_followed(p)).collect();
+    let is_followed = territory.followed(&places);
     if !is_followed.contains(&true) {
         return Outcome { labels: from_above, is_in_3d: is_followed, noise: None };
     }

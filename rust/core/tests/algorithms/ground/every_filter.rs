@@ -5,17 +5,18 @@ use slopewatch_core::ground::hri::DEFAULT;
 use slopewatch_core::ground::ptd::Settings;
 use slopewatch_core::ground::{Label, Whole};
 
-use super::{adaptive, airborne, assert_ground, ground_share, hri, kim, labels_of, ptd};
+use super::{adaptive, airborne, assert_ground, ground_share, hri, kim, labels_of, ptd, regions};
 use crate::scenes::{Point, UTM, land, moved, noisy, scatter};
 
 type Filter = fn(&[Point], &Whole) -> Vec<Label>;
 
-const FILTERS: [(&str, Filter); 5] = [
+const FILTERS: [(&str, Filter); 6] = [
     ("adaptive", adaptive::filter),
     ("airborne", airborne::filter),
     ("hri", |points, whole| hri::with(&DEFAULT)(points, whole)),
     ("kim", kim::filter),
     ("ptd", |points, whole| ptd::with(Settings::DEFAULT)(points, whole)),
+    ("regions", regions::filter),
 ];
 
 /// A slope, and a crown above it.

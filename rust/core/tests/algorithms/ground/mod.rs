@@ -6,6 +6,7 @@ mod hri;
 mod kim;
 mod plan;
 mod ptd;
+mod regions;
 
 use slopewatch_core::ground::{Label, Whole};
 

@@ -1,5 +1,7 @@
 use glam::{DVec3, Vec2, Vec3};
-use slopewatch_core::ground::plan::{Plan, Slope, Subset, lowest_in_frame, lowest_per_cell};
+use slopewatch_core::ground::plan::{
+    Plan, Slope, Subset, counts, lowest_in_frame, lowest_per_cell,
+};
 use slopewatch_core::spatial::frame::Frame;
 use slopewatch_core::spatial::origin::Origin;
 
@@ -95,4 +97,12 @@ fn a_subset_measures_in_plan_or_in_space_among_its_members() {
     assert_eq!(in_plan.nearest(Vec3::Z, 5, &mut near).collect::<Vec<_>>(), [(2, 1.0), (1, 3.0)]);
     assert_eq!(in_space.nearest(Vec3::ZERO, 1, &mut near).collect::<Vec<_>>(), [(1, 3.0)]);
     assert!(in_plan.has_within(Vec3::ZERO, 2.0) && !in_space.has_within(Vec3::ZERO, 2.0));
+}
+
+#[test]
+fn points_are_counted_by_cell_on_both_sides_of_the_origin() {
+    let points = [[0.5, 0.5, 0.0], [1.5, 1.9, 9.0], [-0.1, 0.5, 0.0], [2.1, -2.1, 0.0]];
+    let mut found = counts(&points, Origin(DVec3::ZERO), 2.0);
+    found.sort_unstable();
+    assert_eq!(found, [((-1, 0), 1), ((0, 0), 2), ((1, -2), 1)]);
 }
