@@ -86,7 +86,7 @@ def _outcome(output: Path, filtered: "Filtered") -> Outcome:
     lines = [
         f"Method {method}",
         f"{filtered.ground:,} of {filtered.points:,} points are ground "
-        f"({filtered.ground / filtered.points:.1%}), {filtered.low_outliers:,} are low outliers",
+        f"({filtered.ground / filtered.points:.1%}); low outliers: {filtered.low_outliers:,}",
         *([describe_overwritten(filtered.overwritten)] if filtered.overwritten else []),
         f"Wrote {output}",
     ]

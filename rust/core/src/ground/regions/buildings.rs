@@ -34,10 +34,12 @@ impl Buildings {
     pub fn new(places: &[Vec3], from_above: &[Label], in_3d: &[Label], spacing: f32) -> Self {
         let size = (CELL.0 * spacing).max(CELL.1);
         let ground = of_ground(places, from_above, size);
-        let mut disputed = of_ground(places, in_3d, size);
+        let surface = of_ground(places, in_3d, size);
+        let mut disputed = surface.clone();
         disputed.retain(|cell, _| !ground.contains_key(cell));
         let is_building = |patch: &Vec<Cell>| {
-            breadth(patch) * size > BROADEST_BLOCK && stands_clear(patch, &disputed, &ground)
+            breadth(patch) * size > BROADEST_BLOCK
+                && stands_clear(patch, &disputed, &ground, &surface)
         };
         let roofs = patches(&disputed).into_iter().filter(is_building).flatten();
         Self { size, cells: widened(roofs, FOOT_REACH) }
@@ -71,7 +73,7 @@ fn breadth(patch: &[Cell]) -> f32 {
     side(|cell| cell.0).hypot(side(|cell| cell.1))
 }
 
-fn stands_clear(patch: &[Cell], tops: &Cells, ground: &Cells) -> bool {
+fn stands_clear(patch: &[Cell], tops: &Cells, ground: &Cells, surface: &Cells) -> bool {
     let (mut outline, mut clear, mut joined) = (0.0, 0.0, 0.0);
     for (&(x, y), (i, j)) in patch.iter().flat_map(|cell| SIDES.map(|side| (cell, side))) {
         let mut beyond = (1..=FOOT_REACH).map(|step| (x + step * i, y + step * j));
@@ -79,8 +81,13 @@ fn stands_clear(patch: &[Cell], tops: &Cells, ground: &Cells) -> bool {
             continue;
         }
         outline += 1.0;
-        if let Some(foot) = beyond.find_map(|cell| ground.get(&cell)) {
-            let height = tops[&(x, y)].high - foot.high;
+        // Behind the lip of an overhang, the ground found from above may be the foot of the wall.
+        let top = tops[&(x, y)].high;
+        let is_level = |cell| surface.get(&cell).is_some_and(|own| top - own.high < JOINED_HEIGHT);
+        if beyond.clone().all(is_level) {
+            joined += 1.0;
+        } else if let Some(foot) = beyond.find_map(|cell| ground.get(&cell)) {
+            let height = top - foot.high;
             clear += f32::from(height > CLEAR_HEIGHT);
             joined += f32::from(height < JOINED_HEIGHT);
         }
