@@ -36,6 +36,7 @@ class Probes(Protocol):
 class Grain(Protocol):
     level: int  # how often the filter doubles its cubes
     noise: float  # NaN if it could not be measured
+    scatter: float  # the noise that tolerances allow for
 
 class PlanCounts(Protocol):
     columns: NDArray[np.int64]

@@ -83,7 +83,8 @@ def find_ground(scan: Scan, options: FilterOptions) -> Found:
     pieces = work.each("Finding the ground", key, tiles, _filter, arguments)
     noises, in_3d = zip(*((piece.noise, piece.in_3d) for piece in pieces), strict=True)
     noise = next((float(value) for value in noises if not math.isnan(value)), None)
-    return Found(Labels(pieces), method.as_it_went(sum(in_3d) / len(points)), noise, key)
+    share_in_3d = sum(in_3d) / max(len(points), 1)
+    return Found(Labels(pieces), method.as_it_went(share_in_3d), noise, key)
 
 
 def _tiled(

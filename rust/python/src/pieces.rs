@@ -38,6 +38,7 @@ pub struct Known<'py> {
 struct KnownGrain {
     level: u32,
     noise: f32, // NaN if it was not measured
+    scatter: f32,
 }
 
 #[derive(FromPyObject)]
@@ -64,9 +65,10 @@ pub fn whole(points: &[[f64; 3]], known: Option<Known<'_>>) -> PyResult<Whole> {
     let Some(known) = known else { return Ok(Whole::of(points)) };
     Ok(Whole {
         origin: Origin(known.origin.into()),
-        grain: known.grain.map(|KnownGrain { level, noise }| Grain {
+        grain: known.grain.map(|KnownGrain { level, noise, scatter }| Grain {
             level,
             noise: noise.is_finite().then_some(noise),
+            scatter,
         }),
         spacing: known.spacing,
         landmarks: known.landmarks.as_ref().map(Landmarks::listed).transpose()?,
@@ -137,11 +139,11 @@ fn grain_of<'py>(
     thicknesses: PyReadonlyArray1<'_, f32>,
 ) -> PyResult<Named<'py>> {
     let all = levels.as_slice()?.iter().zip(lots.as_slice()?).zip(thicknesses.as_slice()?);
-    let Grain { level, noise } = Grain::from_probes(|wanted| {
+    let Grain { level, noise, scatter } = Grain::from_probes(|wanted| {
         let probes = all.clone().filter(|&((&level, _), _)| level == wanted);
         probes.map(|((_, &lot), &t)| Probe { lot, thickness: t.is_finite().then_some(t) }).collect()
     });
-    named!(py, level: level, noise: noise.unwrap_or(f32::NAN))
+    named!(py, level: level, noise: noise.unwrap_or(f32::NAN), scatter: scatter)
 }
 
 #[pyfunction]

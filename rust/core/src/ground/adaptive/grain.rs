@@ -27,6 +27,8 @@ pub struct Grain {
     pub level: u32,
     /// One standard deviation of the points about a hard surface, if the scan is dense enough to tell.
     pub noise: Option<f32>,
+    /// The noise that tolerances allow for.
+    pub scatter: f32,
 }
 
 /// A well-filled cell. The cells with the lowest lots are the sample, so the probes of a cloud's
@@ -70,8 +72,9 @@ impl Grain {
         Self::from_probes(|level| probes(grid, level))
     }
 
-    /// The flattest tenth of the well-filled cells are on hard surfaces. In a scan too sparse to
-    /// fill cells, or one of nothing but foliage, the noise cannot be told and does not matter.
+    /// The flattest tenth of the well-filled cells are on hard surfaces. A sparse scan fills only
+    /// the wider cells, whose measure includes some relief, and so must not widen tolerances. In
+    /// one that fills none, or is nothing but foliage, the noise cannot be told.
     pub fn from_probes(probes: impl Fn(u32) -> Vec<Probe>) -> Self {
         let grain_at = |level: u32| {
             let mut sample = probes(level);
@@ -80,16 +83,13 @@ impl Grain {
                 sample.iter().filter_map(|probe| probe.thickness).collect();
             let thickness = (thicknesses.len() >= LEAST_PROBES)
                 .then(|| quantile(&mut thicknesses, FLATTEST_SHARE))??;
-            Some(Self { level, noise: Some(NOISE_PER_THICKNESS * thickness) })
+            let noise = NOISE_PER_THICKNESS * thickness;
+            Some(Self { level, noise: Some(noise), scatter: noise.max(LEAST_SCATTER) })
         };
-        (0..LEVELS)
-            .map_while(grain_at)
-            .find(|grain| grain.scatter() < NOISIEST_CUBE * edge(grain.level))
-            .unwrap_or(Self { level: 0, noise: None })
-    }
-
-    /// The noise that tolerances allow for.
-    pub fn scatter(self) -> f32 {
-        self.noise.unwrap_or(0.0).max(LEAST_SCATTER)
+        let is_hard = |grain: &Self| grain.scatter < NOISIEST_CUBE * edge(grain.level);
+        (0..LEVELS).map_while(&grain_at).find(is_hard).unwrap_or_else(|| {
+            let sparse = (1..LEVELS).find_map(&grain_at).filter(is_hard);
+            Self { level: 0, noise: sparse.and_then(|grain| grain.noise), scatter: LEAST_SCATTER }
+        })
     }
 }

@@ -69,7 +69,7 @@ impl Sites {
         let grain = grain.unwrap_or_else(|| Grain::of(&grid));
         let (tree, starts) = thinned(&grid, grain);
         let (points, order) = grid.into_points_and_order();
-        let (neighbours, noise) = (neighbour_graph(&tree), grain.scatter());
+        let (neighbours, noise) = (neighbour_graph(&tree), grain.scatter);
         let mut sites = Self {
             tree,
             neighbours,
@@ -222,7 +222,7 @@ fn thinned(grid: &Grid, grain: Grain) -> (Tree, Vec<u32>) {
 
 /// One site for each cell whose points lie on a plane, else one for each of its eighths.
 fn thin(grid: &Grid, cubes: Range<usize>, grain: Grain) -> Vec<(u32, Vec3)> {
-    let (level, noise) = (grain.level, grain.scatter());
+    let (level, noise) = (grain.level, grain.scatter);
     let mut sites = Vec::with_capacity(cubes.len());
     let moments = |(start, end): (usize, usize)| {
         moments_if_thin(

@@ -16,6 +16,8 @@ const UPRIGHT_COSINE: f32 = 0.7;
 const BESIDE: (f32, f32) = (0.03, 0.6);
 /// The plan diagonal of thin and of thick stems, in metres, and how many times that each is tall.
 const BUILDS: [(f32, f32); 2] = [(1.2, 1.0), (2.4, 1.5)];
+/// Metres by which a piece of a stem sticks out from the next. Rock at its foot sticks out further.
+const WIDEST_SHIFT: f32 = 0.3;
 /// Metres: the lowest stem. Blocks of rock of that height are as narrow.
 const LOWEST: f32 = 0.9;
 /// Metres. With neighbourhoods wider than this, a scan does not resolve stems.
@@ -95,11 +97,16 @@ fn stacked(
     let narrow_piece = |site: usize| {
         pieces.of(site).filter(|&piece| is_narrow(piece) && sites.shapes[site].radius < COARSEST)
     };
+    let is_in_line = |piece: usize, other: usize| {
+        let [own, next] = [piece, other].map(|piece| pieces.bounds[piece]);
+        own.union(next).breadth() < own.breadth().max(next.breadth()) + WIDEST_SHIFT
+    };
     let mut stacks = SignedSets::new(pieces.sizes.len());
     for (site, piece) in (0..sites.len()).filter_map(|site| Some((site, narrow_piece(site)?))) {
         sites
             .around(site)
             .filter_map(narrow_piece)
+            .filter(|&other| is_in_line(piece, other))
             .for_each(|other| stacks.join(piece, other, false));
     }
     let mut bounds = pieces.bounds.clone();

@@ -3,7 +3,7 @@
 
 use std::f32::consts::TAU;
 
-use glam::{IVec3, Vec3};
+use glam::{IVec3, Vec2, Vec3};
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
@@ -34,6 +34,8 @@ const MOST_ASKED: usize = 48;
 const HANGING_SHARE: f32 = 0.25;
 /// A body of which a smaller share is top is a wall, which may well stand over other ground.
 const LEAST_TOP_SHARE: f32 = 0.1;
+/// So is one whose mean normal is this long in plan. A crown's sides face every way.
+const ONE_SIDED: f32 = 0.85;
 /// Cubes of the least body that is taken for ground although it has no top.
 const LEAST_WALL: u32 = 20;
 
@@ -41,7 +43,8 @@ const LEAST_WALL: u32 = 20;
 struct Node {
     place: Vec3,
     radius: f32,
-    is_top: bool,
+    /// Zero but for seeds.
+    outward: Vec3,
     /// A landmark: the whole cloud has shown that it is supported.
     is_known: bool,
 }
@@ -53,6 +56,7 @@ struct Bodies {
     parts: Components,
     /// The nodes of each body's top.
     tops: Vec<Vec<usize>>,
+    is_wall: Vec<bool>,
     /// All the tops, in plan, and the node of each.
     plan: (Tree, Vec<usize>),
 }
@@ -64,7 +68,7 @@ pub fn aloft(
     outward: &[Vec3],
     landmarks: &[Vec3],
 ) -> Vec<usize> {
-    let known = |&place: &Vec3| Node { place, radius: 0.0, is_top: true, is_known: true };
+    let known = |&place: &Vec3| Node { place, radius: 0.0, outward: Vec3::Z, is_known: true };
     let mut nodes = nodes_of(sites, is_hard, outward);
     nodes.extend(landmarks.iter().map(known));
     let bodies = Bodies::new(&nodes);
@@ -98,10 +102,23 @@ fn nodes_of(sites: &Sites, is_hard: impl Fn(usize) -> bool, outward: &[Vec3]) ->
         .map(|site| Node {
             place: sites.centre(site),
             radius: sites.shapes[site].radius,
-            is_top: outward[site].z > TOP_COSINE,
+            outward: outward[site],
             is_known: false,
         })
         .collect()
+}
+
+fn walls(nodes: &[Node], parts: &Components, tops: &[Vec<usize>]) -> Vec<bool> {
+    let mut facings = vec![(Vec2::ZERO, 0.0); tops.len()];
+    for (at, node) in nodes.iter().enumerate() {
+        let (sum, seeds) = &mut facings[parts.of(at).unwrap_or_default()];
+        (*sum, *seeds) = (*sum + node.outward.truncate(), *seeds + node.outward.length());
+    }
+    let is_wall = |(body, (sum, seeds)): (usize, (Vec2, f32))| {
+        (tops[body].len() as f32) < LEAST_TOP_SHARE * parts.sizes[body] as f32
+            || sum.length() > ONE_SIDED * seeds
+    };
+    facings.into_iter().enumerate().map(is_wall).collect()
 }
 
 impl Bodies {
@@ -114,13 +131,15 @@ impl Bodies {
         };
         let graph = neighbour_graph::<JOINED_NEIGHBOURS>(&tree);
         let parts = Components::new(tree.points(), &graph, |_| true, link);
-        let all_tops: Vec<usize> = (0..nodes.len()).filter(|&node| nodes[node].is_top).collect();
+        let all_tops: Vec<usize> =
+            (0..nodes.len()).filter(|&node| nodes[node].outward.z > TOP_COSINE).collect();
         let mut tops = vec![Vec::new(); parts.sizes.len()];
         all_tops.iter().for_each(|&node| tops[parts.of(node).unwrap_or_default()].push(node));
         let flat: Vec<Vec3> = all_tops.iter().map(|&node| nodes[node].place.with_z(0.0)).collect();
         let (plan, order) = Tree::new(&flat);
         let plan = (plan, order.iter().map(|&at| all_tops[at as usize]).collect());
-        Self { tree, nodes, parts, tops, plan }
+        let is_wall = walls(&nodes, &parts, &tops);
+        Self { tree, nodes, parts, tops, is_wall, plan }
     }
 
     fn of(&self, node: usize) -> usize {
@@ -131,7 +150,7 @@ impl Bodies {
     fn hanging(&self, asked: &[bool], is_firm: impl Fn(usize) -> bool + Sync) -> Vec<bool> {
         let hangs = |(body, tops): (usize, &Vec<usize>)| {
             if !asked[body]
-                || (tops.len() as f32) < LEAST_TOP_SHARE * self.parts.sizes[body] as f32
+                || self.is_wall[body]
                 || tops.iter().any(|&node| self.nodes[node].is_known)
             {
                 return false;

@@ -151,6 +151,23 @@ fn the_same_shape_is_ground_if_it_stands_on_the_ground() {
 }
 
 #[test]
+fn a_nose_of_rock_that_shadows_part_from_its_cliff_is_no_crown() {
+    let floor = land(12.0, 0.1, |_, _| 0.0);
+    // It faces one way: upright below, and leaning back to 44° above.
+    let nose = surface([4.8, 8.0], 0.1, |along, y| {
+        let angle = along / 6.0;
+        [10.0 - 6.0 * angle.cos(), 2.0 + y, 3.0 + 6.0 * angle.sin()]
+    });
+    let whole = Whole::of(&floor);
+    let scanners = [[-10.0, 6.0, 20.0]];
+    let points = [&floor[..], &nose].concat();
+    assert_ground(
+        &adaptive::filter(&points, &scanners, &whole, &|_| ()).labels[floor.len()..],
+        0.98,
+    );
+}
+
+#[test]
 fn a_bench_beyond_a_step_that_was_not_scanned_is_ground() {
     let lower = land(8.0, 0.15, |_, _| 0.0);
     let [_, upper] = labels_of([&lower, &moved(&lower, DVec3::new(9.0, 0.0, 6.0))], filter);

@@ -25,11 +25,18 @@ fn the_noise_is_measured_and_cubes_double_until_it_is_small_beside_them() {
 }
 
 #[test]
+fn a_scan_that_fills_only_wide_cells_has_its_noise_measured_in_those() {
+    let grain = Grain::of(&grid(&noisy(&land(10.0, 0.1, |_, _| 0.2), 0.012, 1)));
+    assert_eq!((grain.level, grain.scatter), (0, 0.005));
+    assert_close(grain.noise.unwrap(), 0.012, 0.002);
+}
+
+#[test]
 fn sparse_and_leafy_scans_have_no_measured_noise() {
     let sparse = noisy(&land(10.0, 0.5, |_, _| 0.0), 0.03, 1);
     for points in [sparse, scatter([0.0; 3], [0.8; 3], 10_000)] {
         let grain = Grain::of(&grid(&points));
-        assert_eq!((grain.level, grain.noise, grain.scatter()), (0, None, 0.005));
+        assert_eq!((grain.level, grain.noise, grain.scatter), (0, None, 0.005));
     }
 }
 
@@ -42,6 +49,6 @@ fn the_probes_of_tiles_give_the_grain_of_the_whole() {
     let tiles = [grid(&west), grid(&east)];
     let pooled = Grain::from_probes(|level| tiles.iter().flat_map(|t| probes(t, level)).collect());
     let whole = Grain::of(&grid(&points));
-    assert!(whole.scatter() > 0.006);
+    assert!(whole.scatter > 0.006);
     assert_eq!((pooled.level, pooled.noise), (whole.level, whole.noise));
 }
