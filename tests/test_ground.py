@@ -48,6 +48,14 @@ def test_lengths_follow_spacing_and_noise(slope):
     assert_separates(sw.filter_ground(scan.cloud).is_ground, scan, lost=0.02, floating=0.005)
 
 
+def test_plants_tell_which_side_is_air_under_a_roof_that_is_wider_than_the_floor():
+    profile = ((8, 10), (20, 90), (45, 150), (25, 80), (9, 20))
+    scan = Slope(width=7, density=150, profile=profile).scan()
+    is_low = sw.filter_ground(scan.cloud).classification == 7
+    assert is_low.sum() > 3
+    assert (scan.clearance[is_low] < 0).all()
+
+
 def test_faces_that_face_each_other_each_have_their_own_outside(scan):
     local = scan.cloud.xyz - SITE
     opposite = Rotation.from_euler("z", 180, degrees=True).apply(local) + np.array([30, 0, 0])

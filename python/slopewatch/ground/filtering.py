@@ -26,7 +26,7 @@ from .methods import BY_REGION, Method, Whole
 # Files that count returns from zero, or keep only the first, have next to no last ones.
 LEAST_LAST_SHARE = 0.2
 # Metres: the widest cells in which the noise is measured. Tiles must not cut them.
-WIDEST_CELL = 0.4
+WIDEST_CELL = 0.8
 MEASURING = Cost(110, 30, is_alone=True)
 REPEATS_COST = 45  # bytes more for each point, if repeats are taken out
 # The sample in which landmarks are found: its most points, its greatest share, and their bytes.

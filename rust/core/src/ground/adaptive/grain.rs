@@ -6,7 +6,9 @@ use crate::spatial::frame::Moments;
 use crate::spatial::grid::{EDGE, Grid};
 use crate::spatial::{quantile, scrambled};
 
-pub const LEVELS: u32 = 3;
+/// The sizes that cubes may have, and those in which the noise is measured: up to 0.8 m.
+const CUBE_LEVELS: u32 = 3;
+pub const LEVELS: u32 = 4;
 const PROBES: usize = 2000;
 /// Metres. Even a perfect scanner sees the grain of soil and rock.
 const LEAST_SCATTER: f32 = 0.005;
@@ -87,7 +89,7 @@ impl Grain {
             Some(Self { level, noise: Some(noise), scatter: noise.max(LEAST_SCATTER) })
         };
         let is_hard = |grain: &Self| grain.scatter < NOISIEST_CUBE * edge(grain.level);
-        (0..LEVELS).map_while(&grain_at).find(is_hard).unwrap_or_else(|| {
+        (0..CUBE_LEVELS).map_while(&grain_at).find(is_hard).unwrap_or_else(|| {
             let sparse = (1..LEVELS).find_map(&grain_at).filter(is_hard);
             Self { level: 0, noise: sparse.and_then(|grain| grain.noise), scatter: LEAST_SCATTER }
         })

@@ -17,7 +17,7 @@ const SURE_SEEDS: usize = 4;
 /// Clutter above which an overhanging vertex is more likely a branch than a roof of rock.
 const BRANCHY: f32 = 0.45;
 /// `lopsidedness` above which an overhanging vertex sticks out from the firm ground.
-const STICKS_OUT: f32 = 0.5;
+const STICKS_OUT: f32 = 0.7;
 /// Metres from a floor seed within which ground is rough with litter, and nothing is firm.
 const FLOOR_REACH: f32 = 1.5;
 /// A spike or pit there is off its plane by so many metres and thicknesses, or else the last length.

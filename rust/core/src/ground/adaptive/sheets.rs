@@ -22,7 +22,7 @@ const PLANT_BALL: (f32, f32) = (0.6, 0.45);
 /// The fewest leafy sites in it that are a plant.
 const PLANT_SITES: u32 = 3;
 /// The weight of plants on one side, against 1 for level ground facing the sky.
-const PLANT_VOTE: f32 = 2.0;
+const PLANT_VOTE: f32 = 5.0;
 
 /// The nearest seeds that a hard site may hide.
 const HIDDEN_SEEDS: usize = 6;

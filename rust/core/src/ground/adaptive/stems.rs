@@ -17,7 +17,7 @@ const BESIDE: (f32, f32) = (0.03, 0.6);
 /// The plan diagonal of thin and of thick stems, in metres, and how many times that each is tall.
 const BUILDS: [(f32, f32); 2] = [(1.2, 1.0), (2.4, 1.5)];
 /// Metres by which a piece of a stem sticks out from the next. Rock at its foot sticks out further.
-const WIDEST_SHIFT: f32 = 0.3;
+const WIDEST_SHIFT: f32 = 0.8;
 /// Metres: the lowest stem. Blocks of rock of that height are as narrow.
 const LOWEST: f32 = 0.9;
 /// Metres. With neighbourhoods wider than this, a scan does not resolve stems.

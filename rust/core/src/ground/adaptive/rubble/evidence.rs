@@ -28,7 +28,7 @@ const PER_PROMINENCE: f32 = -0.21;
 const PER_SHADOW: f32 = 4.5;
 /// Things stand on flat ground, while broken ground goes on as it began.
 const ON_FIRM_BED: f32 = -1.55;
-const ON_STEM: f32 = -3.2;
+const ON_STEM: f32 = -4.0;
 /// For each unit of clutter above `LEAFY`.
 const PER_CLUTTER: f32 = -11.1;
 
