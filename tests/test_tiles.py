@@ -96,13 +96,13 @@ def test_a_tall_cliff_is_cut_in_height(tmp_path):
 SLOPES = {
     "wide": Slope(width=60, density=120, trees=14, shrubs=60),
     # Tiles of nothing but wall, or nothing but roof, cannot tell by themselves which side is air.
-    "tall": Slope(width=7, density=150, profile=((8, 10), (70, 90), (45, 150), (25, 80), (9, 20))),
+    "tall": Slope(width=7, density=150, profile=((8, 10), (70, 90), (45, 150), (25, 80), (50, 5))),
 }
 
 
 @pytest.mark.parametrize("slope", SLOPES.values(), ids=SLOPES)
 def test_tiles_give_the_classes_of_the_whole(cli, slope):
-    sw.write_cloud(slope.scan().cloud, "scan.las")
+    sw.write_cloud((scan := slope.scan()).cloud, "scan.las")
     whole = cli.json("filter", "scan.las", "-o", "whole.las")
     tiled = cli.json("filter", "scan.las", "-o", "tiled.las", *room(budget.FILTERING, 14))
     assert tiled["tiling"]["steps"] > 6 and "tiling" not in whole
@@ -110,6 +110,7 @@ def test_tiles_give_the_classes_of_the_whole(cli, slope):
     assert (classes("tiled.las") == classes("whole.las")).mean() >= 0.999
     assert tiled["ground"] == (classes("tiled.las") == 2).sum()
     assert tiled["low_outliers"] == pytest.approx(whole["low_outliers"], abs=2)
+    assert (scan.clearance[classes("tiled.las") == 7] < 0).all()
     assert names() == {"scan.las", "whole.las", "tiled.las"}
 
 
