@@ -72,3 +72,24 @@ def save_features(path, *features):
 def room(appetite, megabytes):
     """The flag that leaves a command so much for its arrays. It needs the `any_room` fixture."""
     return "--max-memory", f"{(appetite.libraries / 1e6 + megabytes) / (1 - SLACK):.1f}MB"
+
+
+def crag(seed=0):
+    """A hillside with relief at every scale, which nowhere repeats itself."""
+    rng = np.random.default_rng([seed, 77])
+    numbers, ways, phases = np.geomspace(0.3, 5, 24), *rng.uniform(0, 2 * np.pi, (2, 24))
+
+    def height(x, y):
+        waves = zip(numbers, ways, phases, strict=True)
+        relief = (np.sin(k * (x * np.cos(a) + y * np.sin(a)) + p) / k for k, a, p in waves)
+        return 300 + 0.6 * y + 0.08 * sum(relief)
+
+    return height
+
+
+def set_up_anew(cloud, seed=0, crs=None):
+    """In a scanner's own coordinates: any heading, and a few degrees off level."""
+    rng = np.random.default_rng(seed)
+    angles = [*rng.uniform(-3, 3, 2), rng.uniform(-180, 180)]
+    turned = Rotation.from_euler("xyz", angles, degrees=True).apply(cloud.xyz - cloud.xyz.mean(0))
+    return as_ground(turned + rng.normal(0, 20, 3), crs)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from .alignment.fitting import AlignmentError as AlignmentError
+    from .alignment.locating import AlignmentError as AlignmentError
     from .alignment.moving import Alignment as Alignment
     from .alignment.moving import align as align
     from .alignment.result import Fit as Fit
@@ -56,7 +56,7 @@ if TYPE_CHECKING:
     from .terrain.model import make_terrain as make_terrain
 
 _MODULES = {
-    "alignment.fitting": ["AlignmentError"],
+    "alignment.locating": ["AlignmentError"],
     "alignment.moving": ["Alignment", "align"],
     "alignment.result": ["Fit"],
     "assessment.accuracy": ["assess", "assess_points"],

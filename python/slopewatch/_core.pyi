@@ -60,6 +60,15 @@ class Planes(Protocol):
     width: _Floats
     length: _Floats
 
+class Nearest(Protocol):
+    row: NDArray[np.uint32]
+    distance: _Singles
+
+class Placings(Protocol):
+    matrix: _Floats  # 4 by 4, a row of sixteen for each placing, the best supported first
+    support: NDArray[np.uintp]  # the patches that agree on it
+    spacing: float  # of the points that were compared
+
 class Directions(Protocol):
     normal: _Singles  # out of the ground
     radius: _Singles  # in which it was fitted
@@ -141,6 +150,9 @@ def outward_sum(thinned: _Floats, scanners: _Floats) -> list[float]: ...
 def directions(
     thinned: _Floats, scanners: _Floats, places: _Floats, fitted: bool
 ) -> Directions: ...
+def placings(
+    reference: _Floats, moving: _Floats, least_spacing: float, points: int
+) -> Placings: ...
 def clusters(places: _Floats, reaches: _Singles) -> NDArray[np.uint32]: ...
 def m3c2(
     earlier: Index, later: Index, cores: _Floats, normals: _Singles, radii: _Singles, scales: Scales
@@ -150,6 +162,7 @@ class Index:
     def __init__(self, points: _Floats) -> None: ...
     def within(self, centre: list[float], radius: float) -> NDArray[np.uint32]: ...
     def reach(self, queries: _Floats, count: int) -> _Singles: ...
+    def nearest(self, queries: _Floats) -> Nearest: ...
     def planes(self, queries: _Floats, count: int) -> Planes: ...
 
 class Pieces:

@@ -9,12 +9,12 @@ from ..io.areas import read_areas
 from ..io.stream import Stream
 from ..model.arrays import Floats
 from ..model.cloud import Cloud, bounds_of
-from ..model.frames import transform
 from ..model.options import AlignOptions, options_json
 from ..model.source import altered, on_site, provenance_of, with_provenance
 from ..points.held import IN_MEMORY
 from ..points.scan import Scan
-from .fitting import fit_motion
+from ..runtime.progress import stage
+from .fitting import Hints, fit_motion
 from .result import Fit, fit_json, in_file_units
 from .survey import Survey, prepare
 
@@ -32,7 +32,7 @@ class Alignment:
 
 
 def align(reference: Cloud, moving: Cloud, options: AlignOptions | None = None) -> Alignment:
-    """Move a cloud rigidly onto a reference, by the ground that has not changed between them."""
+    """Move a cloud onto a reference, by the ground that has not changed between them."""
     fixed = prepare(IN_MEMORY, Scan.open(IN_MEMORY, reference))
     stream, fit = aligned_to(fixed, Scan.open(IN_MEMORY, moving), options or AlignOptions())
     return Alignment(stream.like, fit_json(fit), fit)
@@ -40,15 +40,18 @@ def align(reference: Cloud, moving: Cloud, options: AlignOptions | None = None) 
 
 def aligned_to(fixed: Survey, moving: Scan, options: AlignOptions) -> tuple[Stream, Fit]:
     loose, like = prepare(moving.work, moving, fixed), moving.like
-    found = fit_motion(fixed, loose, read_areas(options.stable, fixed) if options.stable else [])
-    fit, site, link = in_file_units(found, fixed, loose), fixed.site, loose.link
-    history = (provenance_of(like) | fixed.provenance | loose.provenance).noting(*link.notes)
+    stable = read_areas(options.stable, fixed) if options.stable else []
+    with stage("Aligning"):
+        found = fit_motion(fixed, loose, Hints(stable, may_be_far=True))
+    fit, site, link = in_file_units(found.fit, fixed, loose), fixed.site, loose.link
+    history = provenance_of(like) | fixed.provenance | loose.provenance
+    history = history.noting(*link.notes, *found.notes)
     if "filter" not in provenance_of(like).steps:  # its classes stay as they were
         history = replace(history, steps={k: v for k, v in history.steps.items() if k != "filter"})
     history = history.after("align", options_json(options) | fit_json(fit))
 
     def placed(xyz: Floats) -> Floats:
-        return site.units.from_metres(transform(found.matrix, link.to_site(xyz)))
+        return site.units.from_metres(found.placement.put(link.to_site(xyz)))
 
     def moved(piece: Cloud) -> Cloud:
         is_gap, own = moving.intake.gaps.holds(piece.xyz), moving.intake.placed(piece)

@@ -15,6 +15,7 @@ from ..model.crs import Site
 from ..model.errors import InputError
 from ..model.frames import transform
 from ..model.linking import Link, reconcile
+from ..model.placement import Placement
 from ..model.provenance import Provenance
 from ..model.raster import Layout, Raster, cells_of, values_at
 from ..model.source import provenance_of, site_of, units_of
@@ -40,6 +41,9 @@ Epoch = Source | Raster
 CORE_COST = 320
 # The spacing of the ground is the distance to so many other points.
 SPACING_NEIGHBOURS = 2
+STRAYING_CELLS = 3  # by which an aligned raster may move, and still lend its grid
+# A tilted raster's heights are found again until they change by less than so many metres.
+MOST_ROUNDS, SETTLED_HEIGHT = 6, 1e-3
 
 
 class Even(NamedTuple):
@@ -66,8 +70,9 @@ class Survey:
     # A sample of what is not ground.
     cover: Floats = field(default_factory=lambda: np.empty((0, 3)))
     scanners: Floats = field(default_factory=lambda: np.empty((0, 3)))
-    motion: Floats = field(default_factory=lambda: np.eye(4))
+    placement: Placement = field(default_factory=Placement)
     least_spacing: float = FINEST_SPACING
+    states_crs: bool = False  # its own, and not one that it was taken to share
 
     @property
     def work(self) -> Workspace:
@@ -84,6 +89,15 @@ class Survey:
             if self.link.forward
             else size * self.link.units.horizontal
         )
+
+    @property
+    def keeps_grid(self) -> bool:
+        """Whether a raster epoch still lies about where its own cells do."""
+        if self.raster is None or self.link.forward:
+            return False
+        corners = np.array(self.bounds)
+        strayed = np.abs(corners - self.placement.take_back(corners))[:, :2].max()
+        return bool(strayed < STRAYING_CELLS * self.cell)
 
     @cached_property
     def cover_index(self) -> _core.Index:
@@ -113,32 +127,40 @@ class Survey:
         """The ground in a face's coordinates, to be gridded."""
         return replace(self, points=self.points.seen_from(frame), raster=None)
 
-    def moved(self, matrix: Floats) -> Self:
+    def moved(self, placement: Placement) -> Self:
+        """Of an epoch that is still where it came."""
         survey = replace(
             self,
-            points=self.points.moved(matrix),
-            cover=transform(matrix, self.cover),
-            scanners=transform(matrix, self.scanners),
-            motion=matrix @ self.motion,
+            points=self.points.moved(placement),
+            cover=placement.put(self.cover),
+            scanners=placement.put(self.scanners),
+            placement=placement,
         )
-        vars(survey).update(even=self.even._replace(xyz=transform(matrix, self.even.xyz)))
+        if self.raster is None:  # thinned again, a cloud would keep other points
+            vars(survey).update(even=self.even._replace(xyz=placement.put(self.even.xyz)))
         return survey
 
     def raster_on(self, layout: Layout) -> Floats:
         """A raster epoch's heights at the centres of `layout`, in metres."""
         assert self.raster is not None
         x, y = np.meshgrid(*layout.centres())
-        back = np.linalg.inv(self.motion)
-        z = np.full(x.shape, np.median(self.points.sample()[:, 2]))
-        # Where a tilted cell came from depends a little on its height, so that is found twice.
-        for _ in range(1 if np.array_equal(back, np.eye(4)) else 2):
-            sx, sy = (
-                row[0] * x + row[1] * y + row[2] * np.nan_to_num(z) + row[3] for row in back[:2]
-            )
-            heights = values_at(self.raster, *self.link.to_own(sx, sy)) * self.link.units.vertical
-            lift = self.motion[2]
-            z = lift[0] * sx + lift[1] * sy + lift[2] * heights + lift[3]
-        return z
+        if self.placement.is_still:
+            return self._heights_at(x, y)
+        # Where a tilted cell came from depends a little on its height, which is not yet known.
+        middle = np.median(self.points.sample()[:, 2])
+        places = np.column_stack([x.ravel(), y.ravel(), np.full(x.size, middle)])
+        for _ in range(MOST_ROUNDS):
+            own = self.placement.take_back(places)
+            own[:, 2] = self._heights_at(own[:, 0], own[:, 1])
+            heights = self.placement.put(own)[:, 2]
+            if not (np.abs(heights - places[:, 2]) > SETTLED_HEIGHT).any():
+                break
+            np.copyto(places[:, 2], heights, where=np.isfinite(heights))
+        return heights.reshape(x.shape)
+
+    def _heights_at(self, x: Floats, y: Floats) -> Floats:
+        assert self.raster is not None
+        return values_at(self.raster, *self.link.to_own(x, y)) * self.link.units.vertical
 
 
 def most_cores(work: Workspace) -> float:
@@ -175,7 +197,8 @@ def prepare_ground(
 
     ground = classified.ground(checked, (site.crs and site.crs.to_wkt(), site.units))
     cover, scanners = to_site(classified.cover()), link.to_site(viewpoints_of(like))
-    return Survey(name, site, provenance_of(like), ground, link, None, cover, scanners)
+    survey = Survey(name, site, provenance_of(like), ground, link, None, cover, scanners)
+    return replace(survey, states_crs=like.crs is not None)
 
 
 def _of_raster(work: Workspace, raster: Raster, first: Survey | None, name: str | None) -> Survey:
@@ -185,9 +208,10 @@ def _of_raster(work: Workspace, raster: Raster, first: Survey | None, name: str 
     if len(xyz) < LEAST_GROUND:
         raise InputError(f"{name} has no heights: its cells are nodata")
     points = work.hold(None, lambda: [Run(xyz)], len(xyz))
+    survey = Survey(name, site, provenance_of(raster), points, link, states_crs=bool(raster.crs))
     if raster.frame is not None:  # the model of a face is no map, so its cells are taken as points
-        return Survey(name, site, provenance_of(raster), without_strays(points), link)
-    return Survey(name, site, provenance_of(raster), points, link, raster)
+        return replace(survey, points=without_strays(points))
+    return replace(survey, raster=raster)
 
 
 def _placed(
@@ -226,21 +250,30 @@ def _cell_centres(raster: Raster) -> Floats:
 
 def shared_bounds(earlier: Survey, later: Survey) -> tuple[Floats, Floats]:
     """The box in plan that both epochs reach into."""
-    low = np.maximum(earlier.bounds[0], later.bounds[0])[:2]
-    high = np.minimum(earlier.bounds[1], later.bounds[1])[:2]
-    if (low > high).any() and (low > high + earlier.spacing).any():
+    if not overlap_in_plan(earlier, later):
         raise no_overlap(earlier, later)
+    low, high = _inner_corners(earlier, later)
     return np.minimum(low, high), np.maximum(low, high)
 
 
-def no_overlap(earlier: Survey, later: Survey) -> InputError:
+def overlap_in_plan(earlier: Survey, later: Survey) -> bool:
+    low, high = _inner_corners(earlier, later)
+    return bool((low <= high).all() or (low <= high + earlier.spacing).all())
+
+
+def _inner_corners(earlier: Survey, later: Survey) -> tuple[Floats, Floats]:
+    low = np.maximum(earlier.bounds[0], later.bounds[0])[:2]
+    return low, np.minimum(earlier.bounds[1], later.bounds[1])[:2]
+
+
+def no_overlap(earlier: Survey, later: Survey, more: str = "") -> InputError:
     def place(survey: Survey) -> str:
         low, high = (corner / survey.site.units.xyz for corner in survey.bounds)
         return f"{survey.name} (x {low[0]:.0f} to {high[0]:.0f}, y {low[1]:.0f} to {high[1]:.0f})"
 
     return InputError(
         f"{place(earlier)} and {place(later)} do not overlap; check that they show one site in "
-        "one CRS"
+        f"one CRS{more and ', ' + more}"
     )
 
 

@@ -1,13 +1,15 @@
 """Compares epochs: alignment, the difference of their terrain models, M3C2 and events."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..alignment.fitting import fit_motion, misfit_error
-from ..alignment.result import Fit, FreeMotion, in_file_units
+from ..alignment.fitting import Fitted, Hints, fit_motion, taken_as_aligned
+from ..alignment.result import in_file_units
 from ..alignment.survey import Epoch, Survey, prepare, shared_bounds, thinning_notes
+from ..alignment.uncertainty import ErrorField
 from ..io.areas import read_areas
+from ..model.areas import Area
 from ..model.arrays import Floats
 from ..model.cloud import Cloud
 from ..model.crs import Site
@@ -26,17 +28,29 @@ from ..points.interface import Workspace
 from ..points.job import Job
 from ..points.raster_intake import open_epoch
 from ..points.scan import Scan
+from ..runtime.progress import stage
 from .distances import measure
-from .event import event_in
+from .event import Event, event_in
 from .events import find_events
 from .grids import grid_epochs
 from .heights import difference_heights
+from .offset import clear_offset, offset_note, offset_of, with_hidden
 from .profiles import lines_of, profile_along
 from .result import Change, Details, Findings
 from .summary import summary_of
 from .volumes import by_slope
 
 LONGEST_FILE_NAME = 255
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a series knows about one of its comparisons. In metres, on the earlier epoch's site."""
+
+    aligns_unasked: bool
+    cores: Floats | None = None
+    moved_before: Floats | None = None
+    errors: ErrorField | None = None  # between epochs that are aligned already
 
 
 def compare(
@@ -96,9 +110,9 @@ def series_in(
             assert previous is not None
             for place, (other, other_is_cloud) in {number - 1: previous, 0: first}.items():
                 errors = (options.errors[place], options.errors[number]) if options.errors else ()
-                align = is_cloud and other_is_cloud if options.align is None else options.align
+                context = Context(aligns_unasked=is_cloud and other_is_cloud)
                 change, moved = compare_surveys(
-                    other, survey, replace(options, align=align, errors=errors)
+                    other, survey, replace(options, errors=errors), context
                 )
                 yield place, number, change
                 del change
@@ -113,27 +127,40 @@ def compare_surveys(
     earlier: Survey,
     later: Survey,
     options: CompareOptions,
-    cores: Floats | None = None,
+    context: Context,
 ) -> tuple[Change, Survey]:
     """Also returns the later epoch as aligned."""
-    shared_bounds(earlier, later)
     stable = read_areas(options.stable, earlier) if options.stable else []
     zones = read_areas(options.zones, earlier) if options.zones else []
     lines = lines_of(options.profile, earlier, options.frame == "face") if options.profile else []
     in_3d = earlier.raster is None and later.raster is None
 
+    asked, hints = options.align, Hints(stable, context.moved_before, options.align is True)
+    options = replace(options, align=context.aligns_unasked if asked is None else asked)
     if options.align:
-        fit = fit_motion(earlier, later, stable)
-        later = later.moved(fit.matrix)
+        with stage("Aligning"):
+            fitted = fit_motion(earlier, later, hints)
+        later = later.moved(fitted.placement)
     else:
-        fit = misfit_error(earlier, later, stable) if in_3d else Fit()
-    error = fit.error if options.registration_error is None else options.registration_error
-    options = replace(options, registration_error=error)
+        shared_bounds(earlier, later)
+        fitted = taken_as_aligned(earlier, later, stable) if in_3d else Fitted()
+    errors = context.errors or fitted.errors
+    if options.registration_error is not None:
+        errors = ErrorField(options.registration_error)
+    options = replace(options, registration_error=errors.least)
+
+    # Before the maps are made, so that two sets of them are never held together.
+    offset = None if in_3d or options.align else clear_offset(earlier, later, hints)
+    beneath = _events_beneath(offset, earlier, later, options, stable) if offset else []
 
     grids = grid_epochs(earlier, later, options)
-    heights = difference_heights(grids, earlier, options, error, stable)
-    distances = measure(earlier, later, options, cores) if in_3d else None
+    heights = difference_heights(grids, earlier, options, errors, stable)
+    distances = measure(earlier, later, options, errors, context.cores) if in_3d else None
     events = find_events(distances, earlier, later) if distances else heights.events()
+    if offset:
+        events = beneath if asked is None else with_hidden(events, beneath)
+        fit = replace(fitted.fit, offset=offset_of(offset, later))
+        fitted = replace(fitted, fit=fit, notes=(offset_note(offset, fit),))
     unit = earlier.site.units.horizontal if grids.frame is None else 1.0
     profiles = [
         profile_along(name, line, grids.layout, (*grids.heights, heights.level), unit)
@@ -145,7 +172,7 @@ def compare_surveys(
         *(earlier.provenance | later.provenance).notes,
         *later.link.notes,
         *(thinning_notes(earlier, later) if in_3d or options.align else ()),
-        *map(_free_note, fit.unconstrained),
+        *fitted.notes,
         *(distances.side_notes(earlier, later) if distances else ()),
         *grids.notes,
         *heights.notes,
@@ -153,7 +180,7 @@ def compare_surveys(
     findings = Findings(
         epochs=(earlier.name, later.name),
         notes=tuple(notes),
-        alignment=in_file_units(fit, earlier, later),
+        alignment=in_file_units(fitted.fit, earlier, later),
         volume=whole.volume,
         raw_volume=whole.raw_volume,
         statistics=whole.statistics,
@@ -163,9 +190,15 @@ def compare_surveys(
     )
     provenance = _provenance(earlier, later, options).after("ddem", options_json(grids.options))
     points = distances.as_cloud(earlier, later, options) if distances else None
-    return _change(
-        findings, Details(heights, distances, events, profiles), points, site, provenance
-    ), later
+    details = Details(heights, distances, events, profiles, fitted)
+    return _change(findings, details, points, site, provenance), later
+
+
+def _events_beneath(
+    offset: Fitted, earlier: Survey, later: Survey, options: CompareOptions, stable: list[Area]
+) -> list[Event]:
+    grids = grid_epochs(earlier, later.moved(offset.placement), options)
+    return difference_heights(grids, earlier, options, offset.errors, stable).events()
 
 
 def _change(
@@ -188,11 +221,3 @@ def _provenance(earlier: Survey, later: Survey, options: CompareOptions) -> Prov
         if extra and len(str(extra)) < LONGEST_FILE_NAME and Path(extra).is_file()
     )
     return earlier.provenance | later.provenance | Provenance(files)
-
-
-def _free_note(free: FreeMotion) -> str:
-    way = "about" if free.motion == "rotation" else "along"
-    return (
-        f"The surface cannot fix a {free.motion} {way} {list(free.axis)}, so alignment left that "
-        "as it was."
-    )

@@ -99,7 +99,7 @@ def calibrated_level(
     heights: tuple[Floats, Floats],
     distance: Floats,
     slope: Floats,
-    alignment_error: float,
+    alignment_error: Floats,
     window: int,
     marked_stable: Mask | None,
 ) -> Detection:
@@ -113,7 +113,7 @@ def calibrated_level(
     rough = np.minimum(*(_roughness_squared(z, window | 1) for z in heights))[seen]
     far = distance[seen] ** 2
     terms = np.column_stack([np.ones_like(far), steep, rough, far, far * steep, far * rough])
-    floor = LEAST_SIGMA**2 + alignment_error**2 * (1 + steep)
+    floor = LEAST_SIGMA**2 + alignment_error[seen] ** 2 * (1 + steep)
 
     notes = []
     stable = np.ones(len(gaps), bool) if marked_stable is None else marked_stable[seen]

@@ -16,6 +16,7 @@ from ..alignment.survey import (
     shared_bounds,
     thinning_notes,
 )
+from ..alignment.uncertainty import ErrorField
 from ..model.arrays import Floats, Mask, Singles
 from ..model.cloud import Cloud
 from ..model.errors import LimitError
@@ -44,6 +45,7 @@ from ..points.scan import Scan, Source
 from ..points.thinning import thinned
 from ..runtime.progress import stage
 from ..terrain.face import side_notes
+from .detection import Z95
 
 # With all scales given, only the ground's outward side is left to find. So many points, at least
 # so many metres apart, show that.
@@ -87,7 +89,7 @@ class Distances:
     normal_radius: Singles
     cylinder_radius: Singles
     spacing: float
-    registration_error: float
+    errors: ErrorField
 
     @cached_property
     def significant(self) -> Mask:
@@ -133,7 +135,7 @@ class Distances:
             "median_normal_radius_m": median(self.normal_radius),
             "median_cylinder_radius_m": median(self.cylinder_radius),
             "median_lod_m": median(self.level),
-            "registration_error_m": round(self.registration_error, 5),
+            "registration_error_m": round(self.errors.least, 5),
         }
 
 
@@ -173,7 +175,7 @@ def m3c2_in(
         given = Scan.open(work, core_points, reading_for(reading, 2))
         cores = core_points_of(given, first)
         second = replace(second, provenance=second.provenance | provenance_of(given.stream.like))
-    measured = measure(first, second, options, cores)
+    measured = measure(first, second, options, ErrorField(options.registration_error or 0), cores)
     if np.isnan(measured.distance).all():
         raise no_overlap(first, second)
     # Scales that were all given do not follow the spacing, which is then never measured.
@@ -197,9 +199,12 @@ def core_points_of(given: Scan, first: Survey) -> Floats:
 
 
 def measure(
-    earlier: Survey, later: Survey, options: M3C2Options, cores: Floats | None = None
+    earlier: Survey,
+    later: Survey,
+    options: M3C2Options,
+    errors: ErrorField,
+    cores: Floats | None = None,
 ) -> Distances:
-    error = options.registration_error or 0.0
     if cores is not None and options.normal_radius and options.cylinder_radius:
         spacing = options.cylinder_radius
         sample = earlier.points.every(len(earlier.points) // FACING_SAMPLE + 1)
@@ -213,7 +218,7 @@ def measure(
             facing, _scanners(earlier, later), cores, not options.normal_radius
         )
     scales = Scales(
-        options.normal_radius, options.cylinder_radius, options.max_distance, spacing, error
+        options.normal_radius, options.cylinder_radius, options.max_distance, spacing, errors.least
     )
     found = at_places(
         "Measuring change in 3D",
@@ -225,7 +230,8 @@ def measure(
         columns=(directions.normal, directions.radius),
         given=(scales,),
     )
-    return Distances(cores, **vars(found), spacing=spacing, registration_error=error)
+    found.level = (found.level + Z95 * (errors.at(cores) - errors.least)).astype(np.float32)
+    return Distances(cores, **vars(found), spacing=spacing, errors=errors)
 
 
 def _scanners(earlier: Survey, later: Survey) -> Floats:

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import ndimage
 
-from ..alignment.rigid import nmad
 from ..model.arrays import Floats, Mask, Rows
 from ..model.frames import transform
+from ..model.statistics import nmad
 from .detection import Z95
 from .event import Event, outline_of
 from .event_window import EIGHT, Window

@@ -78,7 +78,8 @@ def measure_event(
         margin *= WIDENING
     if not (window.footprint & both).any():
         return None, window
-    event = integrate(window, change, filled, sign, distances.registration_error)
+    misalignment = distances.errors.over(distances.cores[members])
+    event = integrate(window, change, filled, sign, misalignment)
     if event and _is_misclassified(window, change, event, (earlier, later)):
         return None, window
     return event, window

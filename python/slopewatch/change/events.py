@@ -136,7 +136,7 @@ def _summed(distances: Distances, members: Rows) -> Event:
     hidden = float(beside.sum() / (beside.sum() + len(members)))
     error = np.linalg.norm(
         [
-            distances.registration_error * area,
+            distances.errors.over(cores) * area,
             SUMMED_ERROR * volume,
             SUMMED_HIDDEN_ERROR * hidden * volume,
         ]

@@ -47,11 +47,7 @@ def grid_epochs(earlier: Survey, later: Survey, options: TerrainOptions) -> Grid
     low, high = shared_bounds(surveys[0], surveys[1])
     samplings = [sampling_of(s.points) for s in surveys if s.raster is None]
     raster_cell = max((s.cell for s in surveys if s.raster), default=0.0)
-    lenders = [
-        s
-        for s in surveys
-        if s.raster and not s.link.forward and s.cell > (1 - SAME_CELL) * raster_cell
-    ]
+    lenders = [s for s in surveys if s.keeps_grid and s.cell > (1 - SAME_CELL) * raster_cell]
     if raster_cell and not options.resolution:
         options = replace(options, resolution=raster_cell)
     options, natural, notes = _settled(samplings, options, high - low, earlier.work.most(CELL_COST))
@@ -99,7 +95,7 @@ def _shared_part(lender: Survey, other: Survey) -> Layout:
     """The lender's own cells, as far as the other epoch's extent reaches."""
     assert lender.raster is not None
     own = cells_of(lender.raster).scaled(lender.link.units.horizontal)
-    if other.raster and not other.link.forward:
+    if other.raster and other.keeps_grid:
         left, bottom, right, top = cells_of(other.raster).scaled(other.link.units.horizontal).bounds
     else:
         (left, bottom), (right, top) = (corner[:2] for corner in other.bounds)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..alignment.survey import Survey, prepare
+from ..alignment.uncertainty import ErrorField
 from ..model.areas import Area, inside_any
 from ..model.arrays import Floats, Mask
 from ..model.errors import InputError
@@ -100,7 +101,7 @@ def difference_heights(
     grids: Grids,
     earlier: Survey,
     options: CompareOptions,
-    alignment_error: float,
+    misalignment: ErrorField,
     stable_areas: list[Area],
 ) -> HeightChange:
     before, after = grids.heights
@@ -114,6 +115,7 @@ def difference_heights(
     if marked is not None and not marked.any():
         raise InputError(f"the areas of {options.stable} hold no cell that both epochs saw")
     with stage("Finding the level of detection"):
+        alignment_error = _on_cells(misalignment, grids)
         window = 2 * math.ceil(max(grids.natural_cell / cell, 1) - 1e-6) + 1
         found = calibrated_level(
             grids.heights, grids.distance, slope, alignment_error, window, marked
@@ -141,6 +143,13 @@ def difference_heights(
     return HeightChange(
         grids, difference, level, significant, slope, found.stable, errors, model, notes
     )
+
+
+def _on_cells(errors: ErrorField, grids: Grids) -> Floats:
+    shape = grids.heights[0].shape
+    if not errors.growths:
+        return np.broadcast_to(errors.least, shape)
+    return errors.at(grids.site_points()).reshape(shape)
 
 
 def _error_raster(path: Path, grids: Grids, earlier: Survey) -> Floats:

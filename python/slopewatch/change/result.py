@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..alignment.fitting import Fitted
 from ..alignment.result import Fit
 from ..model.cloud import Cloud
 from ..model.raster import Raster
@@ -21,6 +22,7 @@ class Details:
     distances: Distances | None
     events: list[Event]
     profiles: list[Profile]
+    alignment: Fitted
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

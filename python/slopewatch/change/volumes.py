@@ -75,16 +75,17 @@ class ErrorModel:
 
     sigma: Floats
     correlated_cells: float  # how many cells share one error
-    bias: float  # one sigma of an error that all cells share
+    misalignment: Floats  # one sigma in each cell, of an error that it shares with the others
+    bias: float  # what is left on stable ground
 
     @classmethod
     def measure(
-        cls, difference: Floats, sigma: Floats, stable: Mask, alignment_error: float
+        cls, difference: Floats, sigma: Floats, stable: Mask, alignment_error: Floats
     ) -> "ErrorModel":
         """Sums over blocks of stable ground vary more than independent cells would make them."""
         usable = stable & (sigma > 0)
         if not usable.any():
-            return cls(sigma, float(difference.size), alignment_error)
+            return cls(sigma, float(difference.size), alignment_error, 0.0)
         ratios = np.clip(
             np.divide(difference, sigma, out=np.zeros(sigma.shape), where=usable),
             -MOST_SIGMAS,
@@ -97,13 +98,14 @@ class ErrorModel:
                 rows, columns = (np.arange(0, count, size) for count in ratios.shape)
                 sums = np.add.reduceat(np.add.reduceat(ratios, rows, 0), columns, 1)
                 most = max(most, float((sums**2).sum()) / total)
-        return cls(sigma, most, float(np.hypot(alignment_error, np.median(difference[usable]))))
+        return cls(sigma, most, alignment_error, float(np.median(difference[usable])))
 
     def of_sum(self, cells: Mask | tuple[NDArray[np.intp], ...]) -> float:
         """The 95% uncertainty of the sum of some cells' differences."""
         sigma = np.nan_to_num(self.sigma[cells])
         variance = min(self.correlated_cells * float((sigma**2).sum()), float(sigma.sum()) ** 2)
-        return Z95 * float(np.sqrt(variance + (self.bias * sigma.size) ** 2))
+        shared = np.hypot(np.nansum(self.misalignment[cells]), self.bias * sigma.size)
+        return Z95 * float(np.sqrt(variance + shared**2))
 
 
 def volume_of(values: Floats, inside: Mask, cell: float, errors: ErrorModel) -> Volume:

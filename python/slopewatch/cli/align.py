@@ -34,13 +34,9 @@ def run(
         loose = Scan.open(work, moving, readings[1], Fields.to_write(output))
         stream, fit = aligned_to(fixed, loose, options)
         write_stream(stream, output)
-        free = [
-            f"Left alone, as the surface cannot fix it: {free.motion}, axis {list(free.axis)}"
-            for free in fit.unconstrained
-        ]
         return Outcome(
             {"output": str(output), "alignment": fit_json(fit)},
-            [describe_alignment(fit), *free, f"Wrote {output}"],
+            [describe_alignment(fit), f"Wrote {output}"],
         ).noting(stream.like.notes)
 
     return within_memory(Job(MEASURING_CHANGE, tiling, [reference, moving], output), act)

@@ -86,7 +86,8 @@ def _describe(change: "Change") -> list[str]:
 def describe_alignment(fit: "Fit") -> str:
     if not fit.aligned:
         return "Not aligned"
+    shift = f"{1000 * fit.shift:.1f} mm" if fit.shift < 1 else f"{fit.shift:,.2f} m"
     return (
-        f"Aligned by {1000 * fit.shift:.1f} mm on {fit.stable_share:.0%} of the ground, to within "
+        f"Aligned by {shift} on {fit.stable_share:.0%} of the ground, to within "
         f"{1000 * fit.error:.1f} mm"
     )

@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from ..alignment.fitting import AlignmentError, fit_motion
+from ..alignment.fitting import Hints, fit_motion
+from ..alignment.locating import AlignmentError
 from ..alignment.survey import Survey
 from ..model.errors import InputError
 from . import rules
@@ -58,7 +59,7 @@ class BaselineChoice:
             return False
         try:
             witness = self._epochs.survey_once(others[-1])
-            fit_motion(witness, self._epochs.survey_once(scan, witness), [])
+            fit_motion(witness, self._epochs.survey_once(scan, witness), Hints())
         except (InputError, AlignmentError):
             return False
         self._disown(

@@ -13,7 +13,8 @@ from ..io.atomic import write_text
 from ..report.change_files import write_measurements, write_report
 from ..report.view import view_of
 from .epochs import SINCE_BASELINE, SINCE_PREVIOUS
-from .store.records import Matrix, Scan, StoredEvent
+from .placed import Placed
+from .store.records import Scan, StoredEvent
 from .subjects import is_sudden, radius_of
 
 
@@ -28,13 +29,12 @@ class Step:
 
 @dataclass(frozen=True)
 class SinceBaseline:
-    """What a scan's comparison with the baseline found. The figures are those of a `Scan`.
+    """What a scan's comparison with the baseline found. `coverage` is that of a `Scan`.
 
     `step` is the same comparison as a step, if the baseline is also the scan before.
     """
 
-    matrix: Matrix
-    alignment_error: float
+    placed: Placed
     coverage: float
     events: list[Event]
     step: Step | None

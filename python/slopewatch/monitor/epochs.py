@@ -7,8 +7,6 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from ..alignment.survey import Survey, most_cores, prepare, prepare_ground
 from ..ground.classified import Classified
 from ..io.atomic import together, write_text
@@ -18,16 +16,18 @@ from ..model.arrays import Floats
 from ..model.cloud import Cloud, columns_of
 from ..model.errors import InputError, LimitError, SlopewatchError
 from ..model.options import ReadOptions, TilingOptions
+from ..model.source import units_of
 from ..points.budget import MONITORING
 from ..points.held import IN_MEMORY
 from ..points.interface import Result, Workspace
 from ..points.job import Job
 from ..points.scan import Scan as OpenScan
 from .inbox import entry_named
+from .placed import Placed, placed_from, placed_text
 from .site import SiteFile
 from .store.records import Scan
 
-GROUND, CORES, NOTES = "ground.laz", "cores.laz", "notes.json"
+GROUND, CORES, NOTES, ALIGNMENT = "ground.laz", "cores.laz", "notes.json", "alignment.json"
 # What is stored has been through the intake already.
 AS_STORED = ReadOptions(ground_class="2")
 SCRATCH = ".scratch"
@@ -49,7 +49,7 @@ class Measured(NamedTuple):
 
     distance: Floats
     level: Floats
-    alignment_error: float
+    alignment_error: Floats
 
 
 class Epochs:
@@ -105,7 +105,15 @@ class Epochs:
         first = self.survey(baseline)
         if scan.digest == baseline.digest:
             return first
-        return self.survey(scan, first).moved(np.array(scan.matrix))
+        return self.survey(scan, first).moved(self.placed(scan).placement)
+
+    def keep_placed(self, scan: Scan, placed: Placed) -> None:
+        write_text(self.folder(scan) / ALIGNMENT, placed_text(placed))
+
+    def placed(self, scan: Scan) -> Placed:
+        """How an accepted scan lies on the baseline."""
+        path = self.folder(scan) / ALIGNMENT
+        return placed_from(scan, path.read_text("utf-8") if path.exists() else None)
 
     def keep_cores(self, baseline: Scan) -> None:
         """Patches are stored as rows of the core points, so those are kept, not thinned anew."""
@@ -125,10 +133,10 @@ class Epochs:
 
     def measured(self, scan: Scan) -> Measured:
         """Of an accepted scan other than the baseline."""
-        assert scan.alignment_error is not None
         change = read_cloud(self.folder(scan) / SINCE_BASELINE / "change.laz")
         columns = columns_of(change, "distance", "lod")
-        return Measured(columns["distance"], columns["lod"], scan.alignment_error)
+        misalignment = self.placed(scan).errors.at(units_of(change).xyz * change.xyz)
+        return Measured(columns["distance"], columns["lod"], misalignment)
 
     def _read_survey(self, path: Path, name: str, first: Survey | None) -> Survey:
         survey = prepare(self._work, OpenScan.open(self._work, path, AS_STORED), first, name)

@@ -6,7 +6,6 @@ so a run that dies at any moment leaves a state that the next one carries on fro
 Only one `Change` is alive at a time: each ends with the method that made it.
 """
 
-import math
 import time
 from dataclasses import replace
 from functools import lru_cache, partial
@@ -14,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..alignment.fitting import AlignmentError
+from ..alignment.locating import AlignmentError
 from ..alignment.survey import Survey
-from ..change.compare import compare_surveys
+from ..change.compare import Context, compare_surveys
 from ..change.result import details_of
 from ..io.areas import read_areas
 from ..io.atomic import together
@@ -28,9 +27,10 @@ from .comparisons import SinceBaseline, Step, write_since_baseline, write_step
 from .coverage import coverage_of
 from .epochs import CutOffScanError, Epochs, Measured, UnusableScanError
 from .inbox import entry_named, stamp_of
+from .placed import Placed
 from .site import SiteFile
 from .store import Store
-from .store.records import Matrix, Scan
+from .store.records import Scan
 from .subjects import Subjects
 from .times import readable
 
@@ -106,7 +106,7 @@ class Series:
             self._store.settings.core_spacing = (
                 even.spacing if even.spacing > even.natural else None
             )
-            scan = self._accept(scan, np.eye(4).tolist(), alignment_error=0.0, coverage=1.0)
+            scan = self._accept(scan, Placed(), coverage=1.0)
             subjects.record(scan, self._measured(scan), [])
 
     def _extend(self, scan: Scan, baseline: Scan) -> None:
@@ -117,7 +117,7 @@ class Series:
             total, aligned = self._compare_with_baseline(scan, place, subjects)
             steps = self._compare_with_neighbours(scan, place, total, aligned)
         with self._store.transaction():
-            scan = self._accept(scan, total.matrix, total.alignment_error, total.coverage)
+            scan = self._accept(scan, total.placed, total.coverage)
             self._record_steps(steps, place)
             subjects.find_patches(scan, total.events, self._measured)
             subjects.record(scan, self._measured(scan), total.events)
@@ -144,12 +144,11 @@ class Series:
         baseline, first = place.baseline, self._epochs.survey(place.baseline)
         if self._options.stable:
             read_areas(self._options.stable, first)  # a fault here is the site's, not the scan's
-        options = replace(self._options, align=self._options.align is not False)
+        moved_before = self._epochs.placed(place.before).moved if place.before else None
+        context = Context(aligns_unasked=True, cores=subjects.cores, moved_before=moved_before)
         try:
             survey = self._epochs.survey(scan, first)
-            change, aligned = compare_surveys(
-                self._at_cores(first), survey, options, subjects.cores
-            )
+            change, aligned = compare_surveys(self._at_cores(first), survey, self._options, context)
         except LimitError:
             raise  # no fault of the scan's
         except (InputError, AlignmentError) as failure:
@@ -167,8 +166,10 @@ class Series:
         folder = self._epochs.folder(scan)
         write_since_baseline(change, folder)
         step = write_step(change, baseline, scan, folder) if place.before == baseline else None
-        matrix, error = aligned.motion.tolist(), distances.registration_error
-        return SinceBaseline(matrix, error, coverage, events, step), aligned
+        fitted = details_of(change).alignment
+        moved = moved_before if fitted.moved is None else fitted.moved
+        self._epochs.keep_placed(scan, placed := Placed(fitted.placement, distances.errors, moved))
+        return SinceBaseline(placed, coverage, events, step), aligned
 
     def _at_cores(self, baseline: Survey) -> Survey:
         """Core points that were thinned to fit a limit stay so, and events must span their gaps."""
@@ -188,13 +189,12 @@ class Series:
         """Write the step up to the scan, and for a late one the step from it."""
 
         def step_with(neighbour: Scan) -> Step:
-            assert neighbour.alignment_error is not None
-            error = math.hypot(neighbour.alignment_error, total.alignment_error)
-            options = replace(self._options, align=False, registration_error=error)
+            errors = self._epochs.placed(neighbour).errors.joined(total.placed.errors)
+            options = replace(self._options, align=False, registration_error=None)
             pair = [(neighbour, self._epochs.aligned(neighbour, place.baseline)), (scan, aligned)]
             (earlier, old), (later, new) = pair if neighbour == place.before else reversed(pair)
             try:
-                change, _ = compare_surveys(old, new, options)
+                change, _ = compare_surveys(old, new, options, Context(False, errors=errors))
             except LimitError:
                 raise
             except InputError as failure:
@@ -208,8 +208,9 @@ class Series:
             steps.append(step_with(place.after))
         return steps
 
-    def _accept(self, scan: Scan, matrix: Matrix, alignment_error: float, coverage: float) -> Scan:
-        accepted = self._store.scans.accept(scan, matrix, alignment_error, coverage)
+    def _accept(self, scan: Scan, placed: Placed, coverage: float) -> Scan:
+        matrix = placed.placement.matrix.tolist()
+        accepted = self._store.scans.accept(scan, matrix, placed.errors.least, coverage)
         self._store.settings.is_stale = True
         return accepted
 
@@ -237,4 +238,4 @@ class Series:
         if scan.digest != self._store.settings.baseline:
             return self._epochs.measured(scan)
         zeros = np.zeros(len(self._subjects(scan.digest).cores))
-        return Measured(zeros, zeros, 0.0)
+        return Measured(zeros, zeros, zeros)

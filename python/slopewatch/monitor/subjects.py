@@ -185,7 +185,8 @@ def _reading_of(name: str, scan: Scan, measured: Measured, members: NDArray[np.i
         levels = measured.level[members][np.isfinite(measured.level[members])]
         independent = max(seen.sum() / CORES_PER_MEASUREMENT, 1)
         scatter = float(np.median(levels)) / np.sqrt(independent) if len(levels) else 0.0
-        error = float(np.linalg.norm([scatter, Z95 * measured.alignment_error, LEAST_ERROR]))
+        misalignment = measured.alignment_error[members].mean()
+        error = float(np.linalg.norm([scatter, Z95 * misalignment, LEAST_ERROR]))
     return Reading(name, scan.digest, scan.time, coverage, displacement, error, None, None)
 
 

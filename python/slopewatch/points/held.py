@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from ..io.limits import WHOLE
 from ..model.arrays import Floats
 from ..model.cloud import bounds_of
-from ..model.frames import into_frame, transform
+from ..model.frames import into_frame
+from ..model.placement import Placement
 from ..runtime.memory import is_available
 from ..runtime.progress import piece_progress, stage
 from .interface import Flag, Points, Result, Run, Workspace
@@ -98,8 +99,8 @@ class HeldPoints(Points):
     def near(self, centre: Floats, radius: float) -> Floats:
         return self._whole.xyz.take(self._whole.tree.within(centre.tolist(), radius), axis=0)
 
-    def moved(self, matrix: Floats) -> Points:
-        return HeldPoints(self.work, transform(matrix, self._whole.xyz), self._flags)
+    def moved(self, placement: Placement) -> Points:
+        return HeldPoints(self.work, placement.put(self._whole.xyz), self._flags)
 
     def seen_from(self, frame: Floats) -> Points:
         return HeldPoints(self.work, into_frame(frame, self._whole.xyz), self._flags)

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from .. import _core
 from ..model.arrays import Floats, Mask
+from ..model.placement import Placement
 from ..model.provenance import Provenance
 from .pieces import EVERYWHERE, Cost, Lattice, Piece, Tile
 
@@ -78,11 +79,11 @@ class Points(ABC):
         """The points in a ball, in their order. If they do not fit, dense parts are thinned."""
 
     @abstractmethod
-    def moved(self, matrix: Floats) -> "Points": ...
+    def moved(self, placement: Placement) -> "Points": ...
 
     def seen_from(self, frame: Floats) -> "Points":
         """In the coordinates of a rigid frame."""
-        return self.moved(np.linalg.inv(frame).astype(np.float64))
+        return self.moved(Placement(np.linalg.inv(frame).astype(np.float64)))
 
     def every(self, step: int) -> Floats:
         return self.take(np.arange(0, len(self), step))

@@ -19,7 +19,7 @@ from .. import _core
 from ..io.columns import Columns
 from ..model.arrays import Floats, Mask, Rows
 from ..model.cloud import bounds_of
-from ..model.frames import transform
+from ..model.placement import Placement
 from .cutting import Sample
 from .interface import Points, Run, Workspace
 from .pieces import EVERYWHERE, Piece, Tile
@@ -75,28 +75,27 @@ def write_pages(entry: Saved, runs: Iterable[Run], most_points: int) -> None:
 
 
 class PagedPoints(Points):
-    """The pages stay as they were written, and `motion` is applied to what is read of them."""
+    """The pages stay as they were written, and the `moves` are applied to what is read of them."""
 
-    def __init__(self, work: Workspace, entry: Saved, motion: Floats | None = None) -> None:
-        self.work, self._entry, self._motion = work, entry, motion
+    def __init__(self, work: Workspace, entry: Saved, moves: tuple[Placement, ...] = ()) -> None:
+        self.work, self._entry, self._moves = work, entry, moves
         contents: Contents = entry.read()
         self._starts, self._first_pages = np.array(contents.starts), np.array(contents.first_pages)
         corners = np.array(
             [self._placed(contents.boxes[:, ends, (0, 1, 2)]) for ends in product((0, 1), repeat=3)]
         )
-        self._lows, self._highs = corners.min(axis=0), corners.max(axis=0)
+        bulge = 2 * sum(move.warp.reach for move in moves if move.warp)
+        self._lows, self._highs = corners.min(axis=0) - bulge, corners.max(axis=0) + bulge
 
     def __len__(self) -> int:
         return int(self._starts[-1])
 
     def __repr__(self) -> str:
-        return (
-            f"{self._entry.folder.name} {None if self._motion is None else self._motion.tolist()}"
-        )
+        return f"{self._entry.folder.name} {self._moves or None}"
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
-        if self._motion is None:
+        if not self._moves:
             return self._lows.min(axis=0), self._highs.max(axis=0)
         blocks = self._blocks(EVERYWHERE, "xyz")  # a turned page's box is loose
         return bounds_of(np.concatenate([bounds_of(block["xyz"]) for block in blocks]))
@@ -167,9 +166,8 @@ class PagedPoints(Points):
         )
         return found["xyz"].take(np.argsort(found["row"]), axis=0)
 
-    def moved(self, matrix: Floats) -> Points:
-        motion = matrix if self._motion is None else matrix @ self._motion
-        return PagedPoints(self.work, self._entry, motion)
+    def moved(self, placement: Placement) -> Points:
+        return PagedPoints(self.work, self._entry, (*self._moves, placement))
 
     def _gathered(
         self,
@@ -212,7 +210,9 @@ class PagedPoints(Points):
         return columns
 
     def _placed(self, xyz: Floats) -> Floats:
-        return xyz if self._motion is None else transform(self._motion, xyz)
+        for move in self._moves:
+            xyz = move.put(xyz)
+        return xyz
 
 
 def _lots(rows: NDArray[np.uint32]) -> Floats:

@@ -5,6 +5,7 @@ mod change;
 mod formats;
 mod ground;
 mod pieces;
+mod register;
 mod relief;
 mod search;
 mod terrain;
@@ -17,6 +18,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     change::register(module)?;
     formats::register(module)?;
     ground::register(module)?;
+    register::register(module)?;
     relief::register(module)?;
     search::register(module)?;
     terrain::register(module)?;

@@ -43,6 +43,15 @@ impl Index {
         Ok(column(py, &found, |&(_, distance)| distance))
     }
 
+    fn nearest<'py>(&self, py: Python<'py>, queries: Points<'py>) -> PyResult<Named<'py>> {
+        let queries = rows(&queries)?;
+        let found = threaded(py, || self.0.nearest(queries, 1))?;
+        named!(py,
+            row: column(py, &found, |&(row, _)| row),
+            distance: column(py, &found, |&(_, distance)| distance),
+        )
+    }
+
     fn planes<'py>(
         &self,
         py: Python<'py>,

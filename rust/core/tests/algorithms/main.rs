@@ -4,6 +4,7 @@
 
 mod change;
 mod ground;
+mod register;
 mod scenes;
 mod terrain;
 

@@ -1,0 +1,83 @@
+"""Finds where an epoch belongs when it does not start there."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _core
+from ..model.arrays import Floats
+from .judging import proves_place
+from .local import NoMatchError, Pair, Settled, Start
+from .matching import Choice
+from .pose import degrees_of, rms
+
+# The points that describe the smaller epoch, and their least distance in its spacings, in the order
+# tried. Fewer see through noise, and more find a small overlap.
+SCALES = ((8_000, 1.5), (2_000, 2.5), (32_000, 1.0))
+# A placing is tried if it has this share of the support of one that fitted.
+RIVAL_SUPPORT = 0.25
+# Another answer is as good if it scatters at most so many times as much, on this share as much
+# ground. It is another if it puts the ground so many spacings elsewhere.
+RIVAL_SCATTER, RIVAL_EXTENT, RIVAL_SPACINGS = 1.3, 0.5, 3
+
+
+class Answer(NamedTuple):
+    start: Start
+    fit: Settled
+
+
+class AmbiguousError(Exception):
+    """Its text says which answers fit."""
+
+
+def searched(pair: Pair, choice: Choice | None = None) -> Answer | None:
+    """The one place where the moving epoch, or the chosen part of it, fits the reference."""
+    for starts in _starts(pair, choice):
+        answers: list[Answer] = []
+        least_support = 0.0
+        for rigid, support in starts:
+            if support >= least_support and (answer := _tried(pair, rigid, choice)):
+                answers.append(answer)
+                least_support = max(least_support, RIVAL_SUPPORT * support)
+        if answers:
+            return _best_of(answers)
+    return None
+
+
+def _starts(pair: Pair, choice: Choice | None) -> Iterator[list[tuple[Floats, int]]]:
+    """At each scale, the matrices that the relief proposes, with their support."""
+    fixed, loose = pair.reference.even.xyz, pair.moving.even.xyz
+    loose = loose[choice(loose)] if choice else loose
+    for points, spacings in SCALES:
+        found = _core.placings(fixed, loose, spacings * pair.spacing, points)
+        yield list(zip(found.matrix.reshape(-1, 4, 4), found.support, strict=True))
+
+
+def _tried(pair: Pair, rigid: Floats, choice: Choice | None) -> Answer | None:
+    with suppress(NoMatchError):
+        fit = pair.roughly(start := pair.start_at(rigid, is_given=False), choice)
+        if proves_place(fit):
+            return Answer(start, fit)
+    return None
+
+
+def _best_of(answers: list[Answer]) -> Answer:
+    best = min(answers, key=lambda answer: answer.fit.system.scatter)
+    equals = [a for a in answers if a.fit.system.scatter <= RIVAL_SCATTER * best.fit.system.scatter]
+    best = max(equals, key=lambda answer: answer.fit.extent)
+    for _, other in equals:
+        apart = distance_between(best.fit, other)
+        is_elsewhere = apart > RIVAL_SPACINGS * other.samples.level.spacing
+        if is_elsewhere and other.extent >= RIVAL_EXTENT * best.fit.extent:
+            turn = degrees_of(other.pose.rigid @ np.linalg.inv(best.fit.pose.rigid))
+            raise AmbiguousError(
+                f"it fits equally well in two places, {apart:.1f} m and {turn:.0f}° apart"
+            )
+    return best
+
+
+def distance_between(first: Settled, second: Settled) -> float:
+    """How far apart two fits put the first one's stable ground, in metres RMS."""
+    return rms(first.pose.placement.put(first.ground) - second.pose.placement.put(first.ground))

@@ -1,0 +1,75 @@
+"""Rasters are aligned only on request, but an offset between them must not hide an event."""
+
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from ..alignment.fitting import Fitted, Hints, fit_motion
+from ..alignment.locating import AlignmentError
+from ..alignment.result import Fit
+from ..alignment.survey import Survey
+from ..model.errors import InputError, LimitError
+from .event import Event
+
+# An offset is measured on about so many points of each epoch.
+MOST_POINTS = 250_000
+# It is clear if it parts the surfaces by so many times the alignment's error, by this share of
+# their scatter and by so many metres, and if this share of the ground shows it.
+CLEAR_ERRORS, CLEAR_SCATTER, CLEAR_METRES, CLEAR_SHARE = 3, 0.5, 0.001, 0.5
+
+
+def clear_offset(earlier: Survey, later: Survey, hints: Hints) -> Fitted | None:
+    """The alignment that the epochs would get, if it is beyond doubt and matters."""
+    try:
+        found = fit_motion(_coarsened(earlier), _coarsened(later), hints)
+    except LimitError:
+        raise
+    except (AlignmentError, InputError):
+        return None
+    fit = found.fit
+    if fit.doubtful or fit.residual is None or fit.stable_share is None:
+        return None
+    least = max(CLEAR_ERRORS * fit.error, CLEAR_SCATTER * fit.residual, CLEAR_METRES)
+    is_clear = found.across > least and fit.stable_share >= CLEAR_SHARE
+    return found if is_clear else None
+
+
+def offset_of(found: Fitted, later: Survey) -> tuple[float, float, float]:
+    """How far the later epoch lies from the earlier, on average, in metres."""
+    sample = later.points.every(len(later.points) // MOST_POINTS + 1)
+    east, north, up = (sample - found.placement.put(sample)).mean(axis=0).tolist()
+    return east, north, up
+
+
+def offset_note(found: Fitted, fit: Fit) -> str:
+    assert fit.offset
+    east, north, up = fit.offset
+    return (
+        f"The epochs are {found.fit.shift:.3g} m apart: the later lies {east:+.2f} m east, "
+        f"{north:+.2f} m north and {up:+.2f} m up. Either it is misplaced, or all of the ground "
+        "moved. Events were sought with that taken out, but the maps and their volumes still "
+        "hold it; --align takes it out of them too."
+    )
+
+
+def with_hidden(plain: list[Event], aligned: list[Event]) -> list[Event]:
+    """The events of epochs that are said to be aligned, and those that their offset hides."""
+    outlines = [shapely.Polygon(event.outline[:, :2]) for event in plain]
+
+    def is_shown(event: Event) -> bool:
+        centre = shapely.Point(event.centre[:2])
+        return any(
+            outline.contains(centre) and np.sign(other.volume) == np.sign(event.volume)
+            for other, outline in zip(plain, outlines, strict=True)
+        )
+
+    hidden = [event for event in aligned if not is_shown(event)]
+    return sorted([*plain, *hidden], key=lambda event: -abs(event.volume))
+
+
+def _coarsened(survey: Survey) -> Survey:
+    if survey.raster is None:
+        return survey
+    spacing = survey.cell * np.sqrt(len(survey.points) / MOST_POINTS)
+    return replace(survey, least_spacing=max(survey.least_spacing, float(spacing)))
