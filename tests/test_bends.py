@@ -1,9 +1,13 @@
 """Scale, a stretch of heights and warps; and the error that an alignment leaves."""
 
+import json
+
 import numpy as np
 import pytest
 import slopewatch as sw
-from scenes import UTM, as_ground, crag, ground, knocked, model, save_features, square
+from scenes import UTM, as_ground, crag, ground, knocked, model, room, save_features, square
+from sites import drop, name_of
+from slopewatch.points import budget
 from test_alignment import error_of, pair
 from test_any_start import scarred
 
@@ -99,3 +103,20 @@ def test_the_level_of_detection_grows_away_from_the_stable_ground(tmp_path):
     assert np.nanmedian(change.lod.values[:, -10:]) > 1.1 * np.nanmedian(change.lod.values[:, :10])
     assert change.alignment.largest_error > 2 * change.alignment.error
     assert change.points.attributes["significant"][x > 50].mean() < 0.05
+
+
+def test_a_dome_is_taken_out_in_tiles_as_in_one_piece(cli, any_room):
+    for name, cloud in zip("ab", pair(crag(), domed(scarred(crag()), 0.3)), strict=True):
+        sw.write_cloud(cloud, f"{name}.las")
+    whole = cli.json("ddem", "a.las", "b.las")
+    tiled = cli.json("ddem", "a.las", "b.las", *room(budget.COMPARING, 16))
+    assert tiled["tiling"]["steps"] > 10 and tiled["alignment"]["warp_m"] > 0.25
+    assert tiled["m3c2"] == whole["m3c2"] and tiled["events"] == whole["events"]
+
+
+def test_the_monitor_keeps_each_scans_warp_for_the_step_to_the_next(cli, site):
+    for week, height in enumerate([crag(), domed(crag(), 0.3), domed(scarred(crag()), -0.2)]):
+        drop(site, name_of(week), ground(height, 30, noise=0.005, seed=week))
+        cli("monitor", site)
+    events = json.loads(cli("status", site, "--json").stdout)["events"]
+    assert [event["volume_m3"] for event in events] == [pytest.approx(-9.42, rel=0.03)]

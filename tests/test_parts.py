@@ -1,9 +1,12 @@
 """Scenes in which much of the ground moves."""
 
+import json
+
 import numpy as np
 import pytest
 import slopewatch as sw
-from scenes import UTM, as_ground, crag, knocked, set_up_anew
+from scenes import UTM, as_ground, crag, ground, knocked, set_up_anew
+from sites import drop, name_of
 from test_alignment import error_of, pair
 
 DOWN_DIP = np.array([0, -1, -0.6]) / np.hypot(1, 0.6)
@@ -60,3 +63,44 @@ def test_a_flow_over_most_of_the_scene_leaves_its_banks_stable():
     truth = displaced(later, DOWN_DIP, lambda x, y: np.clip(1 - ((x - 15) / 10) ** 2, 0, None))
     result = sw.align(reference, knocked(truth))
     assert error_of(result, truth) < 0.005 and result.fit.stable_share < 0.5
+
+
+def test_the_monitor_remembers_which_part_moves_and_warns_of_a_doubt(cli, site):
+    """Along the strike, so that gravity is no guide."""
+
+    def scan(week, reach):
+        later = ground(crag(), 30, noise=0.005, seed=week)
+        return set_up_anew(displaced(later, (0.2, 0, 0), lambda x, y: x > 30 - reach), week)
+
+    def alignment_after(*scans):
+        for week, cloud in scans:
+            drop(site, name_of(week), cloud)
+        cli("monitor", site)
+        path = max(site.parent.glob("results/epochs/*/since_baseline/summary.json"))
+        alerts = json.loads(cli("status", site, "--json").stdout)["alerts"]
+        levels = [alert["level"] for alert in alerts if alert["rule"] == "alignment"]
+        return json.loads(path.read_text()), sorted(levels)
+
+    summary, levels = alignment_after((0, ground(crag(), 30, noise=0.005)), (1, scan(1, 16)))
+    assert summary["alignment"]["doubtful"] and levels == ["warning"]
+    assert alignment_after((2, scan(2, 6)))[1] == ["ok", "warning"]
+    summary, _ = alignment_after((3, scan(3, 18)))
+    assert summary["alignment"]["stable_share"] < 0.45 and not summary["alignment"]["doubtful"]
+    assert any("has moved before" in note for note in summary["notes"])
+
+
+def test_where_all_changed_shape_the_coordinates_are_kept():
+    def mound(height):
+        return lambda x, y: (
+            crag()(x / 9, y / 9) + height * np.exp(-(np.hypot(x - 17, y - 18) ** 2) / 120)
+        )
+
+    def rebuilt(x, y):
+        return mound(4.5)(x, y) + 0.4 * (crag(1)(x, y) - 300 - 0.6 * y)
+
+    earlier, later = (
+        ground(h, 36, 0.6, noise=0.02, seed=n) for n, h in enumerate((mound(3), rebuilt))
+    )
+    change = sw.compare(earlier, later)
+    assert change.alignment.doubtful and not change.alignment.aligned
+    assert any("could not be aligned" in note for note in change.notes)

@@ -29,8 +29,9 @@ TRIMMING_ROUNDS, GROWING_ROUNDS = 4, 12
 # A block or a group agrees if its misfit is within so many times the median of those that do.
 BLOCK_EXCESS, GROUP_EXCESS = 6, 3
 # A block's variance counts as its own plus that which this share of the blocks is under, or smooth
-# ones would be held to a standard that no two surveys meet.
-SMOOTH_SHARE = 0.25
+# ones would be held to a standard that no two surveys meet. Beyond so many times that it counts as
+# misfit, or ground that matches nothing would pass for noisy.
+SMOOTH_SHARE, MOST_VARIANCES = 0.25, 6
 LEAST_VARIANCE, LEAST_EXCESS = 1e-3, 1.0  # for surveys with no noise at all
 PLAIN_MISS = 0.15  # of a block's variance; surveys of unchanged ground often differ by less
 CAUCHY_WIDTH = 4  # standard deviations, at which a sample has half its weight in a block
@@ -71,8 +72,10 @@ class Blocks:
         other = normal[:, :RIGID, :RIGID] - half[0], right[:, :RIGID] - half[1]
         gain, samples = _gain(normal, right), misfits.is_matched.sum(axis=1)[is_present] * 1.0
         noise = _gain(*half) + _gain(*other) - gain
-        unit = ((weights * gaps**2).sum(axis=1)[is_present] - gain) / (samples - RIGID)
-        unit += (np.quantile(unit, SMOOTH_SHARE) if len(unit) else 0) + LEAST_VARIANCE
+        variance = ((weights * gaps**2).sum(axis=1)[is_present] - gain) / (samples - RIGID)
+        smooth = (np.quantile(variance, SMOOTH_SHARE) if len(variance) else 0) + LEAST_VARIANCE
+        unit = np.minimum(variance + smooth, MOST_VARIANCES * smooth)
+        gain += samples * np.maximum(variance - unit, 0)
         normal, right = normal / unit[:, None, None], right / unit[:, None]
         return cls(is_present, normal, right, gain / unit, noise / unit, samples)
 
@@ -193,6 +196,9 @@ def simplest_bends(blocks: Blocks, stable: Mask, pose: Pose, may_warp: bool) -> 
             max(misfit / kept, LEAST_EXCESS) * LEAST_GAIN ** len(bends) if is_credible else np.inf
         )
 
+    rigid = np.empty(0, np.intp)
+    if cost(rigid) <= groups.quiet(groups.is_present):  # nothing but noise is left
+        return rigid
     warps = WARP_TERMS if may_warp else WARP_TERMS[:1]
     models = [
         np.array([*sizing, *range(WARP, WARP + terms)], np.intp)

@@ -21,6 +21,7 @@ from .survey import Survey
 from .uncertainty import ErrorField
 
 TURN_SHARE = 0.3  # of a free motion, above which it is called a rotation
+QUIET_SHARE = 0.25  # of ground that could not be aligned
 MOVED_PLACES = 50  # that stand for the parts that moved, in what the next epoch is told
 
 
@@ -43,6 +44,7 @@ class Fitted:
     notes: tuple[str, ...] = ()
     moved: Floats | None = None
     across: float = 0.0  # how far the stable ground was moved along its normals, RMS
+    is_misplaced: bool = False  # whether it was moved further than its CRS should need
 
 
 def fit_motion(reference: Survey, moving: Survey, hints: Hints) -> Fitted:
@@ -82,7 +84,8 @@ def fit_motion(reference: Survey, moving: Survey, hints: Hints) -> Fitted:
         doubtful=verdict.is_doubtful or is_guessed,
     )
     said = notes.on_alignment(pair, fit, found, verdict, is_marked=bool(marked))
-    return Fitted(fit, placement, errors, tuple(said), _moved_places(verdict), _across(found))
+    moved, is_misplaced = _moved_places(verdict), notes.is_misplaced(pair, fit)
+    return Fitted(fit, placement, errors, tuple(said), moved, _across(found), is_misplaced)
 
 
 def taken_as_aligned(reference: Survey, moving: Survey, stable: list[Area]) -> Fitted:
@@ -100,9 +103,14 @@ def _as_it_stands(pair: Pair, stable: list[Area], allows_shift: bool) -> Fitted:
     if used.sum() < LEAST_SAMPLES:
         return Fitted()
     means = misfits.medians(misfits.gaps)[used.any(axis=1)]
-    error = nmad(means - np.median(means) if allows_shift else means)
+    error = nmad(means - np.median(means)) if allows_shift else _quiet_gap(means)
     fit = Fit(residual=nmad(misfits.gaps[used]), error=error, largest_error=error)
     return Fitted(fit, errors=ErrorField(error))
+
+
+def _quiet_gap(gaps: Floats) -> float:
+    """The ground that differs least is taken for unchanged, and its gap for misalignment."""
+    return float(np.quantile(np.abs(gaps), QUIET_SHARE))
 
 
 def _left_in_place(pair: Pair) -> Fitted:

@@ -22,7 +22,10 @@ def is_sure(fit: Settled, is_georeferenced: bool) -> bool:
     The level ground at two scanners' feet matches at any heading, which proves nothing.
     """
     if fit.is_determined and fit.likeness >= SOME_LIKENESS:
-        return fit.looseness <= TIGHT and fit.share >= AMPLE_SHARE
+        is_plain = (
+            fit.likeness >= FULL_LIKENESS and fit.looseness <= TIGHT / 2 and proves_place(fit)
+        )
+        return is_plain or (fit.looseness <= TIGHT and fit.share >= AMPLE_SHARE)
     return is_georeferenced and fit.looseness <= TIGHT and _is_ample(fit)
 
 

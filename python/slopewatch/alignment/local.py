@@ -16,7 +16,7 @@ from .pose import NUMBERS, RIGID, Pose, Scene
 from .solving import System
 from .survey import Survey
 
-MOST_SAMPLES, FEW_SAMPLES, LEAST_SAMPLES = 50_000, 6_000, 30
+MOST_SAMPLES, FEW_SAMPLES, LEAST_SAMPLES = 32_000, 6_000, 30
 MOST_STEPS, MOST_MODELS = 25, 4
 LEAST_OVERLAP = 0.1  # of the ground that was sampled, or of the smaller epoch's
 # The coarse pass has so many points across the scene, and is made if they are so many times
@@ -64,9 +64,14 @@ class Settled:
         return float(self.is_used.sum() / self.misfits.is_matched.sum())
 
     @property
+    def size(self) -> float:
+        """Of the stable ground, in points at the spacing."""
+        return float(self.is_used.sum() * self.samples.stride)
+
+    @property
     def extent(self) -> float:
         """The stable share of all the smaller epoch's ground."""
-        return float(self.is_used.sum() * self.samples.stride / self.samples.level.smaller_count)
+        return self.size / self.samples.level.smaller_count
 
     @property
     def is_determined(self) -> bool:
@@ -129,7 +134,13 @@ class Pair:
         fixed, loose = self.sketches
         return Start(Pose(Scene.of(fixed, transform(rigid, loose)), rigid), is_given)
 
-    def roughly(self, start: Start, choice: Choice | None = None, may_warp: bool = True) -> Settled:
+    def roughly(
+        self,
+        start: Start,
+        choice: Choice | None = None,
+        may_warp: bool = True,
+        most: int = FEW_SAMPLES,
+    ) -> Settled:
         """A fit on few samples, which is enough to judge a start."""
         pose = start.pose
         relief = min(np.ptp(s.bounds, axis=0)[2] for s in (self.reference, self.moving))
@@ -138,8 +149,8 @@ class Pair:
             if spacing not in self._coarse:
                 self._coarse[spacing] = Level(self.reference, self.moving, spacing)
             with suppress(NoMatchError):  # this only widens the reach, and the fine pass decides
-                pose = fit(self._coarse[spacing].samples(FEW_SAMPLES, choice), pose, may_warp).pose
-        return held(fit(self.fine.samples(FEW_SAMPLES, choice), pose, may_warp), start)
+                pose = fit(self._coarse[spacing].samples(most, choice), pose, may_warp).pose
+        return held(fit(self.fine.samples(most, choice), pose, may_warp), start)
 
     def finely(
         self, rough: Settled, start: Start, choice: Choice | None, may_warp: bool

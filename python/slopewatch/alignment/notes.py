@@ -13,11 +13,15 @@ FAR_METRES = 1.0
 ASK_FOR_STABLE = "Mark ground that did not move with --stable."
 
 
+def is_misplaced(pair: Pair, fit: Fit) -> bool:
+    return pair.is_georeferenced and (fit.searched or fit.shift > max(FAR_METRES, pair.spacing))
+
+
 def on_alignment(
     pair: Pair, fit: Fit, found: Settled, verdict: Verdict, is_marked: bool
 ) -> Iterator[str]:
     name, moved = pair.moving.name, f"{fit.shift:,.1f} m and turned by {fit.rotation:.1f}°"
-    if pair.is_georeferenced and (fit.searched or fit.shift > max(FAR_METRES, pair.spacing)):
+    if is_misplaced(pair, fit):
         yield (
             f"Both epochs state a CRS, yet {name} had to be moved by {moved}. Either one of them "
             "is wrongly georeferenced, or all of the ground moved."

@@ -22,6 +22,7 @@ MOST_PARTS = 3
 # with the third if no coordinates say where stable ground would be.
 LEAST_REST, SEARCHED_REST, LOST_REST = 0.04, 0.3, 0.08
 LEAST_PART = 0.025  # of the ground
+PART_SAMPLES = 2400  # on which a part is first sought
 # A part holds this share of the ground in which it was sought, and is at most so many times as
 # loose as the first.
 LEAST_HELD, LOOSER = 0.25, 2.5
@@ -42,7 +43,7 @@ IN_PLACE = 0.3
 BEYOND_SHARE, BULK = 0.1, (0.1, 0.9)
 MOVED_SHARE = 0.8  # of the places that moved before, for a part to be the one that holds them
 DEFORMING = 2  # times the other's error, from which a part did not keep its shape
-FAR_LARGER = (2, 5, 15)  # times the other's size; it counts once for each of these
+FAR_LARGER = (2, 3, 15)  # times the other's size; it counts once for each of these
 
 
 class Part(NamedTuple):
@@ -67,7 +68,7 @@ class Verdict:
 def parts_of(pair: Pair, first: Settled, start: Start) -> list[Part]:
     """`first` is the fit of the whole scene. The others are found in what it leaves."""
     parts = [Part(first, None, first.share)]
-    matched = first.misfits.is_matched.sum() * first.samples.stride
+    matched = first.size / first.share
     while len(parts) < MOST_PARTS:
         fit, among, _ = parts[-1]
         is_off = fit.blocks.is_present & ~fit.stable
@@ -77,12 +78,16 @@ def parts_of(pair: Pair, first: Settled, start: Start) -> list[Part]:
             break
         choice = _nearer_to(fit, is_rest, among)
         may_search = rest >= (SEARCHED_REST if start.is_given else LOST_REST)
-        found = _part_among(pair, choice, first, start, may_search)
-        if not found or not all(_are_distinct(found, part.fit) for part in parts):
+        answer = _part_among(pair, choice, first, start, may_search)
+        if not answer or answer.fit.size < LEAST_PART * matched:
             break
-        if (share := found.is_used.sum() * found.samples.stride / matched) < LEAST_PART:
+        try:
+            found = pair.finely(answer.fit, answer.start, choice, may_warp=False)
+        except NoMatchError:
             break
-        parts.append(Part(found, choice, float(share)))
+        if not all(_are_distinct(found, part.fit) for part in parts):
+            break
+        parts.append(Part(found, choice, found.size / matched))
     return parts
 
 
@@ -99,23 +104,24 @@ def _nearer_to(fit: Settled, blocks: Mask, among: Choice | None) -> Choice:
 
 def _part_among(
     pair: Pair, choice: Choice, first: Settled, start: Start, may_search: bool
-) -> Settled | None:
+) -> Answer | None:
     """It may lie near the first part, near where it came, or out of the reach of both."""
 
+    nearby = [first.pose.rigid, start.pose.rigid]
+
     def attempts() -> Iterator[Answer]:
-        for rigid in (first.pose.rigid, start.pose.rigid):
+        for rigid in nearby:
             with suppress(NoMatchError):
                 near = Start(Pose(start.pose.scene, rigid), is_given=False)
-                yield Answer(near, pair.roughly(near, choice, may_warp=False))
+                yield Answer(near, pair.roughly(near, choice, may_warp=False, most=PART_SAMPLES))
         with suppress(AmbiguousError):
-            if may_search and (answer := searched(pair, choice)):
+            if may_search and (answer := searched(pair, choice, nearby)):
                 yield answer
 
-    for near, found in attempts():
-        if found.share >= LEAST_HELD and found.looseness <= LOOSER * first.looseness:
-            with suppress(NoMatchError):
-                return pair.finely(found, near, choice, may_warp=False)
-    return None
+    def is_rigid(answer: Answer) -> bool:
+        return answer.fit.share >= LEAST_HELD and answer.fit.looseness <= LOOSER * first.looseness
+
+    return next(filter(is_rigid, attempts()), None)
 
 
 def _are_distinct(one: Settled, other: Settled) -> bool:

@@ -1,6 +1,6 @@
 """Finds where an epoch belongs when it does not start there."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import _core
 from ..model.arrays import Floats
+from ..model.frames import transform
 from .judging import proves_place
 from .local import NoMatchError, Pair, Settled, Start
 from .matching import Choice
@@ -21,6 +22,7 @@ RIVAL_SUPPORT = 0.25
 # Another answer is as good if it scatters at most so many times as much, on this share as much
 # ground. It is another if it puts the ground so many spacings elsewhere.
 RIVAL_SCATTER, RIVAL_EXTENT, RIVAL_SPACINGS = 1.3, 0.5, 3
+COMPARED_PLACES = 500  # at which two starts are compared
 
 
 class Answer(NamedTuple):
@@ -32,27 +34,31 @@ class AmbiguousError(Exception):
     """Its text says which answers fit."""
 
 
-def searched(pair: Pair, choice: Choice | None = None) -> Answer | None:
-    """The one place where the moving epoch, or the chosen part of it, fits the reference."""
-    for starts in _starts(pair, choice):
+def searched(
+    pair: Pair, choice: Choice | None = None, failed: Sequence[Floats] = ()
+) -> Answer | None:
+    """The one place where the moving epoch, or the chosen part of it, fits the reference.
+
+    If the relief points to one of the `failed` starts, the ground is there but has changed shape.
+    """
+    fixed, loose = pair.reference.even.xyz, pair.moving.even.xyz
+    loose = loose[choice(loose)] if choice else loose
+    some = loose[:: len(loose) // COMPARED_PLACES + 1]
+    for points, spacings in SCALES:
+        found = _core.placings(fixed, loose, spacings * pair.spacing, points)
+        starts = found.matrix.reshape(-1, 4, 4)
+        gaps = [rms(transform(best - other, some)) for best in starts[:1] for other in failed]
+        if min(gaps, default=np.inf) < found.spacing:
+            return None
         answers: list[Answer] = []
         least_support = 0.0
-        for rigid, support in starts:
+        for rigid, support in zip(starts, found.support, strict=True):
             if support >= least_support and (answer := _tried(pair, rigid, choice)):
                 answers.append(answer)
                 least_support = max(least_support, RIVAL_SUPPORT * support)
         if answers:
             return _best_of(answers)
     return None
-
-
-def _starts(pair: Pair, choice: Choice | None) -> Iterator[list[tuple[Floats, int]]]:
-    """At each scale, the matrices that the relief proposes, with their support."""
-    fixed, loose = pair.reference.even.xyz, pair.moving.even.xyz
-    loose = loose[choice(loose)] if choice else loose
-    for points, spacings in SCALES:
-        found = _core.placings(fixed, loose, spacings * pair.spacing, points)
-        yield list(zip(found.matrix.reshape(-1, 4, 4), found.support, strict=True))
 
 
 def _tried(pair: Pair, rigid: Floats, choice: Choice | None) -> Answer | None:

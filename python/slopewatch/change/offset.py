@@ -44,7 +44,7 @@ def offset_of(found: Fitted, later: Survey) -> tuple[float, float, float]:
 
 def offset_note(found: Fitted, fit: Fit) -> str:
     assert fit.offset
-    east, north, up = fit.offset
+    east, north, up = np.round(fit.offset, 2) + 0.0
     return (
         f"The epochs are {found.fit.shift:.3g} m apart: the later lies {east:+.2f} m east, "
         f"{north:+.2f} m north and {up:+.2f} m up. Either it is misplaced, or all of the ground "

@@ -12,7 +12,7 @@ COMMANDS = {
     "info": "Describe a scan, and what its ground can support.",
     "filter": "Find the bare ground in a scan, and put it in class 2.",
     "dtm": "Make a terrain model of a scan's ground.",
-    "align": "Move one scan rigidly onto another, by the ground that did not change.",
+    "align": "Move one scan onto another, by the ground that did not change.",
     "m3c2": "Measure the ground's change along its normals.",
     "ddem": "Map what changed between surveys, and how sure that is.",
     "relief": "Draw a terrain model in the ways that show a landslide.",

@@ -35,6 +35,7 @@ class SinceBaseline:
     """
 
     placed: Placed
+    doubts: tuple[str, ...]  # the alignment's notes, if they need a person to look
     coverage: float
     events: list[Event]
     step: Step | None

@@ -88,6 +88,14 @@ def _silence_by_rhythm(newest_first: list[Scan]) -> tuple[float, float]:
     return usual * SILENCE_IN_INTERVALS[0], usual * SILENCE_IN_INTERVALS[1]
 
 
+def judge_alignment(store: Store, scan: Scan, doubts: Sequence[str]) -> None:
+    """What is measured from an alignment that is in doubt cannot show that all is well."""
+    message = " ".join([f"The alignment of {scan.name} needs a look.", *doubts])
+    calm = Condition("alignment", WHOLE_SLOPE, "ok", "Scans are aligned beyond doubt again.")
+    condition = Condition("alignment", WHOLE_SLOPE, "warning", message) if doubts else calm
+    set_level(store, condition, scan.time)
+
+
 def judge_motion(site: SiteFile, store: Store, scan: Scan) -> None:
     """Apply the rules of zones and patches as they stand at the newest scan."""
     subjects = store.results.subjects_in(scan)

@@ -122,7 +122,7 @@ class Series:
             subjects.find_patches(scan, total.events, self._measured)
             subjects.record(scan, self._measured(scan), total.events)
             subjects.update_forecasts()
-            self._judge_motion(scan, place)
+            self._judge_motion(scan, place, total.doubts)
 
     def _require_same_metres(self, baseline: Scan) -> None:
         """Results that were stored without the projection's scale do not go with true ones."""
@@ -169,7 +169,8 @@ class Series:
         fitted = details_of(change).alignment
         moved = moved_before if fitted.moved is None else fitted.moved
         self._epochs.keep_placed(scan, placed := Placed(fitted.placement, distances.errors, moved))
-        return SinceBaseline(placed, coverage, events, step), aligned
+        doubts = fitted.notes if fitted.fit.doubtful or fitted.is_misplaced else ()
+        return SinceBaseline(placed, doubts, coverage, events, step), aligned
 
     def _at_cores(self, baseline: Survey) -> Survey:
         """Core points that were thinned to fit a limit stay so, and events must span their gaps."""
@@ -221,10 +222,11 @@ class Series:
             is_newest = place.after is None or step.later == place.newest
             rules.judge_rockfalls(self._site, self._store, step.later, step.earlier, is_newest)
 
-    def _judge_motion(self, scan: Scan, place: Place) -> None:
+    def _judge_motion(self, scan: Scan, place: Place, doubts: tuple[str, ...]) -> None:
         # A series that is being worked out again does not relive its old alerts.
         if place.after is None and scan.time >= (self._store.settings.judged_until or 0):
             self._store.settings.judged_until = scan.time
+            rules.judge_alignment(self._store, scan, doubts)
             rules.judge_motion(self._site, self._store, scan)
 
     def _load_subjects(self, digest: str) -> Subjects:
