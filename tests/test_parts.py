@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 import slopewatch as sw
-from scenes import UTM, as_ground, crag, ground, knocked, set_up_anew
+from scenes import UTM, as_ground, crag, ground, knocked, save_features, set_up_anew, square
 from sites import drop, name_of
 from test_alignment import error_of, pair
 
@@ -96,7 +96,7 @@ def test_where_all_changed_shape_the_coordinates_are_kept():
         )
 
     def rebuilt(x, y):
-        return mound(4.5)(x, y) + 0.4 * (crag(1)(x, y) - 300 - 0.6 * y)
+        return mound(4.5)(x, y) + 0.1 * (crag(1)(x, y) - 300 - 0.6 * y)
 
     earlier, later = (
         ground(h, 36, 0.6, noise=0.02, seed=n) for n, h in enumerate((mound(3), rebuilt))
@@ -104,3 +104,20 @@ def test_where_all_changed_shape_the_coordinates_are_kept():
     change = sw.compare(earlier, later)
     assert change.alignment.doubtful and not change.alignment.aligned
     assert any("could not be aligned" in note for note in change.notes)
+
+
+@pytest.mark.parametrize("travel", [0.4, 2.0])
+def test_a_slide_that_stretches_is_not_two_parts_of_which_one_is_stable(travel):
+    reference, later = pair(crag())
+    truth = displaced(later, travel * DOWN_DIP, lambda x, y: (x > 6) * (1 - y / 300))
+    assert error_of(sw.align(reference, set_up_anew(truth)), truth) < 0.01
+
+
+def test_where_nearly_all_flows_what_lies_in_place_is_stable(tmp_path):
+    reference, later = pair(crag())
+    truth = displaced(later, 2 * DOWN_DIP, lambda x, y: np.sin(np.clip(x - 5, 0, None) / 9))
+    result = sw.align(reference, knocked(truth, (0, 0, 0.02), (0.02, 0, 0.01)))
+    assert error_of(result, truth) < 0.02 and any("Only" in note for note in result.cloud.notes)
+    stable = save_features(tmp_path / "stable.geojson", square("rock", 0, 0, 4.5, 30))
+    options = sw.AlignOptions(stable=stable)
+    assert error_of(sw.align(reference, set_up_anew(truth), options), truth) < 0.02

@@ -10,11 +10,13 @@ from ..model.arrays import Floats
 from ..model.placement import Placement
 from ..model.statistics import nmad
 from . import notes
-from .blocks import Blocks, stable_blocks
-from .judging import NEAR_MISS, is_guess
+from .blocks import CORE_SHARE, Blocks, stable_blocks
+from .evidence import Verdict, verdict_on
+from .judging import NEAR_MISS, is_exact, is_guess
 from .local import LEAST_SAMPLES, MOST_SAMPLES, NoMatchError, Pair, Settled
-from .locating import failure, locate, loose_reason
-from .parts import Part, Verdict, parts_of, verdict_on
+from .locating import Located, failure, locate, loose_reason
+from .matching import Choice
+from .parts import Part, parts_of
 from .pose import RIGID, degrees_of, rms
 from .result import Fit, FreeMotion
 from .survey import Survey
@@ -48,25 +50,44 @@ class Fitted:
 
 
 def fit_motion(reference: Survey, moving: Survey, hints: Hints) -> Fitted:
-    pair = Pair(reference, moving)
-    start, rough, marked = locate(pair, hints.stable, hints.may_be_far)
-    try:
-        first = pair.finely(rough, start, marked, may_warp=True)
-    except NoMatchError as fault:
-        raise failure(pair, str(fault)) from None
-    if first.looseness > NEAR_MISS:
-        raise failure(pair, loose_reason(first))
-    is_guessed = is_guess(first) and not marked
-    if is_guessed and pair.is_georeferenced and start.is_given and not start.pose.rigid[2, 3]:
-        return _left_in_place(pair)
-    parts = [Part(first, marked, first.share)] if marked else parts_of(pair, first, start)
-    verdict = verdict_on(parts, start.is_given, hints.moved_before)
+    pair, is_marked = Pair(reference, moving), bool(hints.stable)
+    located = locate(pair, hints.stable, hints.may_be_far)
+    parts = _parts(pair, located, is_marked)
+    verdict = verdict_on(parts, located.start.is_given, hints.moved_before)
+    if is_guess(verdict.stable.fit) and not is_marked:
+        if pair.is_georeferenced and np.array_equal(located.start.pose.rigid, np.eye(4)):
+            return _left_in_place(pair)
+        verdict = replace(verdict, is_doubtful=True)
+    return _fitted(pair, located, verdict, is_marked)
 
-    found = verdict.stable.fit
+
+def _parts(pair: Pair, located: Located, is_marked: bool) -> list[Part]:
+    start, rough, choice = located
+
+    def refined(among: Choice | None) -> Settled:
+        try:
+            found = pair.finely(rough, start, among, may_warp=is_marked or not among)
+        except NoMatchError as fault:
+            raise failure(pair, str(fault)) from None
+        if found.looseness > NEAR_MISS:
+            raise failure(pair, loose_reason(found))
+        return found
+
+    if choice:
+        found = refined(choice)
+        return [Part(found, found.share if is_marked else found.extent)]
+    if rough.share < CORE_SHARE and is_exact(rough):  # fitted again with the rest, it would be lost
+        found = refined(rough.samples.nearer_to(rough.stable))
+        return [Part(found, rough.share), *parts_of(pair, rough, start)[1:]]
+    return parts_of(pair, refined(None), start)
+
+
+def _fitted(pair: Pair, located: Located, verdict: Verdict, is_marked: bool) -> Fitted:
+    (start, rough, choice), found = located, verdict.stable.fit
     placement, errors = found.pose.placement, ErrorField.of(found, start.pose)
     _, own = pair.sketches
     placed = placement.put(own)
-    shared = placed if marked else rough.misfits.places[rough.misfits.is_matched.ravel()]
+    shared = placed if choice else rough.misfits.places[rough.misfits.is_matched.ravel()]
     fit = Fit(
         matrix=placement.matrix,
         aligned=True,
@@ -81,9 +102,9 @@ def fit_motion(reference: Survey, moving: Survey, hints: Hints) -> Fitted:
         warp=float(np.ptp(placement.warp.lift(shared))) if placement.warp else 0.0,
         largest_error=float(errors.at(shared).max()),
         searched=not start.is_given,
-        doubtful=verdict.is_doubtful or is_guessed,
+        doubtful=verdict.is_doubtful,
     )
-    said = notes.on_alignment(pair, fit, found, verdict, is_marked=bool(marked))
+    said = notes.on_alignment(pair, fit, found, verdict, is_marked)
     moved, is_misplaced = _moved_places(verdict), notes.is_misplaced(pair, fit)
     return Fitted(fit, placement, errors, tuple(said), moved, _across(found), is_misplaced)
 

@@ -6,8 +6,8 @@ floors it falls to 0.45. The best fits between different slopes are loose, or ha
 
 from .local import Settled
 
-# Looseness: of a fit that needs no second opinion, and of one that has a wider error.
-TIGHT, NEAR_MISS = 0.7, 2.0
+# Looseness: of a fit that chance does not give, of a good one, and of one with a wider error.
+EXACT, TIGHT, NEAR_MISS = 0.35, 0.7, 2.0
 # Likeness: that bears out a tight fit, that bears out a loose one, and that leaves no doubt.
 SOME_LIKENESS, CLEAR_LIKENESS, FULL_LIKENESS = 0.4, 0.6, 0.8
 # Shares of the ground that both epochs saw: the least to be stable, half of it, and most.
@@ -22,11 +22,15 @@ def is_sure(fit: Settled, is_georeferenced: bool) -> bool:
     The level ground at two scanners' feet matches at any heading, which proves nothing.
     """
     if fit.is_determined and fit.likeness >= SOME_LIKENESS:
-        is_plain = (
-            fit.likeness >= FULL_LIKENESS and fit.looseness <= TIGHT / 2 and proves_place(fit)
-        )
-        return is_plain or (fit.looseness <= TIGHT and fit.share >= AMPLE_SHARE)
+        return is_exact(fit) or (fit.looseness <= TIGHT and fit.share >= AMPLE_SHARE)
     return is_georeferenced and fit.looseness <= TIGHT and _is_ample(fit)
+
+
+def is_exact(fit: Settled) -> bool:
+    """Whether some of the ground, however little, is plainly the same in both."""
+    is_enough = fit.extent >= LEAST_EXTENT and fit.stable.sum() >= MANY_BLOCKS
+    is_same = fit.looseness <= EXACT and fit.likeness >= FULL_LIKENESS
+    return bool(is_enough and is_same and fit.is_determined)
 
 
 def may_stand(fit: Settled, is_georeferenced: bool) -> bool:
@@ -46,7 +50,8 @@ def proves_place(fit: Settled) -> bool:
 
 def is_guess(fit: Settled) -> bool:
     """Whether so much has changed shape that the fit may only be the best of bad ones."""
-    return fit.looseness > TIGHT and fit.share < WIDE_SHARE and fit.likeness < FULL_LIKENESS
+    is_borne_out = fit.likeness >= FULL_LIKENESS and fit.stable.sum() >= MANY_BLOCKS
+    return fit.looseness > TIGHT and fit.share < WIDE_SHARE and not is_borne_out
 
 
 def _is_alike(fit: Settled) -> bool:

@@ -85,7 +85,7 @@ class Settled:
     @cached_property
     def likeness(self) -> float:
         """From -1 to 1: how alike the two epochs' fine relief is on the stable ground."""
-        return float(np.median(self.misfits.likenesses()[self.is_used.any(axis=1)]))
+        return float(np.median(self.misfits.likenesses[self.is_used.any(axis=1)]))
 
     @cached_property
     def allowed(self) -> float:

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _core
-from ..model.areas import Area, inside_any
+from ..model.areas import Area
 from ..model.errors import InputError, SlopewatchError
-from .judging import NEAR_MISS, TIGHT, is_sure, may_stand, proves_place
-from .local import LEAST_SAMPLES, NoMatchError, Pair, Settled, Start
+from .judging import FULL_LIKENESS, NEAR_MISS, TIGHT, is_exact, is_sure, may_stand, proves_place
+from .local import LEAST_SAMPLES, MOST_SAMPLES, NoMatchError, Pair, Settled, Start
 from .matching import Choice
-from .pose import Pose, degrees_of
-from .search import RIVAL_SPACINGS, AmbiguousError, Answer, distance_between, searched
+from .pose import degrees_of
+from .search import RIVAL_SPACINGS, Answer, UnplacedError, distance_between, marked, searched
 from .survey import no_overlap, overlap_in_plan
 
 MOST_DEGREES = 10.0  # that a local fit may turn an epoch by
@@ -27,7 +27,7 @@ class AlignmentError(SlopewatchError):
 class Located(NamedTuple):
     start: Start
     fit: Settled  # a rough one
-    choice: Choice | None  # the ground that is marked as stable
+    choice: Choice | None  # the ground that is marked as stable, or that alone is still in place
 
 
 def locate(pair: Pair, stable: list[Area], may_be_far: bool) -> Located:
@@ -38,9 +38,11 @@ def locate(pair: Pair, stable: list[Area], may_be_far: bool) -> Located:
     near, reason = _near(pair, stable) if overlaps else (None, "")
     if near and is_sure(near.fit, pair.is_georeferenced):
         return near
+    if overlaps and not stable and (still := _in_place(pair, near)):
+        return still
     try:
-        far = searched(pair)
-    except AmbiguousError as doubt:
+        far = _searched_marked(pair, stable) if stable else searched(pair)
+    except UnplacedError as doubt:
         far, reason = None, str(doubt)
     if far and not (near and _is_as_good(pair, near.fit, far.fit)):
         return _on_marked(pair, far, stable)
@@ -49,7 +51,7 @@ def locate(pair: Pair, stable: list[Area], may_be_far: bool) -> Located:
     if not overlaps:
         raise no_overlap(pair.reference, pair.moving, f"for {reason or _UNLIKE}")
     if stable:
-        _require_marked(pair, _marked(stable, pair.start_at(np.eye(4)).pose))
+        _require_marked(pair, marked(stable, pair.start_at(np.eye(4)).pose))
     raise failure(pair, reason or _UNLIKE)
 
 
@@ -80,7 +82,7 @@ def _near(pair: Pair, stable: list[Area]) -> tuple[Located | None, str]:
             break
         start = pair.start_at(rigid)
         with suppress(NoMatchError):
-            fit = pair.roughly(start, choice := _marked(stable, start.pose))
+            fit = pair.roughly(start, choice := marked(stable, start.pose))
             if degrees_of(fit.pose.rigid) <= MOST_DEGREES:
                 found.append(Located(start, fit, choice))
                 if is_sure(fit, pair.is_georeferenced):
@@ -89,6 +91,27 @@ def _near(pair: Pair, stable: list[Area]) -> tuple[Located | None, str]:
     if best and best.fit.looseness > NEAR_MISS:
         return None, f"{loose_reason(best.fit)}, and {_UNLIKE}"
     return best, ""
+
+
+def _in_place(pair: Pair, near: Located | None) -> Located | None:
+    """A fit on the little ground whose relief matches as the epochs lie, where the rest flowed."""
+    if near and near.fit.looseness <= TIGHT:
+        return None
+    start, samples = pair.start_at(np.eye(4)), pair.fine.samples(MOST_SAMPLES)
+    choice = samples.nearer_to(samples.misfits(start.pose).likenesses > FULL_LIKENESS)
+    with suppress(NoMatchError):
+        fit = pair.roughly(start, choice, may_warp=False)
+        if is_exact(fit):
+            return Located(start, fit, choice)
+    return None
+
+
+def _searched_marked(pair: Pair, stable: list[Area]) -> Answer | None:
+    """The marked ground may be too even to prove the place, or all the rest too changed."""
+    with suppress(UnplacedError):
+        if answer := searched(pair):
+            return answer
+    return searched(pair, stable=stable)
 
 
 def _lift(pair: Pair) -> float:
@@ -109,7 +132,7 @@ def _is_as_good(pair: Pair, near: Settled, far: Settled) -> bool:
 
 
 def _on_marked(pair: Pair, answer: Answer, stable: list[Area]) -> Located:
-    if not (choice := _marked(stable, answer.fit.pose)):
+    if not (choice := marked(stable, answer.fit.pose)):
         return Located(*answer, None)
     _require_marked(pair, choice)
     start = pair.start_at(answer.fit.pose.rigid, is_given=False)
@@ -117,10 +140,6 @@ def _on_marked(pair: Pair, answer: Answer, stable: list[Area]) -> Located:
         return Located(start, pair.roughly(start, choice), choice)
     except NoMatchError as fault:
         raise failure(pair, f"on the stable areas, {fault}") from None
-
-
-def _marked(stable: list[Area], pose: Pose) -> Choice | None:
-    return (lambda xyz: inside_any(stable, pose.placement.put(xyz))) if stable else None
 
 
 def _require_marked(pair: Pair, choice: Choice | None) -> None:

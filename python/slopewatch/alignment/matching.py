@@ -57,6 +57,11 @@ class Samples:
     def planes(self) -> "_core.Planes":
         return self.level.loose_index.planes(self.xyz, PLANE_POINTS)
 
+    def nearer_to(self, blocks: Mask) -> Choice:
+        """Chooses the ground that some of the blocks stand for."""
+        index = _core.Index(self.xyz)
+        return lambda xyz: blocks[index.nearest(xyz).row // (len(self.xyz) // self.blocks)]
+
     def misfits(self, pose: Pose) -> "Misfits":
         own, placement, turn = self.planes, pose.placement, pose.rigid[:3, :3].T
         places = placement.put(self.xyz)
@@ -115,6 +120,7 @@ class Misfits:
         middles = (ordered[rows, (counts - 1) // 2] + ordered[rows, counts // 2]) / 2
         return np.where(counts > 0, middles, 0.0)
 
+    @cached_property
     def likenesses(self) -> Floats:
         """In each block, the correlation of the two epochs' normals about their means.
 

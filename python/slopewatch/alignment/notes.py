@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
+from .evidence import Verdict
 from .judging import AMPLE_SHARE
 from .local import Pair, Settled
-from .parts import Verdict, travel_of
+from .parts import travel_of
 from .pose import rms
 from .result import Fit
 
@@ -31,10 +32,10 @@ def on_alignment(
     yield from _on_bends(name, fit)
     if verdict.others:
         yield _on_parts(verdict)
-    elif fit.doubtful or (found.share < AMPLE_SHARE and not is_marked):
+    elif fit.doubtful or (verdict.stable.share < AMPLE_SHARE and not is_marked):
         yield (
-            f"Only {found.share:.0%} of the ground kept its shape, and the alignment rests on it. "
-            f"{ASK_FOR_STABLE}"
+            f"Only {verdict.stable.share:.0%} of the ground kept its shape, and the alignment "
+            f"rests on it. {ASK_FOR_STABLE}"
         )
     if found.looseness > 1:
         yield (

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _core
+from ..model.areas import Area, inside_any
 from ..model.arrays import Floats
 from ..model.frames import transform
 from .judging import proves_place
 from .local import NoMatchError, Pair, Settled, Start
 from .matching import Choice
-from .pose import degrees_of, rms
+from .pose import Pose, degrees_of, rms
 
 # The points that describe the smaller epoch, and their least distance in its spacings, in the order
 # tried. Fewer see through noise, and more find a small overlap.
@@ -22,6 +23,8 @@ RIVAL_SUPPORT = 0.25
 # Another answer is as good if it scatters at most so many times as much, on this share as much
 # ground. It is another if it puts the ground so many spacings elsewhere.
 RIVAL_SCATTER, RIVAL_EXTENT, RIVAL_SPACINGS = 1.3, 0.5, 3
+# So many patches, and so many times those of the next placing, agree only on the same slope.
+SURE_SUPPORT, SURE_LEAD = 100, 5
 COMPARED_PLACES = 500  # at which two starts are compared
 
 
@@ -30,20 +33,24 @@ class Answer(NamedTuple):
     fit: Settled
 
 
-class AmbiguousError(Exception):
-    """Its text says which answers fit."""
+class UnplacedError(Exception):
+    """The relief matches, but gives no one answer. The text says why."""
 
 
 def searched(
-    pair: Pair, choice: Choice | None = None, failed: Sequence[Floats] = ()
+    pair: Pair,
+    choice: Choice | None = None,
+    failed: Sequence[Floats] = (),
+    stable: Sequence[Area] = (),
 ) -> Answer | None:
     """The one place where the moving epoch, or the chosen part of it, fits the reference.
 
     If the relief points to one of the `failed` starts, the ground is there but has changed shape.
+    With `stable` areas, only those need fit.
     """
     fixed, loose = pair.reference.even.xyz, pair.moving.even.xyz
     loose = loose[choice(loose)] if choice else loose
-    some = loose[:: len(loose) // COMPARED_PLACES + 1]
+    is_same_slope, some = False, loose[:: len(loose) // COMPARED_PLACES + 1]
     for points, spacings in SCALES:
         found = _core.placings(fixed, loose, spacings * pair.spacing, points)
         starts = found.matrix.reshape(-1, 4, 4)
@@ -53,17 +60,24 @@ def searched(
         answers: list[Answer] = []
         least_support = 0.0
         for rigid, support in zip(starts, found.support, strict=True):
-            if support >= least_support and (answer := _tried(pair, rigid, choice)):
+            if support >= least_support and (answer := _tried(pair, rigid, choice, stable)):
                 answers.append(answer)
                 least_support = max(least_support, RIVAL_SUPPORT * support)
         if answers:
             return _best_of(answers)
+        runner_up = max(found.support[1:], default=0)
+        is_same_slope |= max(found.support, default=0) >= max(SURE_SUPPORT, SURE_LEAD * runner_up)
+    if is_same_slope:
+        raise UnplacedError("they show one slope, but too much of it has changed shape")
     return None
 
 
-def _tried(pair: Pair, rigid: Floats, choice: Choice | None) -> Answer | None:
+def _tried(
+    pair: Pair, rigid: Floats, choice: Choice | None, stable: Sequence[Area]
+) -> Answer | None:
     with suppress(NoMatchError):
-        fit = pair.roughly(start := pair.start_at(rigid, is_given=False), choice)
+        start = pair.start_at(rigid, is_given=False)
+        fit = pair.roughly(start, choice or marked(stable, start.pose))
         if proves_place(fit):
             return Answer(start, fit)
     return None
@@ -78,10 +92,15 @@ def _best_of(answers: list[Answer]) -> Answer:
         is_elsewhere = apart > RIVAL_SPACINGS * other.samples.level.spacing
         if is_elsewhere and other.extent >= RIVAL_EXTENT * best.fit.extent:
             turn = degrees_of(other.pose.rigid @ np.linalg.inv(best.fit.pose.rigid))
-            raise AmbiguousError(
+            raise UnplacedError(
                 f"it fits equally well in two places, {apart:.1f} m and {turn:.0f}° apart"
             )
     return best
+
+
+def marked(stable: Sequence[Area], pose: Pose) -> Choice | None:
+    """Chooses the ground that a pose puts in the stable areas, if there are any."""
+    return (lambda xyz: inside_any(list(stable), pose.placement.put(xyz))) if stable else None
 
 
 def distance_between(first: Settled, second: Settled) -> float:
