@@ -121,3 +121,21 @@ def test_where_nearly_all_flows_what_lies_in_place_is_stable(tmp_path):
     stable = save_features(tmp_path / "stable.geojson", square("rock", 0, 0, 4.5, 30))
     options = sw.AlignOptions(stable=stable)
     assert error_of(sw.align(reference, set_up_anew(truth), options), truth) < 0.02
+
+
+def test_sparse_ground_that_did_not_move_has_no_second_part():
+    """Clumps, each with an error of its own, as under forest."""
+    for seed in range(8):
+        epochs = []
+        for rng in map(np.random.default_rng, ([seed, 0], [seed, 1])):
+            centres = np.random.default_rng(seed).uniform(0, 200, (150, 1, 2))
+            x, y = (centres + rng.normal(0, 3, (150, 25, 2))).T
+            z = (
+                8 * crag(seed)(x / 8, y / 8)
+                + rng.normal(0, 0.08, 150)
+                + rng.normal(0, 0.1, x.shape)
+            )
+            epochs.append(as_ground(np.c_[x.ravel(), y.ravel(), z.ravel()] + UTM))
+        result = sw.align(*epochs)
+        assert error_of(result, epochs[1]) < 0.2
+        assert not any(note.startswith("Two parts") for note in result.cloud.notes)

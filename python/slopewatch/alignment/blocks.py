@@ -27,7 +27,7 @@ REGION_STARTS, RANDOM_STARTS, HANDFUL = 16, 40, 5
 INCUMBENCY = 2.5  # times less misfit that a core needs, to unseat the present one
 TRIMMING_ROUNDS, GROWING_ROUNDS = 4, 12
 # A block or a group agrees if its misfit is within so many times the median of those that do.
-BLOCK_EXCESS, GROUP_EXCESS = 6, 3
+BLOCK_EXCESS, GROUP_EXCESS = 6, 5
 # A block's variance counts as its own plus that which this share of the blocks is under, or smooth
 # ones would be held to a standard that no two surveys meet. Beyond so many times that it counts as
 # misfit, or ground that matches nothing would pass for noisy.

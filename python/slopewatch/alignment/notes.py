@@ -11,6 +11,7 @@ from .result import Fit
 
 # Epochs that state a CRS are expected to agree to so many metres, or to one spacing if more.
 FAR_METRES = 1.0
+OTHER_ORIGIN = 1000  # metres of shift, beyond which the figure tells a reader nothing
 ASK_FOR_STABLE = "Mark ground that did not move with --stable."
 
 
@@ -28,7 +29,8 @@ def on_alignment(
             "is wrongly georeferenced, or all of the ground moved."
         )
     elif fit.searched:
-        yield f"{name} was placed by its relief: it was moved by {moved}."
+        how = f"moved by {moved}" if fit.shift < OTHER_ORIGIN else f"turned by {fit.rotation:.1f}°"
+        yield f"{name} was placed by its relief: it was {how}."
     yield from _on_bends(name, fit)
     if verdict.others:
         yield _on_parts(verdict)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model.arrays import Floats, Mask
 from .blocks import LEAST_BLOCKS
-from .judging import CLEAR_LIKENESS
+from .judging import CLEAR_LIKENESS, MANY_BLOCKS
 from .local import NoMatchError, Pair, Settled, Start
 from .matching import Choice, Misfits
 from .pose import Pose
@@ -104,4 +104,5 @@ def _part_among(
 def _are_distinct(one: Settled, other: Settled) -> bool:
     scatter, error = max(one.system.scatter, other.system.scatter), max(one.error, other.error)
     least = max(DISTINCT_SCATTERS * scatter, DISTINCT_ERRORS * error, DISTINCT_METRES)
-    return one.is_determined and one.across(travel_of(one, other)) > least
+    is_real = one.is_determined and one.stable.sum() >= MANY_BLOCKS
+    return bool(is_real) and one.across(travel_of(one, other)) > least

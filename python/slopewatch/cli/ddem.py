@@ -87,7 +87,8 @@ def describe_alignment(fit: "Fit") -> str:
     if not fit.aligned:
         return "Not aligned"
     shift = f"{1000 * fit.shift:.1f} mm" if fit.shift < 1 else f"{fit.shift:,.2f} m"
+    means = "its relief" if fit.searched else shift
     return (
-        f"Aligned by {shift} on {fit.stable_share:.0%} of the ground, to within "
+        f"Aligned by {means} on {fit.stable_share:.0%} of the ground, to within "
         f"{1000 * fit.error:.1f} mm"
     )
