@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import slopewatch as sw
 from scenes import UTM, as_ground, crag, ground, knocked, model, save_features, set_up_anew, square
+from scipy.spatial.transform import Rotation
 from test_alignment import error_of, pair
 
 
@@ -19,6 +20,16 @@ def test_a_new_set_up_is_placed_by_its_relief(seed):
     assert error_of(result, truth) < 0.002
     assert result.fit.searched and result.cloud.crs == reference.crs
     assert any("placed by its relief" in note for note in result.cloud.notes)
+
+
+@pytest.mark.parametrize("dip", [0, 8, 90])
+@pytest.mark.parametrize("smaller", [0, 1])
+def test_floors_and_walls_are_placed_whichever_epoch_is_the_smaller(dip, smaller):
+    turn = Rotation.from_euler("x", dip, degrees=True)
+    epochs = [c.xyz - UTM for c in pair(lambda x, y: crag()(x, y) - 0.6 * y)]
+    epochs[smaller] = epochs[smaller][epochs[smaller][:, 0] < 14]
+    reference, truth = (as_ground(turn.apply(xyz) + UTM) for xyz in epochs)
+    assert error_of(sw.align(reference, set_up_anew(truth, dip)), truth) < 0.003
 
 
 def test_a_close_start_is_not_searched(monkeypatch):
