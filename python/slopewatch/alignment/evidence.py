@@ -8,7 +8,8 @@ import numpy as np
 
 from .. import _core
 from ..model.arrays import Floats
-from .parts import Part, travel_of
+from .local import travel_of
+from .parts import Part
 from .pose import rms
 
 # What each kind of evidence counts for, and the lead without which the choice is in doubt.

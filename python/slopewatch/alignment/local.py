@@ -106,6 +106,11 @@ class Settled:
         return nmad(self.misfits.medians(self.misfits.gaps)[self.is_used.any(axis=1)])
 
 
+def travel_of(mover: Settled, stable: Settled) -> Floats:
+    """How each of a part's places moved, if the other stood still."""
+    return stable.pose.placement.put(mover.ground) - mover.pose.placement.put(mover.ground)
+
+
 class Start(NamedTuple):
     pose: Pose
     is_given: bool  # by the epoch's coordinates, which are kept where the surface cannot do better

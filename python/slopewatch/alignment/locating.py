@@ -9,10 +9,10 @@ from .. import _core
 from ..model.areas import Area
 from ..model.errors import InputError, SlopewatchError
 from .judging import FULL_LIKENESS, NEAR_MISS, TIGHT, is_exact, is_sure, may_stand, proves_place
-from .local import LEAST_SAMPLES, MOST_SAMPLES, NoMatchError, Pair, Settled, Start
+from .local import LEAST_SAMPLES, MOST_SAMPLES, NoMatchError, Pair, Settled, Start, travel_of
 from .matching import Choice
-from .pose import degrees_of
-from .search import RIVAL_SPACINGS, Answer, UnplacedError, distance_between, marked, searched
+from .pose import degrees_of, rms
+from .search import RIVAL_SPACINGS, Answer, UnplacedError, marked, searched
 from .survey import no_overlap, overlap_in_plan
 
 MOST_DEGREES = 10.0  # that a local fit may turn an epoch by
@@ -123,7 +123,7 @@ def _lift(pair: Pair) -> float:
 
 
 def _is_as_good(pair: Pair, near: Settled, far: Settled) -> bool:
-    if distance_between(near, far) < RIVAL_SPACINGS * near.samples.level.spacing:
+    if rms(travel_of(near, far)) < RIVAL_SPACINGS * near.samples.level.spacing:
         return True
     if pair.is_georeferenced and may_stand(near, True) and near.looseness < TIGHTER * far.looseness:
         return True

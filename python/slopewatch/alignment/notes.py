@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 from .evidence import Verdict
 from .judging import AMPLE_SHARE
-from .local import Pair, Settled
-from .parts import travel_of
+from .local import Pair, Settled, travel_of
 from .pose import rms
 from .result import Fit
 

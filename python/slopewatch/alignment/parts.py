@@ -9,7 +9,7 @@ import numpy as np
 from ..model.arrays import Floats, Mask
 from .blocks import LEAST_BLOCKS
 from .judging import CLEAR_LIKENESS, MANY_BLOCKS
-from .local import NoMatchError, Pair, Settled, Start
+from .local import NoMatchError, Pair, Settled, Start, travel_of
 from .matching import Choice, Misfits
 from .pose import Pose
 from .search import Answer, UnplacedError, searched
@@ -73,11 +73,6 @@ def parts_of(pair: Pair, first: Settled, start: Start) -> list[Part]:
 
 def _gaps(misfits: Misfits) -> Floats:
     return misfits.medians(np.abs(misfits.gaps))
-
-
-def travel_of(mover: Settled, stable: Settled) -> Floats:
-    """How each of a part's places moved, if the other stood still."""
-    return stable.pose.placement.put(mover.ground) - mover.pose.placement.put(mover.ground)
 
 
 def _part_among(

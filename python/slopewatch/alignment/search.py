@@ -11,7 +11,7 @@ from ..model.areas import Area, inside_any
 from ..model.arrays import Floats
 from ..model.frames import transform
 from .judging import proves_place
-from .local import NoMatchError, Pair, Settled, Start
+from .local import NoMatchError, Pair, Settled, Start, travel_of
 from .matching import Choice
 from .pose import Pose, degrees_of, rms
 
@@ -88,7 +88,7 @@ def _best_of(answers: list[Answer]) -> Answer:
     equals = [a for a in answers if a.fit.system.scatter <= RIVAL_SCATTER * best.fit.system.scatter]
     best = max(equals, key=lambda answer: answer.fit.extent)
     for _, other in equals:
-        apart = distance_between(best.fit, other)
+        apart = rms(travel_of(best.fit, other))
         is_elsewhere = apart > RIVAL_SPACINGS * other.samples.level.spacing
         if is_elsewhere and other.extent >= RIVAL_EXTENT * best.fit.extent:
             turn = degrees_of(other.pose.rigid @ np.linalg.inv(best.fit.pose.rigid))
@@ -101,8 +101,3 @@ def _best_of(answers: list[Answer]) -> Answer:
 def marked(stable: Sequence[Area], pose: Pose) -> Choice | None:
     """Chooses the ground that a pose puts in the stable areas, if there are any."""
     return (lambda xyz: inside_any(list(stable), pose.placement.put(xyz))) if stable else None
-
-
-def distance_between(first: Settled, second: Settled) -> float:
-    """How far apart two fits put the first one's stable ground, in metres RMS."""
-    return rms(first.pose.placement.put(first.ground) - second.pose.placement.put(first.ground))

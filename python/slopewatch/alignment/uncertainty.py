@@ -15,17 +15,32 @@ LINEAR = 4  # the terms of a place that come before the warp's: a constant, x, y
 
 
 class Growth(NamedTuple):
-    """A variance in square metres, as a quadratic form in the terms of a place."""
+    """What the errors of the fitted numbers do at each place, in square metres."""
 
     scene: Scene
-    form: Floats
+    covariance: Floats  # of the numbers
+    facing: Floats  # the mean outer product of the ground's normals
 
-    def at(self, xyz: Floats) -> Floats:
+    def across(self, xyz: Floats) -> Floats:
+        """The variance across ground that faces the ways that the scene does."""
+        terms, form = self._terms(xyz), np.einsum("abij,ab->ij", self._forms(), self.facing)
+        return np.asarray(np.einsum("ij,ij->i", terms @ form, terms))
+
+    def of_vectors(self, xyz: Floats) -> Floats:
+        """A 3 by 3 covariance for each place."""
+        terms = self._terms(xyz)
+        return np.asarray(np.einsum("abnj,nj->nab", terms @ self._forms(), terms))
+
+    def _forms(self) -> Floats:
+        """For each two axes, a quadratic form in the terms of a place."""
+        moves = _moves(self.scene, len(self.covariance))
+        return np.asarray(np.einsum("aim,bjm->abij", moves @ self.covariance, moves))
+
+    def _terms(self, xyz: Floats) -> Floats:
         terms = [np.ones(len(xyz)), (xyz - self.scene.pivot) / self.scene.radius]
-        if len(self.form) > LINEAR:
+        if len(self.covariance) > WARP:
             terms.append(self.scene.flat.shapes(xyz))
-        columns = np.column_stack(terms)
-        return np.asarray(np.einsum("ij,ij->i", columns @ self.form, columns))
+        return np.column_stack(terms)
 
 
 @dataclass(frozen=True)
@@ -37,22 +52,23 @@ class ErrorField:
 
     @classmethod
     def of(cls, fit: Settled, start: Pose) -> Self:
-        """The numbers' covariance, as it shows on ground that faces the ways that this does."""
         scene, covariance, normals = fit.pose.scene, fit.system.covariance(), fit.misfits.normals
         # What was left as it was may be as far out as the rest proved to be.
         free, motion = fit.system.free, fit.pose.step_from(start)
         covariance[:RIGID, :RIGID] += (np.eye(RIGID) - free @ free.T) * (motion @ motion)
-        moves = _moves(scene, len(covariance))
-        facing = normals.T @ normals / len(normals)
-        form = np.einsum("ain,nm,bjm,ab->ij", moves, covariance, moves, facing, optimize=True)
-        return cls(fit.error, (Growth(scene, form),))
+        return cls(fit.error, (Growth(scene, covariance, normals.T @ normals / len(normals)),))
 
     def at(self, xyz: Floats) -> Floats:
         variances = np.full(len(xyz), self.least**2)
         for first in range(0, len(xyz), POINTS_AT_ONCE):
             rows = slice(first, first + POINTS_AT_ONCE)
-            variances[rows] += sum(np.maximum(growth.at(xyz[rows]), 0) for growth in self.growths)
+            variances[rows] += sum(np.maximum(g.across(xyz[rows]), 0) for g in self.growths)
         return np.asarray(np.sqrt(variances))
+
+    def of_vectors(self, xyz: Floats) -> Floats:
+        """The covariance of the misalignment in 3D at each place, in square metres."""
+        least = np.broadcast_to(self.least**2 * np.eye(3), (len(xyz), 3, 3))
+        return sum((growth.of_vectors(xyz) for growth in self.growths), least)
 
     def over(self, xyz: Floats) -> float:
         """For a patch of ground, all of which shares one error."""

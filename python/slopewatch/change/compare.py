@@ -160,7 +160,7 @@ def compare_surveys(
     if offset:
         events = beneath if asked is None else with_hidden(events, beneath)
         fit = replace(fitted.fit, offset=offset_of(offset, later))
-        fitted = replace(fitted, fit=fit, notes=(offset_note(offset, fit),))
+        fitted = replace(fitted, fit=fit, notes=(offset_note(offset, fit, asked is False),))
     unit = earlier.site.units.horizontal if grids.frame is None else 1.0
     profiles = [
         profile_along(name, line, grids.layout, (*grids.heights, heights.level), unit)

@@ -10,6 +10,7 @@ from scipy.spatial import cKDTree
 
 from ..model.arrays import Floats, Mask
 from ..model.crs import Units
+from ..model.frames import frame_at, into_frame
 from ..model.raster import Layout
 
 # Less than this share of hidden area is the ragged edge that any scan has.
@@ -54,6 +55,13 @@ class Event:
     @property
     def in_shadow(self) -> bool:
         return self.hidden_share > SHADOWED
+
+
+def holds(event: Event, xyz: Floats) -> Mask:
+    """Which points lie within its outline, seen along its normal."""
+    frame = frame_at(event.centre, event.normal)
+    outline = shapely.Polygon(into_frame(frame, event.outline)[:, :2])
+    return np.asarray(shapely.contains_xy(outline, *into_frame(frame, xyz)[:, :2].T))
 
 
 def event_in(units: Units, event: Event) -> Event:

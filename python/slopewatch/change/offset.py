@@ -3,14 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
-import shapely
 
 from ..alignment.fitting import Fitted, Hints, fit_motion
 from ..alignment.locating import AlignmentError
 from ..alignment.result import Fit
 from ..alignment.survey import Survey
 from ..model.errors import InputError, LimitError
-from .event import Event
+from .event import Event, holds
 
 # An offset is measured on about so many points of each epoch.
 MOST_POINTS = 250_000
@@ -42,26 +41,25 @@ def offset_of(found: Fitted, later: Survey) -> tuple[float, float, float]:
     return east, north, up
 
 
-def offset_note(found: Fitted, fit: Fit) -> str:
+def offset_note(found: Fitted, fit: Fit, is_kept: bool) -> str:
+    """An offset `is_kept` if the caller says that the epochs are aligned."""
     assert fit.offset
+    sought = "both with that and without" if is_kept else "with that taken out"
     east, north, up = np.round(fit.offset, 2) + 0.0
     return (
         f"The epochs are {found.fit.shift:.3g} m apart: the later lies {east:+.2f} m east, "
         f"{north:+.2f} m north and {up:+.2f} m up. Either it is misplaced, or all of the ground "
-        "moved. Events were sought with that taken out, but the maps and their volumes still "
-        "hold it; --align takes it out of them too."
+        f"moved. Events were sought {sought}, but the maps and their volumes still hold it; "
+        "--align takes it out of them too."
     )
 
 
 def with_hidden(plain: list[Event], aligned: list[Event]) -> list[Event]:
     """The events of epochs that are said to be aligned, and those that their offset hides."""
-    outlines = [shapely.Polygon(event.outline[:, :2]) for event in plain]
 
     def is_shown(event: Event) -> bool:
-        centre = shapely.Point(event.centre[:2])
         return any(
-            outline.contains(centre) and np.sign(other.volume) == np.sign(event.volume)
-            for other, outline in zip(plain, outlines, strict=True)
+            other.kind == event.kind and holds(other, event.centre[None])[0] for other in plain
         )
 
     hidden = [event for event in aligned if not is_shown(event)]

@@ -23,30 +23,48 @@ class Placed:
 
 
 def placed_text(placed: Placed) -> str:
-    def plain(value: Any) -> Any:
-        return value.tolist() if isinstance(value, np.ndarray) else vars(value)
-
-    return json.dumps(placed, default=plain)
+    warp = placed.placement.warp
+    kept = {
+        "matrix": placed.placement.matrix,
+        "warp": warp and _warp_json(warp),
+        "growths": [_growth_json(growth) for growth in placed.errors.growths],
+        "moved": placed.moved,
+    }
+    return json.dumps(kept, default=np.ndarray.tolist)
 
 
 def placed_from(scan: Scan, text: str | None) -> Placed:
     """A scan has no text if it is the baseline, or if its alignment is only what the store has."""
     assert scan.alignment_error is not None
-    matrix, kept = np.array(scan.matrix), json.loads(text) if text else None
+    matrix, kept = np.array(scan.matrix), json.loads(text) if text else {}
     # The file of a scan that has since become the baseline describes another alignment.
-    if not kept or not np.array_equal(kept["placement"]["matrix"], matrix):
+    if not np.array_equal(kept.get("matrix", []), matrix):
         return Placed(Placement(matrix), ErrorField(scan.alignment_error))
-    growths = tuple(
-        Growth(Scene(np.array(at["pivot"]), at["radius"], _warp(at["flat"])), np.array(form))
-        for at, form in kept["errors"]["growths"]
-    )
-    warp, moved = kept["placement"]["warp"], kept["moved"]
     return Placed(
-        Placement(matrix, warp and _warp(warp)),
-        ErrorField(scan.alignment_error, growths),
-        moved and np.array(moved),
+        Placement(matrix, kept["warp"] and _warp(kept["warp"])),
+        ErrorField(scan.alignment_error, tuple(map(_growth, kept["growths"]))),
+        kept["moved"] and np.array(kept["moved"]),
     )
+
+
+def _warp_json(warp: Warp) -> dict[str, Any]:
+    return {"frame": warp.frame, "half_sizes": warp.half_sizes, "weights": warp.weights}
 
 
 def _warp(kept: dict[str, Any]) -> Warp:
-    return Warp(**{name: np.array(values) for name, values in kept.items()})
+    return Warp(np.array(kept["frame"]), np.array(kept["half_sizes"]), np.array(kept["weights"]))
+
+
+def _growth_json(growth: Growth) -> dict[str, Any]:
+    return {
+        "pivot": growth.scene.pivot,
+        "radius": growth.scene.radius,
+        "flat": _warp_json(growth.scene.flat),
+        "covariance": growth.covariance,
+        "facing": growth.facing,
+    }
+
+
+def _growth(kept: dict[str, Any]) -> Growth:
+    scene = Scene(np.array(kept["pivot"]), kept["radius"], _warp(kept["flat"]))
+    return Growth(scene, np.array(kept["covariance"]), np.array(kept["facing"]))
