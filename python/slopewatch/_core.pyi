@@ -64,6 +64,18 @@ class Nearest(Protocol):
     row: NDArray[np.uint32]
     distance: _Singles
 
+class Track(Protocol):
+    """A row for each node; and then for each place, its node or -1, and its vector or NaN."""
+
+    centre: _Floats
+    shift: _Singles
+    covariance: _Singles
+    fixed: _Singles
+    radius: _Singles
+    kept_shape: NDArray[np.bool_]
+    node: NDArray[np.int32]
+    vector: _Singles
+
 class Placings(Protocol):
     matrix: _Floats  # 4 by 4, a row of sixteen for each placing, the best supported first
     support: NDArray[np.uintp]  # the patches that agree on it
@@ -153,6 +165,7 @@ def directions(
 def placings(
     reference: _Floats, moving: _Floats, least_spacing: float, points: int
 ) -> Placings: ...
+def track(earlier: _Floats, later: _Floats, places: _Floats) -> Track: ...
 def clusters(places: _Floats, reaches: _Singles) -> NDArray[np.uint32]: ...
 def m3c2(
     earlier: Index, later: Index, cores: _Floats, normals: _Singles, radii: _Singles, scales: Scales

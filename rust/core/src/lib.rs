@@ -4,6 +4,7 @@
 
 pub mod change;
 pub mod ground;
+pub mod motion;
 pub mod register;
 pub mod spatial;
 pub mod terrain;

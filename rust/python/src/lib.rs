@@ -4,6 +4,7 @@ mod bridge;
 mod change;
 mod formats;
 mod ground;
+mod motion;
 mod pieces;
 mod register;
 mod relief;
@@ -18,6 +19,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     change::register(module)?;
     formats::register(module)?;
     ground::register(module)?;
+    motion::register(module)?;
     register::register(module)?;
     relief::register(module)?;
     search::register(module)?;

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-mod eigen;
+pub mod eigen;
 pub mod frame;
 pub mod graph;
 pub mod grid;

@@ -117,6 +117,11 @@ impl Tree {
         Self::grown(points, 0, &halve)
     }
 
+    /// Of `points` that stand for every `stride`th of this tree's.
+    pub fn every(&self, stride: usize, points: Vec<Vec3>) -> Self {
+        self.subset(&(0..self.points.len() as u32).step_by(stride).collect::<Vec<_>>(), points)
+    }
+
     /// `halve` tells how many of a span's points go to its first half, and each half's cell.
     fn grown<C>(
         points: Vec<Vec3>,

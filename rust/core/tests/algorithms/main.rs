@@ -4,6 +4,7 @@
 
 mod change;
 mod ground;
+mod motion;
 mod register;
 mod scenes;
 mod terrain;
