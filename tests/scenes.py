@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import slopewatch as sw
+from scipy import ndimage
 from scipy.spatial.transform import Rotation
 from slopewatch.model.raster import layout_of
 from slopewatch.points.budget import SLACK
@@ -93,3 +94,29 @@ def set_up_anew(cloud, seed=0, crs=None):
     angles = [*rng.uniform(-3, 3, 2), rng.uniform(-180, 180)]
     turned = Rotation.from_euler("xyz", angles, degrees=True).apply(cloud.xyz - cloud.xyz.mean(0))
     return as_ground(turned + rng.normal(0, 20, 3), crs)
+
+
+def rubble(size, cell, seed=0):
+    """A hillside with relief from three cells to thirty, which can be read anywhere."""
+    rng = np.random.default_rng([seed, 78])
+    count = round(size / cell) + 200
+    relief = sum(
+        0.3 * cell * width**2 * ndimage.gaussian_filter(rng.normal(size=(count, count)), width)
+        for width in (1.5, 4, 10)
+    )
+
+    def height(x, y):
+        return 300 + 0.6 * y + ndimage.map_coordinates(relief, [x / cell + 100, y / cell + 100])
+
+    return height
+
+
+def moved(cloud, displacement):
+    """`displacement` takes points from the scene's own corner."""
+    xyz = cloud.xyz + displacement(cloud.xyz - UTM)
+    return sw.Cloud(xyz, cloud.crs, cloud.classification)
+
+
+def sliding(vector, x=10, y=10, radius=5):
+    """The displacement of a round patch."""
+    return lambda xyz: np.outer(np.hypot(xyz[:, 0] - x, xyz[:, 1] - y) < radius, vector)

@@ -16,6 +16,7 @@ LAYERS = [
     "ground",
     "alignment",
     "terrain",
+    "motion",
     "change",
     "assessment",
     "report",

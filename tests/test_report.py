@@ -3,10 +3,14 @@
 import shutil
 from dataclasses import replace
 
+import numpy as np
 import pytest
 import slopewatch as sw
 from playwright.sync_api import sync_playwright
+from scenes import bare
 from sites import FACE, deliver, edit
+from slopewatch.model.synthetic import Slide
+from slopewatch.report.wording import body_sentence
 
 NAME = "<img src=x onerror=document.title='hacked'></script>"
 
@@ -115,3 +119,17 @@ def test_the_filter_s_page_shows_its_result(cli, epochs, tmp_path, visit, limit)
     assert f"{result['ground']:,} of {result['points']:,}" in page.inner_text("#verdict")
     widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
     assert len(widths) == 5 and min(widths) > 500
+
+
+def test_a_slide_leads_the_report_with_arrows_down_the_map(cli, tmp_path, visit):
+    slid = replace(FACE, profile=((12, 30),), shrubs=0, slides=(Slide(6, 6, 3, 0.35),))
+    for epoch in (0, 1):
+        sw.write_cloud(bare(slid, epoch), f"{epoch}.laz")
+    [body] = cli.json("ddem", "0.laz", "1.laz")["bodies"]
+    page = visit(tmp_path / "change" / "report.html")
+    assert page.inner_text("#verdict").startswith(body_sentence(body))
+    assert "No other loss or gain" in page.inner_text("#verdict")
+    assert "B1" in page.inner_text("#bodies") and page.locator("path.body").count() == 1
+    shafts = np.diff(page.evaluate("data.arrows"), axis=1)[:, 0]
+    assert len(shafts) > 5 and (shafts[:, 0] < -3 * np.abs(shafts[:, 1])).mean() > 0.8
+    assert page.locator("path.arrows").count() == 2

@@ -49,6 +49,8 @@ if TYPE_CHECKING:
     from .model.options import TerrainOptions as TerrainOptions
     from .model.options import TilingOptions as TilingOptions
     from .model.raster import Raster as Raster
+    from .motion.body import Body as Body
+    from .motion.result import Motion as Motion
     from .report.change_files import write_change as write_change
     from .report.relief.products import write_relief as write_relief
     from .runtime.threads import set_threads as set_threads
@@ -86,6 +88,8 @@ _MODULES = {
         "TilingOptions",
     ],
     "model.raster": ["Raster"],
+    "motion.body": ["Body"],
+    "motion.result": ["Motion"],
     "report.change_files": ["write_change"],
     "report.relief.products": ["write_relief"],
     "runtime.threads": ["set_threads"],

@@ -123,6 +123,13 @@ class Survey:
         known = pieces if spacing == FINEST_SPACING else None
         return Even(*thinned_to(self.points, spacing, most_cores(self.work), known), natural)
 
+    def coarsened(self, most_points: float) -> Self:
+        """A raster epoch whose `even` ground has about so many points at most. A cloud as it is."""
+        if self.raster is None:
+            return self
+        spacing = self.cell * np.sqrt(len(self.points) / most_points)
+        return replace(self, least_spacing=max(self.least_spacing, float(spacing)))
+
     def seen_from(self, frame: Floats) -> Self:
         """The ground in a face's coordinates, to be gridded."""
         return replace(self, points=self.points.seen_from(frame), raster=None)

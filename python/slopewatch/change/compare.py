@@ -1,16 +1,13 @@
 """Compares epochs: alignment, the difference of their terrain models, M3C2 and events."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
-from ..alignment.fitting import Fitted, Hints, fit_motion, taken_as_aligned
 from ..alignment.result import in_file_units
-from ..alignment.survey import Epoch, Survey, prepare, shared_bounds, thinning_notes
-from ..alignment.uncertainty import ErrorField
+from ..alignment.survey import Epoch, Survey, prepare, thinning_notes
 from ..io.areas import read_areas
 from ..model.areas import Area
-from ..model.arrays import Floats
 from ..model.cloud import Cloud
 from ..model.crs import Site
 from ..model.errors import InputError
@@ -23,34 +20,28 @@ from ..model.options import (
 )
 from ..model.provenance import Provenance
 from ..model.raster import measure_on, raster_from_metres
+from ..motion.body import body_in
+from ..motion.field import Known, Movement, measure_movement
+from ..motion.result import motion_in
 from ..points.budget import COMPARING
 from ..points.interface import Workspace
 from ..points.job import Job
 from ..points.raster_intake import open_epoch
 from ..points.scan import Scan
-from ..runtime.progress import stage
 from .distances import measure
 from .event import Event, event_in
 from .events import find_events
+from .explaining import explained
 from .grids import grid_epochs
 from .heights import difference_heights
-from .offset import clear_offset, offset_note, offset_of, with_hidden
+from .offset import with_hidden
 from .profiles import lines_of, profile_along
+from .registering import Context, Registered, register
 from .result import Change, Details, Findings
 from .summary import summary_of
 from .volumes import by_slope
 
 LONGEST_FILE_NAME = 255
-
-
-@dataclass(frozen=True)
-class Context:
-    """What a series knows about one of its comparisons. In metres, on the earlier epoch's site."""
-
-    aligns_unasked: bool
-    cores: Floats | None = None
-    moved_before: Floats | None = None
-    errors: ErrorField | None = None  # between epochs that are aligned already
 
 
 def compare(
@@ -135,32 +126,22 @@ def compare_surveys(
     lines = lines_of(options.profile, earlier, options.frame == "face") if options.profile else []
     in_3d = earlier.raster is None and later.raster is None
 
-    asked, hints = options.align, Hints(stable, context.moved_before, options.align is True)
-    options = replace(options, align=context.aligns_unasked if asked is None else asked)
-    if options.align:
-        with stage("Aligning"):
-            fitted = fit_motion(earlier, later, hints)
-        later = later.moved(fitted.placement)
-    else:
-        shared_bounds(earlier, later)
-        fitted = taken_as_aligned(earlier, later, stable) if in_3d else Fitted()
-    errors = context.errors or fitted.errors
-    if options.registration_error is not None:
-        errors = ErrorField(options.registration_error)
-    options = replace(options, registration_error=errors.least)
+    registered = register(earlier, later, options, context, stable)
+    later, fitted, errors = registered.later, registered.fitted, registered.errors
+    # Before the maps are made, so that two large steps are never held together.
+    movement = _movement(earlier, registered, options, stable) if options.motion else None
+    beneath = _events_beneath(earlier, registered, options, stable)
 
-    # Before the maps are made, so that two sets of them are never held together.
-    offset = None if in_3d or options.align else clear_offset(earlier, later, hints)
-    beneath = _events_beneath(offset, earlier, later, options, stable) if offset else []
-
+    is_said_aligned = options.align is False
+    aligns = context.aligns_unasked if options.align is None else options.align
+    options = replace(options, align=aligns, registration_error=errors.least)
     grids = grid_epochs(earlier, later, options)
     heights = difference_heights(grids, earlier, options, errors, stable)
     distances = measure(earlier, later, options, errors, context.cores) if in_3d else None
     events = find_events(distances, earlier, later) if distances else heights.events()
-    if offset:
-        events = beneath if asked is None else with_hidden(events, beneath)
-        fit = replace(fitted.fit, offset=offset_of(offset, later))
-        fitted = replace(fitted, fit=fit, notes=(offset_note(offset, fit, asked is False),))
+    if registered.offset:
+        events = with_hidden(events, beneath) if is_said_aligned else beneath
+    events = explained(events, movement) if movement else events
     unit = earlier.site.units.horizontal if grids.frame is None else 1.0
     profiles = [
         profile_along(name, line, grids.layout, (*grids.heights, heights.level), unit)
@@ -187,17 +168,30 @@ def compare_surveys(
         by_slope=by_slope(heights.difference, heights.significant, heights.slope),
         zones=heights.zones(zones),
         events=tuple(event_in(site.units, event) for event in events),
+        bodies=tuple(body_in(site.units, body) for body in (movement.bodies if movement else ())),
     )
     provenance = _provenance(earlier, later, options).after("ddem", options_json(grids.options))
     points = distances.as_cloud(earlier, later, options) if distances else None
-    details = Details(heights, distances, events, profiles, fitted)
+    details = Details(heights, distances, events, profiles, fitted, movement)
     return _change(findings, details, points, site, provenance), later
 
 
+def _movement(
+    earlier: Survey, registered: Registered, options: CompareOptions, stable: list[Area]
+) -> Movement:
+    later, known = registered.later, Known(registered.errors, stable, registered.is_aligned)
+    if (offset := registered.offset) and options.align is None:
+        later, known = later.moved(offset.placement), Known(offset.errors, stable, True)
+    return measure_movement(earlier, later, known)
+
+
 def _events_beneath(
-    offset: Fitted, earlier: Survey, later: Survey, options: CompareOptions, stable: list[Area]
+    earlier: Survey, registered: Registered, options: CompareOptions, stable: list[Area]
 ) -> list[Event]:
-    grids = grid_epochs(earlier, later.moved(offset.placement), options)
+    """Those of rasters with their offset taken out."""
+    if not (offset := registered.offset):
+        return []
+    grids = grid_epochs(earlier, registered.later.moved(offset.placement), options)
     return difference_heights(grids, earlier, options, offset.errors, stable).events()
 
 
@@ -210,7 +204,10 @@ def _change(
         measure_on(base, v) for v in (heights.difference, heights.level, heights.significant)
     )
     summary = summary_of(findings, details, provenance, site.crs)
-    return Change(difference, lod, significant, points, summary, details, **vars(findings))
+    motion = motion_in(site.units, details.movement.motion) if details.movement else None
+    return Change(
+        difference, lod, significant, points, summary, details, motion=motion, **vars(findings)
+    )
 
 
 def _provenance(earlier: Survey, later: Survey, options: CompareOptions) -> Provenance:

@@ -32,6 +32,8 @@ class Event:
         volume: In cubic metres; negative for a loss.
         volume_error: In cubic metres, at 95%.
         hidden_share: Of the area, what one epoch or both did not see, from 0 to 1.
+        body: The number, from 1, of the moving body that explains it. It is then no fall or
+            deposit, but the same ground in another place.
     """
 
     centre: Floats
@@ -42,6 +44,7 @@ class Event:
     volume: float
     volume_error: float
     hidden_share: float
+    body: int | None = None
 
     @property
     def kind(self) -> Literal["loss", "gain"]:

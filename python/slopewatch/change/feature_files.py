@@ -1,4 +1,4 @@
-"""Events as a table and as GeoJSON."""
+"""Events and bodies, from their records in a summary, as a table and as GeoJSON."""
 
 import json
 from typing import Any
@@ -11,14 +11,15 @@ from pyproj.exceptions import ProjError
 from ..io.text import csv_text
 from ..model.crs import horizontal_part
 
-FIGURES = (
-    "volume_m3",
-    "volume_error_m3",
-    "area_m2",
-    "depth_m",
-    "mean_depth_m",
-    "in_shadow",
-    "hidden_share",
+# A table's columns are only ever added at its end.
+EVENT_COLUMNS = (
+    *("id", "kind", *"xyz", "volume_m3", "volume_error_m3", "area_m2", "depth_m", "mean_depth_m"),
+    *("in_shadow", "hidden_share", "outline_wkt", "body"),
+)
+BODY_COLUMNS = (
+    *("id", *"xyz", "area_m2", "movement_m", "movement_error_m", "greatest_movement_m"),
+    *("trend_deg", "plunge_deg", "dx_m", "dy_m", "dz_m", "directions"),
+    *("rotation_deg", "rotation_error_deg", "outline_wkt"),
 )
 UNPLACED = (
     "The survey's coordinates cannot be put on WGS 84, so geometries are null. The properties "
@@ -26,41 +27,40 @@ UNPLACED = (
 )
 
 
-def _properties(event: dict[str, Any]) -> dict[str, Any]:
-    return {
-        "id": event["id"],
-        "kind": event["kind"],
-        **dict(zip("xyz", event["centre"], strict=True)),
-        **{name: event[name] for name in FIGURES},
-        "outline_wkt": shapely.Polygon(event["outline"]).wkt,
-    }
+Records = list[dict[str, Any]]
 
 
-def events_csv(events: list[dict[str, Any]]) -> str:
-    return csv_text(
-        ["id", "kind", *"xyz", *FIGURES, "outline_wkt"],
-        [list(_properties(e).values()) for e in events],
-    )
+def _properties(record: dict[str, Any], columns: tuple[str, ...]) -> dict[str, Any]:
+    flat = record | dict(zip("xyz", record["centre"], strict=True))
+    flat |= zip(("dx_m", "dy_m", "dz_m"), record.get("displacement_m", ()), strict=False)
+    flat["outline_wkt"] = shapely.Polygon(record["outline"]).wkt
+    return {name: flat[name] for name in columns}
 
 
-def events_geojson(events: list[dict[str, Any]], crs: CRS | None, history: dict[str, Any]) -> str:
-    geometries: list[Any] = [None] * len(events)
+def features_csv(records: Records, columns: tuple[str, ...]) -> str:
+    return csv_text(list(columns), [list(_properties(r, columns).values()) for r in records])
+
+
+def features_geojson(
+    records: Records, columns: tuple[str, ...], crs: CRS | None, history: dict[str, Any]
+) -> str:
+    geometries: list[Any] = [None] * len(records)
     placed = False
     if crs is not None:
         try:
             to_degrees = Transformer.from_crs(horizontal_part(crs), 4326, always_xy=True)
-            geometries = [_footprint(event["outline"], to_degrees) for event in events]
+            geometries = [_footprint(record["outline"], to_degrees) for record in records]
             placed = True
         except ProjError:
             pass
     features = [
         {
             "type": "Feature",
-            "id": event["id"],
+            "id": record["id"],
             "geometry": geometry,
-            "properties": _properties(event),
+            "properties": _properties(record, columns),
         }
-        for event, geometry in zip(events, geometries, strict=True)
+        for record, geometry in zip(records, geometries, strict=True)
     ]
     note = {} if placed else {"note": UNPLACED}
     return json.dumps(

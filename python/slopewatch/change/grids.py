@@ -6,7 +6,7 @@ import numpy as np
 
 from ..alignment.survey import Survey, no_overlap, shared_bounds
 from ..model.arrays import Floats
-from ..model.frames import transform
+from ..model.frames import into_frame, transform
 from ..model.options import TerrainOptions
 from ..model.raster import Layout, cells_of, check_size
 from ..terrain.extent import Sampling, fitting_cell, sampling_of, settle_options
@@ -29,11 +29,16 @@ class Grids:
     frame: Floats | None
     notes: list[str]
 
-    def site_points(self) -> Floats:
+    def site_points(self, rows: slice = slice(None)) -> Floats:
         """Each cell's place on the earlier surface, row by row."""
-        x, y = np.meshgrid(*self.layout.centres())
-        xyz = np.column_stack([x.ravel(), y.ravel(), self.heights[0].ravel()])
+        across, down = self.layout.centres()
+        x, y = np.meshgrid(across, down[rows])
+        xyz = np.column_stack([x.ravel(), y.ravel(), self.heights[0][rows].ravel()])
         return xyz if self.frame is None else transform(self.frame, xyz)
+
+    def from_site(self, xyz: Floats) -> Floats:
+        """Points in the grid's own coordinates."""
+        return xyz if self.frame is None else into_frame(self.frame, xyz)
 
 
 def grid_epochs(earlier: Survey, later: Survey, options: TerrainOptions) -> Grids:

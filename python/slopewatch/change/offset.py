@@ -1,7 +1,5 @@
 """Rasters are aligned only on request, but an offset between them must not hide an event."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..alignment.fitting import Fitted, Hints, fit_motion
@@ -21,7 +19,7 @@ CLEAR_ERRORS, CLEAR_SCATTER, CLEAR_METRES, CLEAR_SHARE = 3, 0.5, 0.001, 0.5
 def clear_offset(earlier: Survey, later: Survey, hints: Hints) -> Fitted | None:
     """The alignment that the epochs would get, if it is beyond doubt and matters."""
     try:
-        found = fit_motion(_coarsened(earlier), _coarsened(later), hints)
+        found = fit_motion(earlier.coarsened(MOST_POINTS), later.coarsened(MOST_POINTS), hints)
     except LimitError:
         raise
     except (AlignmentError, InputError):
@@ -64,10 +62,3 @@ def with_hidden(plain: list[Event], aligned: list[Event]) -> list[Event]:
 
     hidden = [event for event in aligned if not is_shown(event)]
     return sorted([*plain, *hidden], key=lambda event: -abs(event.volume))
-
-
-def _coarsened(survey: Survey) -> Survey:
-    if survey.raster is None:
-        return survey
-    spacing = survey.cell * np.sqrt(len(survey.points) / MOST_POINTS)
-    return replace(survey, least_spacing=max(survey.least_spacing, float(spacing)))

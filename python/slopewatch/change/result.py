@@ -7,6 +7,9 @@ from ..alignment.fitting import Fitted
 from ..alignment.result import Fit
 from ..model.cloud import Cloud
 from ..model.raster import Raster
+from ..motion.body import Body
+from ..motion.field import Movement
+from ..motion.result import Motion
 from .distances import Distances
 from .event import Event
 from .heights import HeightChange
@@ -23,6 +26,7 @@ class Details:
     events: list[Event]
     profiles: list[Profile]
     alignment: Fitted
+    movement: Movement | None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,6 +42,7 @@ class Findings:
     by_slope: dict[tuple[int, int], Statistics]
     zones: tuple[Zone, ...]
     events: tuple[Event, ...]
+    bodies: tuple[Body, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +55,8 @@ class Change(Findings):
         significant: `difference` where that exceeds `lod`, and zero where it does not.
         points: The M3C2 results, if both epochs are clouds.
         events: Connected losses and gains, the largest first.
+        motion: The vectors of movement in 3D, unless the option `motion` is off.
+        bodies: Connected ground that moved together, the largest first.
         alignment: How the later epoch was brought onto the earlier.
         volume: Of `significant`.
         raw_volume: Of `difference`.
@@ -67,6 +74,7 @@ class Change(Findings):
     points: Cloud | None
     summary: dict[str, Any]
     _details: Details = field(repr=False)
+    motion: Motion | None = field(default=None, kw_only=True)
 
 
 def details_of(change: Change) -> Details:

@@ -8,6 +8,8 @@ from pyproj import CRS
 
 from ..alignment.result import fit_json
 from ..model.provenance import Provenance
+from ..motion.body import Body
+from ..motion.field import Movement
 from .event import Event
 from .heights import HeightChange
 from .result import Details, Findings
@@ -35,6 +37,8 @@ def summary_of(
         "zones": [{"name": zone.name, **_figures(zone)} for zone in findings.zones],
         "m3c2": details.distances.summary() if details.distances else None,
         "events": [_event(number, event) for number, event in enumerate(findings.events, 1)],
+        "motion": _motion(details.movement) if details.movement else None,
+        "bodies": [_body(number, body) for number, body in enumerate(findings.bodies, 1)],
     }
 
 
@@ -93,6 +97,42 @@ def _event(number: int, event: Event) -> dict[str, Any]:
         "mean_depth_m": round(event.mean_depth, 3),
         "in_shadow": event.in_shadow,
         "hidden_share": round(event.hidden_share, 3),
+        "body": event.body,
         "normal": event.normal.round(4).tolist(),
         "outline": event.outline.round(3).tolist(),
+    }
+
+
+def _motion(movement: Movement) -> dict[str, Any]:
+    motion, radius = movement.motion, movement.window_radius
+    errors = motion.error[motion.directions == 3]
+    return {
+        "points": len(motion.xyz),
+        "measured": int((motion.directions > 0).sum()),
+        "partial": int(np.isinf(motion.error).sum()),
+        "significant": int(motion.significant.sum()),
+        "median_error_m": round(float(np.median(errors)), 5) if len(errors) else None,
+        "calibrated": movement.is_calibrated,
+        "spacing_m": round(movement.spacing, 4),
+        "median_window_radius_m": radius and round(radius, 3),
+        "canopy_share": round(movement.by_canopy, 3),
+    }
+
+
+def _body(number: int, body: Body) -> dict[str, Any]:
+    return {
+        "id": number,
+        "centre": body.centre.round(3).tolist(),
+        "area_m2": round(body.area, 2),
+        "displacement_m": body.displacement.round(5).tolist(),
+        "movement_m": round(body.movement, 5),
+        "movement_error_m": round(body.movement_error, 5),
+        "greatest_movement_m": round(body.greatest_movement, 5),
+        "trend_deg": round(body.trend, 1) % 360,
+        "plunge_deg": round(body.plunge, 1),
+        "directions": body.directions,
+        "rotation_deg": round(body.rotation, 4),
+        "rotation_error_deg": round(body.rotation_error, 4),
+        "rotation_axis": body.rotation_axis.round(4).tolist(),
+        "outline": body.outline.round(3).tolist(),
     }

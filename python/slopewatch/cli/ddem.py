@@ -1,6 +1,6 @@
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -66,21 +66,39 @@ def run(
 
 def _describe(change: "Change") -> list[str]:
     grid, lod, volume = change.summary["grid"], change.summary["lod"], change.volume
+    moved = sum(bool(event.body) for event in change.events)
     lines = [
         " to ".join(change.epochs),
+        *_describe_movement(change.summary),
         describe_alignment(change.alignment),
         f"Cells of {grid['resolution_m']:g} m; level of detection {lod['model']}, median "
         f"{lod['median_m']} m",
         f"In the {grid['frame']} frame: lost {volume.loss:,.2f} ± {volume.loss_error:,.2f} m³, "
         f"gained {volume.gain:,.2f} ± {volume.gain_error:,.2f} m³",
-        f"Events{' in 3D' if change.points else ''}: {len(change.events)}",
+        f"Events{' in 3D' if change.points else ''}: {len(change.events)}"
+        + (f", of which {moved} are only ground that moved" if moved else ""),
     ]
-    for number, event in enumerate(change.events[:LISTED_EVENTS], 1):
+    falls = [entry for entry in enumerate(change.events, 1) if not entry[1].body]
+    for number, event in falls[:LISTED_EVENTS]:
         where = ", ".join(f"{value:.1f}" for value in event.centre)
         shadow = ", partly in shadow" if event.in_shadow else ""
         size = f"{abs(event.volume):,.3f} ± {event.volume_error:,.3f} m³"
         lines.append(f"  {number:2}. {event.kind} of {size} at {where}{shadow}")
     return lines + [f"Note: {note}" for note in change.notes]
+
+
+def _describe_movement(summary: dict[str, Any]) -> list[str]:
+    from ..report.wording import body_sentence, motion_caveats
+
+    motion, bodies = summary["motion"], summary["bodies"]
+    if not motion:
+        return []
+    lines = [f"Body {body['id']}: {body_sentence(body)}" for body in bodies[:LISTED_EVENTS]]
+    if len(bodies) > LISTED_EVENTS:
+        lines.append(f"{len(bodies) - LISTED_EVENTS} smaller bodies moved too")
+    if not bodies and (error := motion["median_error_m"]):
+        lines.append(f"No moving body was found; vectors are good to about {error:.2g} m")
+    return lines + motion_caveats(motion)
 
 
 def describe_alignment(fit: "Fit") -> str:

@@ -15,11 +15,12 @@ def run(
     from ..io.atomic import together, write_bytes
     from ..model.provenance import Provenance
     from ..model.source import provenance_of, with_provenance
-    from ..model.synthetic import Slope
+    from ..model.synthetic import Slide, Slope
     from ..report.section import section_figure
     from ..report.style import png
+    from ..report.wording import body_sentence
 
-    slope = Slope()
+    slope = Slope(slides=(Slide(along=23, up=9.5, radius=4.2, travel=0.35),))
     epochs = [filter_ground(slope.scan(epoch).cloud) for epoch in (0, 1)]
     names = [Provenance((Path(f"synthetic epoch {number}"),)) for number in (1, 2)]
     change = compare(with_provenance(epochs[0], names[0]), with_provenance(epochs[1], names[1]))
@@ -34,9 +35,10 @@ def run(
     pictures = [str(output / "section.png"), str(output / "change" / "face.png")]
     report = str(output / "change" / "report.html")
     lines = [
-        "The scans are synthetic: a made-up cliff with trees, before and after a rockfall.",
+        "The scans are synthetic: a made-up wooded cliff, before and after rockfalls and a slide.",
         f"The ground that the filter found: {pictures[0]}",
         f"What changed: {pictures[1]}",
+        *(f"What moved: {body_sentence(body)}" for body in change.summary["bodies"]),
         f"Open the report: {report}",
     ]
     return Outcome(

@@ -49,9 +49,12 @@ def bands_of(rows: int, columns: int, most_cells: float) -> Iterator[tuple[int, 
 
 @contextmanager
 def cog_writer(
-    target: Path, like: Raster, shape: tuple[int, int], unit: str = ""
+    target: Path, like: Raster, shape: tuple[int, int], unit: str = "", names: tuple[str, ...] = ()
 ) -> Iterator[WriteRows]:
-    """Yields a function that takes a first row, and floats or four planes of RGBA bytes."""
+    """Yields a function that takes a first row, and floats or four planes of RGBA bytes.
+
+    With `names`, it takes a plane of floats for each.
+    """
     import rasterio
     from rasterio.io import MemoryFile
     from rasterio.windows import Window
@@ -63,7 +66,7 @@ def cog_writer(
     ):
         tiled, finished = str(draft.with_name(f".tiles{draft.name}")), None
         stack.callback(Path(tiled).unlink, missing_ok=True)
-        if math.prod(shape) <= SMALL_CELLS:
+        if math.prod(shape) * max(len(names), 1) <= SMALL_CELLS:
             tiled, finished = (
                 stack.enter_context(MemoryFile()).name,
                 stack.enter_context(MemoryFile()),
@@ -74,6 +77,8 @@ def cog_writer(
             planes = values.reshape(-1, *values.shape[-2:])
             if not images:
                 images.append(stack.enter_context(_created(tiled, like, shape, planes, unit)))
+                for band, name in enumerate(names, 1):
+                    images[0].set_band_description(band, name)
             with _as_full_disk():
                 images[0].write(planes, window=Window(0, first, shape[1], planes.shape[1]))
 
@@ -91,7 +96,7 @@ def _created(
     import rasterio
     from rasterio.transform import Affine
 
-    wkt, is_picture = like.crs.to_wkt() if like.crs else None, len(planes) > 1
+    wkt, is_picture = like.crs.to_wkt() if like.crs else None, planes.dtype == np.uint8
     image = rasterio.open(
         path,
         "w",

@@ -231,6 +231,7 @@ class CompareOptions(M3C2Options, TerrainOptions, AlignOptions):
     errors: tuple[Path, ...] = option(
         (), "A raster of one-sigma errors that sets the level of detection; repeat for each epoch."
     )
+    motion: bool = option(True, "Measure how the ground moved in 3D, and find moving bodies.")
     zones: Path | None = option(None, "Polygons to give volumes for.")
     profile: str | None = option(None, PROFILE_HELP)
 

@@ -28,6 +28,15 @@ class Patch(NamedTuple):
         return 2 / 3 * np.pi * self.radius**2 * self.depth
 
 
+class Slide(NamedTuple):
+    """A patch of ground, round in plan, that glides so many metres down its dip with its plants."""
+
+    along: float
+    up: float
+    radius: float
+    travel: float
+
+
 class Scan(NamedTuple):
     cloud: Cloud
     is_ground: Mask
@@ -53,6 +62,7 @@ class Slope:
         Patch(22, 19, 1.0, -0.4),
         Patch(12, 10, 2.6, 0.4),
     )
+    slides: tuple[Slide, ...] = ()
     seed: int = 0
 
     @property
@@ -75,7 +85,7 @@ class Slope:
         )
         normal = np.column_stack([np.zeros_like(tilt), -np.sin(tilt), np.cos(tilt)])
         rng = np.random.default_rng([self.seed, 0])
-        relief = np.zeros_like(along)
+        relief = np.zeros(len(along))
         for wavelength in np.geomspace(1.0, 14, 14):
             turn, phase = rng.uniform(0, 2 * np.pi, 2)
             travel = along * np.cos(turn) + up * np.sin(turn)
@@ -95,6 +105,12 @@ class Slope:
         offsets = rng.uniform(0.6, 3, len(strays)) * rng.choice([-1, 1], len(strays))
         plants, heights = self._plants(rng)
         xyz = np.concatenate([ground, ground[strays] + offsets[:, None] * normal[strays], plants])
+        for slide in self.slides if epoch else ():
+            [centre], [(_, north, rise)] = self.surface(
+                np.array([slide.along]), np.array([slide.up])
+            )
+            is_on = np.linalg.norm((xyz - centre)[:, :2], axis=1) < slide.radius
+            xyz[is_on] += slide.travel * np.array([0, -rise, north])
         xyz += rng.normal(0, self.noise, xyz.shape)
         clearance = np.concatenate([np.zeros(count), offsets, heights])
         return Scan(Cloud(xyz.round(3), crs=CRS), np.arange(len(xyz)) < count, clearance)  # type: ignore[arg-type]

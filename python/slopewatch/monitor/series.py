@@ -15,7 +15,8 @@ import numpy as np
 
 from ..alignment.locating import AlignmentError
 from ..alignment.survey import Survey
-from ..change.compare import Context, compare_surveys
+from ..change.compare import compare_surveys
+from ..change.registering import Context
 from ..change.result import details_of
 from ..io.areas import read_areas
 from ..io.atomic import together
@@ -191,7 +192,7 @@ class Series:
 
         def step_with(neighbour: Scan) -> Step:
             errors = self._epochs.placed(neighbour).errors.joined(total.placed.errors)
-            options = replace(self._options, align=False, registration_error=None)
+            options = replace(self._options, align=False, registration_error=None, motion=False)
             pair = [(neighbour, self._epochs.aligned(neighbour, place.baseline)), (scan, aligned)]
             (earlier, old), (later, new) = pair if neighbour == place.before else reversed(pair)
             try:

@@ -6,7 +6,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ..change.event_files import events_csv, events_geojson
+from ..change.feature_files import BODY_COLUMNS, EVENT_COLUMNS, features_csv, features_geojson
+from ..change.motion_files import motion_cloud, write_motion_map
 from ..change.profiles import profiles_csv
 from ..change.result import Change, details_of
 from ..change.volumes import histogram
@@ -20,12 +21,17 @@ from .pictures import pictures_of
 from .view import view_of
 
 OPTIONAL = (
+    "bodies.csv",
+    "bodies.geojson",
     "change.laz",
     "cloud.html",
     "ddem.png",
     "face.png",
     "histogram.png",
     "magnitude_frequency.png",
+    "motion.laz",
+    "motion.png",
+    "motion.tif",
     "profiles.csv",
     "profiles.png",
     "report.html",
@@ -54,6 +60,10 @@ def write_measurements(change: Change, folder: Path) -> None:
             write_raster(raster, folder / f"{name}.tif")
         if change.points:
             write_cloud(change.points, folder / "change.laz")
+        if change.motion and (movement := details_of(change).movement):
+            write_cloud(motion_cloud(change.motion, change.difference), folder / "motion.laz")
+            grids = details_of(change).heights.grids
+            write_motion_map(movement, grids, change.difference, folder / "motion.tif")
         for name, text in _texts(change):
             write_text(folder / name, text, inputs)
 
@@ -74,13 +84,11 @@ def write_report(change: Change, folder: Path, with_cloud: bool) -> None:
 
 def _texts(change: Change) -> Iterator[tuple[str, str]]:
     summary, details = change.summary, details_of(change)
-    yield "events.csv", events_csv(summary["events"])
-    yield (
-        "events.geojson",
-        events_geojson(
-            summary["events"], change.difference.crs, provenance_of(change.difference).as_json()
-        ),
-    )
+    crs, history = change.difference.crs, provenance_of(change.difference).as_json()
+    tables = {"events": EVENT_COLUMNS} | ({"bodies": BODY_COLUMNS} if change.motion else {})
+    for name, columns in tables.items():
+        yield f"{name}.csv", features_csv(summary[name], columns)
+        yield f"{name}.geojson", features_geojson(summary[name], columns, crs, history)
     classes = [{"slope_deg": [0, 90], **summary["statistics"]}, *summary["by_slope"]]
     yield (
         "statistics.csv",

@@ -1,14 +1,16 @@
 """The change seen square on to the slope, as one image."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage
 
 from ..change.distances import Distances
-from ..model.arrays import Mask
+from ..model.arrays import Floats, Mask
 from .face_view import FaceView
-from .style import CHANGE_COLOURS, NOT_SEEN, Pixels, colour_limit, darken, pixel_of
+from .style import CHANGE_COLOURS, NOT_SEEN, Extent, Pixels, colour_limit, darken, pixel_of
 
 MOST_PIXELS, SAMPLE_POINTS = 1500, 20_000
 
@@ -23,21 +25,35 @@ def face_view_of(distances: Distances) -> FaceView:
 class FaceImage:
     view: FaceView
     pixels: Pixels  # top row first
-    extent: tuple[float, float, float, float]  # left, right, bottom, top
+    extent: Extent
     limit: float
 
 
-def face_image(distances: Distances, in_event: Mask) -> FaceImage:
-    view = face_view_of(distances)
-    x, y, nearness = view.project(distances.cores).T
-    cell = max(distances.spacing, max(np.ptp(x), np.ptp(y)) / MOST_PIXELS)
+class Seen(NamedTuple):
+    """For each pixel, top row first: the point that it shows, and how many metres away that is."""
+
+    rows: NDArray[np.int32]
+    gaps: Floats
+    cell: float
+    extent: Extent
+
+
+def nearest_in_view(projected: Floats, spacing: float) -> Seen:
+    """Of points given across, up and towards the viewer."""
+    x, y, nearness = projected.T
+    cell = max(spacing, max(np.ptp(x), np.ptp(y)) / MOST_PIXELS)
     rows, columns = ((y.max() - y) / cell).astype(int), ((x - x.min()) / cell).astype(int)
     shown = np.full((rows.max() + 1, columns.max() + 1), -1, np.int32)
     order = np.argsort(nearness)
     shown[rows[order], columns[order]] = order
     gaps, nearest = ndimage.distance_transform_edt(shown < 0, return_indices=True)
-    shown = shown[tuple(nearest)]
+    extent = x.min(), x.min() + shown.shape[1] * cell, y.max() - shown.shape[0] * cell, y.max()
+    return Seen(shown[tuple(nearest)], gaps * cell, cell, extent)
 
+
+def face_image(distances: Distances, in_event: Mask) -> FaceImage:
+    view = face_view_of(distances)
+    shown, gaps, cell, extent = nearest_in_view(view.project(distances.cores), distances.spacing)
     limit = colour_limit(distances.distance[in_event if in_event.any() else distances.significant])
     light = view.frame[:3, :3] @ np.array([-0.5, 0.6, 0.62])
     shade = 0.8 + 0.2 * np.clip(np.nan_to_num(distances.normal) @ light, 0, 1)
@@ -47,6 +63,5 @@ def face_image(distances: Distances, in_event: Mask) -> FaceImage:
     darken(colours, shade)
     colours[np.isnan(distances.distance)] = pixel_of(NOT_SEEN)
     pixels = colours[shown]
-    pixels[gaps * cell > np.maximum(distances.cylinder_radius[shown], cell)] = pixel_of(NOT_SEEN)
-    extent = x.min(), x.min() + shown.shape[1] * cell, y.max() - shown.shape[0] * cell, y.max()
+    pixels[gaps > np.maximum(distances.cylinder_radius[shown], cell)] = pixel_of(NOT_SEEN)
     return FaceImage(view, pixels, extent, limit)

@@ -10,6 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from .. import __version__
+from . import wording
 
 if TYPE_CHECKING:
     from ..ground.files import Filtered
@@ -40,6 +41,10 @@ def _environment() -> Environment:
     environment.filters |= {
         "mm": _millimetres,
         "percent": _percent,
+        "body_sentence": wording.body_sentence,
+        "motion_caveats": wording.motion_caveats,
+        "square_metres": wording.square_metres,
+        "with_error": wording.with_error,
         "when": lambda iso: iso[:16].replace("T", " "),
     }
     return environment

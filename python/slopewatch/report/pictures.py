@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import LogLocator, NullLocator
 
@@ -18,11 +17,15 @@ from ..change.distances import Distances
 from ..change.event import Event
 from ..change.heights import HeightChange
 from ..change.profiles import EPOCHS, Profile
-from ..change.result import Change, details_of
+from ..change.result import Change, Details, details_of
 from ..change.volumes import histogram
 from ..model.source import provenance_of
+from ..motion.field import Movement
 from ..runtime.progress import stage
-from .face_image import face_image
+from .arrows import draw_bodies
+from .face_image import face_image, face_view_of
+from .face_view import WALL_COSINE
+from .motion_picture import motion_figure
 from .style import (
     CHANGE_COLOURS,
     GAIN,
@@ -30,9 +33,11 @@ from .style import (
     NO_CHANGE,
     NOT_SEEN,
     UNRELIABLE,
+    Extent,
     Pixels,
     colour_limit,
     darken,
+    keyed_figure,
     new_figure,
     pixel_of,
     png,
@@ -40,6 +45,7 @@ from .style import (
 
 Made = TypeVar("Made")
 MOST_LABELS, MOST_PROFILES = 40, 8
+MAP_AXES, FACE_AXES = ("x (m)", "y (m)"), ("along the face (m)", "up the face (m)")
 
 
 def once_for_each(make: Callable[[Change], Made]) -> Callable[[Change], Made]:
@@ -54,12 +60,14 @@ def pictures_of(change: Change) -> dict[str, bytes]:
     details = details_of(change)
     with stage("Drawing"):
         figures = {
-            "ddem": map_figure(details.heights),
+            "ddem": map_figure(details.heights, details.movement),
             "histogram": histogram_figure(details.heights),
         }
         if details.distances:
-            figures["face"] = face_figure(details.distances, details.events)
-        figures["magnitude_frequency"] = magnitude_figure(details.events)
+            figures["face"] = face_figure(details.distances, details.events, details.movement)
+        if details.movement:
+            figures["motion"] = _motion_figure(details, details.movement)
+        figures["magnitude_frequency"] = magnitude_figure([e for e in details.events if not e.body])
         if details.profiles:
             figures["profiles"] = profile_figure(details.profiles)
         return {
@@ -95,59 +103,40 @@ def map_pixels(change: HeightChange, most: int = 1600) -> tuple[Pixels, float]:
 
 
 def _change_figure(
-    pixels: Pixels,
-    extent: tuple[float, float, float, float],
-    limit: float,
-    label: str,
-    unreliable: bool = False,
+    pixels: Pixels, extent: Extent, limit: float, label: str, unreliable: bool = False
 ) -> tuple[Figure, Axes]:
-    left, right, bottom, top = extent
-    figure, [axes] = new_figure(
-        11,
-        float(np.clip(1.4 + 8.6 * (top - bottom) / (right - left), 4.5, 11)),
-        right=1.4,
-        bottom=1.0,
-    )
-    axes.imshow(pixels, extent=extent, interpolation="nearest")
-    figure.colorbar(
-        ScalarMappable(Normalize(-limit, limit), CHANGE_COLOURS),
-        cax=figure.add_axes((0.895, 0.25, 0.018, 0.6)),
-        label=label,
-        extend="both",
-    )
-    keys = {
-        "no detectable change": NO_CHANGE,
-        "not seen in both epochs": NOT_SEEN,
-    }
+    keys = {"no detectable change": NO_CHANGE, "not seen in both epochs": NOT_SEEN}
     keys |= {"seen, but unreliable": UNRELIABLE} if unreliable else {}
-    handles = [
-        Patch(facecolor=colour, edgecolor="black", label=name) for name, colour in keys.items()
-    ]
-    figure.legend(handles=handles, loc="lower center", ncols=3, frameon=False)
-    axes.ticklabel_format(useOffset=False, style="plain")
-    axes.locator_params(nbins=6)
-    return figure, axes
+    scale = ScalarMappable(Normalize(-limit, limit), CHANGE_COLOURS)
+    return keyed_figure(pixels, extent, scale, label, keys)
 
 
-def map_figure(change: HeightChange) -> Figure:
+def map_figure(change: HeightChange, movement: Movement | None) -> Figure:
     left, bottom, right, top = change.grids.layout.bounds
     pixels, limit = map_pixels(change)
     unreliable = bool((np.isnan(change.level) & np.isfinite(change.difference)).any())
     figure, axes = _change_figure(
         pixels, (left, right, bottom, top), limit, "later minus earlier (m)", unreliable
     )
-    if change.grids.frame is None:
-        axes.set(xlabel="x (m)", ylabel="y (m)", title="Significant change in height")
-    else:
-        axes.set(
-            xlabel="along the face (m)",
-            ylabel="up the face (m)",
-            title="Significant change, out of the face",
-        )
+    on_map = change.grids.frame is None
+    across, up = MAP_AXES if on_map else FACE_AXES
+    title = "Significant change in height" if on_map else "Significant change, out of the face"
+    axes.set(xlabel=across, ylabel=up, title=title)
+    if movement:
+        draw_bodies(axes, movement, change.grids.from_site)
     return figure
 
 
-def face_figure(distances: Distances, events: list[Event]) -> Figure:
+def _motion_figure(details: Details, movement: Movement) -> Figure:
+    if details.distances:
+        view = face_view_of(details.distances)
+        if view.axis is not None or view.frame[2, 2] < WALL_COSINE:
+            return motion_figure(movement, view.project, FACE_AXES)
+    grids = details.heights.grids
+    return motion_figure(movement, grids.from_site, MAP_AXES if grids.frame is None else FACE_AXES)
+
+
+def face_figure(distances: Distances, events: list[Event], movement: Movement | None) -> Figure:
     in_event = np.zeros(len(distances.cores), bool)
     for event in events[:5]:
         in_event |= (
@@ -159,6 +148,8 @@ def face_figure(distances: Distances, events: list[Event]) -> Figure:
         image.pixels, image.extent, image.limit, "lost ← across the surface (m) → gained"
     )
     for number, event in enumerate(events[:MOST_LABELS], 1):
+        if event.body:
+            continue
         x, y, _ = image.view.project(event.outline).T
         axes.plot(x, y, color="black", linewidth=0.7)
         halo = [withStroke(linewidth=3, foreground="white")]
@@ -171,11 +162,11 @@ def face_figure(distances: Distances, events: list[Event]) -> Figure:
         )
     shape = "" if image.view.axis is None else ", unrolled"
     some = f"; the {MOST_LABELS} largest are numbered" if len(events) > MOST_LABELS else ""
-    axes.set(
-        xlabel="along the face (m)",
-        ylabel="up the face (m)",
-        title=f"Change seen face on{shape}: {len(events)} events{some}",
-    )
+    count = sum(not event.body for event in events)
+    title = f"Change seen face on{shape}: {count} event{'s' * (count != 1)}{some}"
+    axes.set(xlabel=FACE_AXES[0], ylabel=FACE_AXES[1], title=title)
+    if movement:
+        draw_bodies(axes, movement, image.view.project)
     return figure
 
 

@@ -6,13 +6,16 @@ from io import BytesIO
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, to_hex, to_rgba
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from ..model.provenance import Provenance
 
 Pixels = NDArray[np.uint8]  # RGBA
+Extent = tuple[float, float, float, float]  # left, right, bottom, top
 
 NOT_SEEN, UNRELIABLE = "#6f6f6f", "#e9d66b"
 _SHARES = np.linspace(-1, 1, 1001)
@@ -45,6 +48,25 @@ def new_figure(
         1.0 / width, bottom / height, 1 - right / width, 1 - 0.4 / height, wspace=0.33, hspace=0.4
     )
     return figure, list(figure.subplots(*panels, squeeze=False).ravel())
+
+
+def keyed_figure(
+    pixels: Pixels, extent: Extent, scale: ScalarMappable, label: str, keys: dict[str, str]
+) -> tuple[Figure, Axes]:
+    """An image, with its scale of colours beside it and a key to its other colours below."""
+    left, right, bottom, top = extent
+    height = float(np.clip(1.4 + 8.6 * (top - bottom) / (right - left), 4.5, 11))
+    figure, [axes] = new_figure(11, height, right=1.4, bottom=1.0)
+    axes.imshow(pixels, extent=extent, interpolation="nearest")
+    bar = figure.add_axes((0.895, 0.25, 0.018, 0.6))
+    figure.colorbar(scale, cax=bar, label=label, extend="both" if scale.norm.vmin else "max")
+    handles = [
+        Patch(facecolor=colour, edgecolor="black", label=name) for name, colour in keys.items()
+    ]
+    figure.legend(handles=handles, loc="lower center", ncols=3, frameon=False)
+    axes.ticklabel_format(useOffset=False, style="plain")
+    axes.locator_params(nbins=6)
+    return figure, axes
 
 
 def colour_limit(values: NDArray[np.floating]) -> float:

@@ -3,11 +3,11 @@
 from io import BytesIO
 from typing import Any
 
-import numpy as np
 from matplotlib.image import imsave
 
 from ..change.result import Change, details_of
-from ..model.frames import into_frame
+from ..model.arrays import Floats
+from .arrows import arrows_of, scale_words
 from .cloud_view import change_scene
 from .pages import data_url
 from .pictures import map_pixels, once_for_each, pictures_of
@@ -22,16 +22,23 @@ def view_of(change: Change) -> dict[str, Any]:
     pixels, limit = map_pixels(details.heights)
     imsave(buffer := BytesIO(), pixels, format="png", pil_kwargs={"compress_level": 3})
 
-    def on_map(points: np.ndarray) -> Any:
+    def on_map(local: Floats) -> Any:
         """Leaflet's order, from the map's lower left corner."""
-        local = points if grids.frame is None else into_frame(grids.frame, points)
         return (local[:, 1::-1] - (bottom, left)).round(2).tolist()
 
-    events = [
-        {k: v for k, v in event.items() if k != "outline"} for event in change.summary["events"]
-    ]
+    def without_outlines(name: str) -> list[dict[str, Any]]:
+        return [{k: v for k, v in r.items() if k != "outline"} for r in change.summary[name]]
+
+    moved = {}
+    if details.movement and details.movement.bodies:
+        tails, shafts, times = arrows_of(details.movement, grids.from_site)
+        moved = {
+            "bodies": [on_map(grids.from_site(body.outline)) for body in details.movement.bodies],
+            "arrows": list(zip(on_map(tails), on_map(tails + shafts), strict=True)),
+            "scale": scale_words(times),
+        }
     return {
-        "summary": change.summary | {"events": events},
+        "summary": change.summary | {name: without_outlines(name) for name in ("events", "bodies")},
         "pictures": {
             name: data_url(png) for name, png in pictures_of(change).items() if name != "ddem"
         },
@@ -39,7 +46,8 @@ def view_of(change: Change) -> dict[str, Any]:
         "map": {
             "image": data_url(buffer.getvalue()),
             "size": [top - bottom, right - left],
-            "outlines": [on_map(event.outline) for event in details.events],
+            "outlines": [on_map(grids.from_site(event.outline)) for event in details.events],
+            **moved,
         },
         "legend": {
             "limit": float(f"{limit:.2g}"),

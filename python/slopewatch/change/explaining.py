@@ -1,0 +1,96 @@
+"""Marks the events that are only the shape of a body in its new place."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from .. import _core
+from ..model.arrays import Floats, Mask, Rows
+from ..motion.field import Movement
+from .event import Event, holds
+
+MOST_POINTS, MOST_PER_EVENT = 150_000, 400  # that are tried
+PLANE_POINTS = 9
+BODY_RADII = 8  # of a window, within which ground may have moved with a body
+# A body's margin is blurred, so the vector that is so many places further in is tried too.
+INNER_RANK = 150
+LEAST_PER_EVENT = 5
+# Movement closes a gap if it leaves only this share of it or of the vector's error, or so many
+# times the ground's thickness.
+LEFT_SHARE, LEFT_THICKNESSES = 0.25, 2.5
+# Ground went out of sight if the other epoch ends short of it by so many times a plane's width.
+HIDDEN_WIDTHS = 3
+# An event is explained if this share of its depth can be judged, and this share of that is closed.
+JUDGED_SHARE, CLOSED_SHARE = 0.3, 0.6
+
+
+@dataclass(frozen=True)
+class _Side:
+    """One epoch's ground, and the vectors that lead from it to the other's."""
+
+    ground: cKDTree
+    starts: cKDTree
+    vectors: Floats
+    errors: Floats
+    other: _core.Index
+
+
+def _side(ground: Floats, starts: Floats, vectors: Floats, errors: Floats, other: Floats) -> _Side:
+    some = ground[:: len(ground) // MOST_POINTS + 1]
+    trees = [cKDTree(xyz, balanced_tree=False) for xyz in (some, starts)]
+    return _Side(trees[0], trees[1], vectors, errors, _core.Index(other))
+
+
+def explained(events: list[Event], movement: Movement) -> list[Event]:
+    """A loss is explained if its ground is found where a body took it, and a gain if its ground is
+    what a body brought."""
+    if not events or not movement.bodies or not movement.window_radius:
+        return events
+    motion, (before, after) = movement.motion, movement.grounds
+    rows = np.flatnonzero(motion.body)
+    starts, vectors = motion.xyz[rows], motion.displacement[rows].astype(np.float64)
+    errors = np.nan_to_num(motion.error[rows].astype(np.float64), posinf=0)
+    sides = {
+        "loss": _side(before, starts, vectors, errors, after),
+        "gain": _side(after, starts + vectors, -vectors, errors, before),
+    }
+    reach, marked = BODY_RADII * movement.window_radius, []
+    for event in events:
+        movers = _movers(event, sides[event.kind], reach)
+        body = int(np.bincount(motion.body[rows[movers]]).argmax()) if len(movers) else None
+        marked.append(replace(event, body=body))
+    return marked
+
+
+def _movers(event: Event, side: _Side, reach: float) -> Rows:
+    """The vectors that explain an event, or none."""
+    radius = np.linalg.norm(event.outline - event.centre, axis=1).max() + event.depth
+    xyz = side.ground.data[side.ground.query_ball_point(event.centre, radius, return_sorted=True)]
+    xyz = xyz[holds(event, xyz)]
+    if len(xyz) < LEAST_PER_EVENT:
+        xyz = side.ground.data[side.ground.query(event.centre, LEAST_PER_EVENT)[1]]
+    xyz = np.ascontiguousarray(xyz[:: len(xyz) // MOST_PER_EVENT + 1])
+    distances, nearest = side.starts.query(xyz)
+    if (is_near := distances < reach).any():
+        inner = side.starts.query(xyz, [min(INNER_RANK, side.starts.n)])[1][:, 0]
+        for rows in (nearest, inner):
+            if (is_closed := _closed(xyz, side, rows, is_near)).any():
+                return np.asarray(rows[is_closed])
+    return np.empty(0, np.intp)
+
+
+def _closed(xyz: Floats, side: _Side, rows: Rows, is_near: Mask) -> Mask:
+    """The points whose gaps some vectors close; none, unless that is most of the event."""
+    was, now = (side.other.planes(at, PLANE_POINTS) for at in (xyz, xyz + side.vectors[rows]))
+    depth, left = (np.abs((found.offset * found.normal).sum(axis=1)) for found in (was, now))
+    aside = np.sqrt(np.maximum((now.offset**2).sum(axis=1) - left**2, 0))
+    is_hidden = is_near & (aside > np.maximum(HIDDEN_WIDTHS * now.width, left))
+    allowed = LEFT_SHARE * np.maximum(depth, side.errors[rows])
+    is_closed = (
+        is_near & ~is_hidden & (left < np.maximum(allowed, LEFT_THICKNESSES * now.thickness))
+    )
+    judged, closed = depth[~is_hidden].sum(), depth[is_closed].sum()
+    return np.asarray(
+        is_closed & (judged > JUDGED_SHARE * depth.sum()) & (closed > CLOSED_SHARE * judged)
+    )

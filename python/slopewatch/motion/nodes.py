@@ -1,0 +1,98 @@
+"""The windows that the core found again in the later epoch, and the vectors that they give."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from .. import _core
+from ..model.arrays import Floats, Mask, Rows, Singles
+
+NEIGHBOURS = 8
+NONE = -1  # in place of a node's number, or a body's
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    """One row for each window, in metres."""
+
+    centre: Floats
+    shift: Floats  # along the directions that are fixed
+    covariance: Floats  # as the fit alone has it
+    fixed: Floats  # projects a vector onto the directions that the relief fixes
+    radius: Floats
+    kept_shape: Mask
+    weight: Floats  # in proportion to the ground that takes its vector
+    error: Floats  # at 95%, along the directions that are fixed; zero until it is calibrated
+
+    def __len__(self) -> int:
+        return len(self.radius)
+
+    def __getitem__(self, rows: Rows | Mask) -> Self:
+        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def joined(self, other: Self) -> Self:
+        names = [field.name for field in fields(self)]
+        return type(self)(*(np.concatenate([getattr(self, n), getattr(other, n)]) for n in names))
+
+    def median(self, values: Floats | Rows) -> float:
+        """Of a value for each node, by the ground that they stand for."""
+        order = np.argsort(values)
+        running = np.cumsum(self.weight[order])
+        return float(values[order[np.searchsorted(running, running[-1] / 2)]])
+
+    def with_error(self, error: Floats) -> Self:
+        return replace(self, error=error)
+
+    @cached_property
+    def length(self) -> Floats:
+        return np.asarray(np.linalg.norm(self.shift, axis=1))
+
+    @cached_property
+    def directions(self) -> Rows:
+        """How many of the three are fixed."""
+        return np.asarray(np.trace(self.fixed, axis1=1, axis2=2).round(), np.intp)
+
+    @cached_property
+    def pairs(self) -> tuple[Rows, Rows]:
+        """Those whose windows overlap, and are among each other's nearest."""
+        gaps, others = cKDTree(self.centre).query(self.centre, range(2, NEIGHBOURS + 2), workers=-1)
+        own, rank = np.nonzero(gaps < 2 * self.radius[:, None])
+        return own, others[own, rank]
+
+
+@dataclass(frozen=True, eq=False)
+class Tracked:
+    """`node` and `vector` have a row for each of some places on the earlier ground."""
+
+    nodes: Nodes
+    node: Rows
+    vector: Singles
+
+    @classmethod
+    def between(cls, earlier: Floats, later: Floats, places: Floats) -> Self:
+        found = _core.track(earlier, later, places)
+        radius, node = found.radius.astype(np.float64), found.node.astype(np.intp)
+        nodes = Nodes(
+            found.centre,
+            found.shift.astype(np.float64),
+            found.covariance.astype(np.float64).reshape(-1, 3, 3),
+            found.fixed.astype(np.float64).reshape(-1, 3, 3),
+            radius,
+            found.kept_shape,
+            np.bincount(node[node != NONE], minlength=len(radius)) * radius**2,
+            np.zeros(len(radius)),
+        )
+        return cls(nodes, node, found.vector).only(nodes.weight > 0)
+
+    def of_places(self, values: Floats | Rows | Mask, otherwise: float) -> Floats:
+        """From a value for each node."""
+        return np.append(values, otherwise)[self.node]
+
+    def only(self, is_kept: Mask) -> Self:
+        """Of the nodes. The places of the others lose their vectors."""
+        node = np.append(np.where(is_kept, np.cumsum(is_kept) - 1, NONE), NONE)[self.node]
+        vector = np.where(node[:, None] == NONE, np.float32(np.nan), self.vector)
+        return replace(self, nodes=self.nodes[is_kept], node=node, vector=vector)

@@ -1,0 +1,44 @@
+"""Pieces: nodes that touch, and that moved one way by more than their errors."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from ..model.arrays import Floats, Mask, Rows
+from .nodes import NONE, Nodes
+
+ONE_WAY = 0.9  # the least cosine between neighbouring vectors of one piece
+# How far a piece's vectors must together exceed their errors, in errors, and the most that one
+# counts for. Chance makes some vectors significant, and their neighbours with them, but only just.
+LEAST_EVIDENCE, MOST_EXCESS = 25.0, 3.0
+TEXTURE_SAY = 0.3  # of a node that changed its shape; such nodes lie closer together
+
+
+class Pieces(NamedTuple):
+    label: Rows  # of each node, or `NONE`
+    evidence: Floats  # of each piece
+
+    def members(self) -> list[Rows]:
+        order = np.argsort(self.label, kind="stable")
+        return np.split(order, np.searchsorted(self.label[order], range(len(self.evidence))))[1:]
+
+    @property
+    def is_moving(self) -> Mask:
+        """Of each node: whether it is in a piece that chance would not make."""
+        return np.append(self.evidence >= LEAST_EVIDENCE, False)[self.label]
+
+
+def pieces_of(nodes: Nodes, error: Floats) -> Pieces:
+    is_significant = nodes.length > error
+    one, other = (rows[is_significant[np.array(nodes.pairs)].all(axis=0)] for rows in nodes.pairs)
+    products = (nodes.shift[one] * nodes.shift[other]).sum(axis=1)
+    is_linked = products > ONE_WAY * nodes.length[one] * nodes.length[other]
+    links = coo_array((is_linked[is_linked], (one[is_linked], other[is_linked])), (len(nodes),) * 2)
+    parts = connected_components(links, directed=False)[1]
+    label = np.full(len(nodes), NONE)
+    label[is_significant] = np.unique(parts[is_significant], return_inverse=True)[1]
+    excess = np.minimum(nodes.length / error - 1, MOST_EXCESS)
+    excess *= np.where(nodes.kept_shape, 1, TEXTURE_SAY)
+    return Pieces(label, np.bincount(label[is_significant], excess[is_significant]).astype(float))
