@@ -104,7 +104,17 @@ def test_ground_that_could_have_slid_unseen_is_never_still(height, directions, n
     assert (change.motion.directions == directions).mean() > 0.9
     assert np.isfinite(change.motion.error).mean() < 0.01
     assert "not known to be still" in motion_caveats(change.summary["motion"])[0]
-    assert not change.bodies
+    assert not change.bodies and change.motion.significant.mean() < 0.06
+
+
+def test_relief_that_is_not_the_same_is_seldom_matched_by_chance():
+    change = sw.compare(*(model(rubble(80, 0.5, seed), 80, noise=0.01) for seed in (0, 1)))
+    assert (change.motion.directions > 0).mean() < 0.05 and not change.bodies
+
+
+def test_the_steps_of_heights_in_whole_metres_are_no_bodies():
+    epochs = [model(lambda x, y, lift=lift: np.round(0.03 * x + lift), 80) for lift in (0, 0.3)]
+    assert not sw.compare(*epochs).bodies
 
 
 @pytest.mark.parametrize("depth", [-0.5, 0.5])

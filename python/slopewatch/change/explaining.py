@@ -51,15 +51,16 @@ def explained(events: list[Event], movement: Movement) -> list[Event]:
     rows = np.flatnonzero(motion.body)
     starts, vectors = motion.xyz[rows], motion.displacement[rows].astype(np.float64)
     errors = np.nan_to_num(motion.error[rows].astype(np.float64), posinf=0)
-    sides = {
-        "loss": _side(before, starts, vectors, errors, after),
-        "gain": _side(after, starts + vectors, -vectors, errors, before),
-    }
-    reach, marked = BODY_RADII * movement.window_radius, []
-    for event in events:
-        movers = _movers(event, sides[event.kind], reach)
-        body = int(np.bincount(motion.body[rows[movers]]).argmax()) if len(movers) else None
-        marked.append(replace(event, body=body))
+    reach, marked = BODY_RADII * movement.window_radius, list(events)
+
+    def mark(kind: str, side: _Side) -> None:
+        for at, event in enumerate(events):
+            if event.kind == kind and len(movers := _movers(event, side, reach)):
+                body = int(np.bincount(motion.body[rows[movers]]).argmax())
+                marked[at] = replace(event, body=body)
+
+    mark("loss", _side(before, starts, vectors, errors, after))
+    mark("gain", _side(after, starts + vectors, -vectors, errors, before))
     return marked
 
 

@@ -14,7 +14,7 @@ COMMANDS = {
     "dtm": "Make a terrain model of a scan's ground.",
     "align": "Move one scan onto another, by the ground that did not change.",
     "m3c2": "Measure the ground's change along its normals.",
-    "ddem": "Map what changed between surveys, and how sure that is.",
+    "ddem": "Map what changed and what moved between surveys, and how sure that is.",
     "relief": "Draw a terrain model in the ways that show a landslide.",
     "assess": "Measure a result's accuracy against a reference or check points.",
     "thin": "Thin a scan, to see what a cheaper survey would show.",

@@ -12,9 +12,7 @@ from ..model.arrays import Floats, Mask
 from .nodes import Nodes
 from .pieces import pieces_of
 
-HELD_SHARE = (
-    0.97  # of the stable vectors; over 95%, because the rest of the scene is not quite alike
-)
+HELD_SHARE = 0.975  # of the stable vectors; over 95%, for other ground is not quite alike
 LEAST_FACTOR = 1.4  # that the errors of a fit need even on exact data
 FLOORS = 0, 0.5, 1, 2, 4, 8  # that are tried, in the median error of the fits
 LEAST_ERROR = 1e-4  # metres

@@ -5,9 +5,8 @@ from scipy.spatial import cKDTree
 
 from ..model.arrays import Floats, Mask, Rows
 from .nodes import NONE, Nodes
-from .pieces import LEAST_EVIDENCE, pieces_of
+from .pieces import LEAST_EVIDENCE, LEAST_JOINED, pieces_of
 
-LEAST_JOINED = 2.0  # the evidence of a piece that may join a body
 # A body reaches across a gap of so many windows' radii, or so many times its own RMS radius.
 GAP_RADII, GAP_SIZES = 8, 1.0
 # Ground is still if its vector and error are under this share of the movement beside a gap. It bars

@@ -96,3 +96,18 @@ class Tracked:
         node = np.append(np.where(is_kept, np.cumsum(is_kept) - 1, NONE), NONE)[self.node]
         vector = np.where(node[:, None] == NONE, np.float32(np.nan), self.vector)
         return replace(self, nodes=self.nodes[is_kept], node=node, vector=vector)
+
+    @property
+    def whole_errors(self) -> Floats:
+        """Of each place; infinite unless all three directions are fixed."""
+        nodes = self.nodes
+        return self.of_places(np.where(nodes.directions == 3, nodes.error, np.inf), np.inf)
+
+    def combined(self, other: Self, takes_other: Mask) -> Self:
+        """Of the same places. A node goes if all of its places take the other side's vectors."""
+        node = np.where(takes_other, other.node + len(self.nodes), self.node)
+        vector = np.where(takes_other[:, None], other.vector, self.vector)
+        both = type(self)(self.nodes.joined(other.nodes), node, vector)
+        offered = np.concatenate([self.node, other.node[other.node != NONE] + len(self.nodes)])
+        numbers = np.arange(len(both.nodes))
+        return both.only(np.isin(numbers, node) | ~np.isin(numbers, offered))

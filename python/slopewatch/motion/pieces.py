@@ -13,7 +13,8 @@ ONE_WAY = 0.9  # the least cosine between neighbouring vectors of one piece
 # How far a piece's vectors must together exceed their errors, in errors, and the most that one
 # counts for. Chance makes some vectors significant, and their neighbours with them, but only just.
 LEAST_EVIDENCE, MOST_EXCESS = 25.0, 3.0
-TEXTURE_SAY = 0.3  # of a node that changed its shape; such nodes lie closer together
+LEAST_JOINED = 1.0  # the evidence of a piece that may be part of a body
+TEXTURE_SAY = 0.12  # of a node that changed its shape: those lie closer together, and err more
 
 
 class Pieces(NamedTuple):

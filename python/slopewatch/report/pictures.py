@@ -1,6 +1,6 @@
 """The pictures of a comparison."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TypeVar
 from weakref import WeakKeyDictionary
 
@@ -57,22 +57,23 @@ def once_for_each(make: Callable[[Change], Made]) -> Callable[[Change], Made]:
 @once_for_each  # the files and the page show the same pictures
 def pictures_of(change: Change) -> dict[str, bytes]:
     """PNG files by name."""
-    details = details_of(change)
     with stage("Drawing"):
-        figures = {
-            "ddem": map_figure(details.heights, details.movement),
-            "histogram": histogram_figure(details.heights),
-        }
-        if details.distances:
-            figures["face"] = face_figure(details.distances, details.events, details.movement)
-        if details.movement:
-            figures["motion"] = _motion_figure(details, details.movement)
-        figures["magnitude_frequency"] = magnitude_figure([e for e in details.events if not e.body])
-        if details.profiles:
-            figures["profiles"] = profile_figure(details.profiles)
         return {
-            name: png(figure, provenance_of(change.difference)) for name, figure in figures.items()
+            name: png(figure, provenance_of(change.difference))
+            for name, figure in _figures(details_of(change))
         }
+
+
+def _figures(details: Details) -> Iterator[tuple[str, Figure]]:
+    yield "ddem", map_figure(details.heights, details.movement)
+    yield "histogram", histogram_figure(details.heights)
+    if details.distances:
+        yield "face", face_figure(details.distances, details.events, details.movement)
+    if details.movement:
+        yield "motion", _motion_figure(details, details.movement)
+    yield "magnitude_frequency", magnitude_figure([e for e in details.events if not e.body])
+    if details.profiles:
+        yield "profiles", profile_figure(details.profiles)
 
 
 def map_pixels(change: HeightChange, most: int = 1600) -> tuple[Pixels, float]:

@@ -89,4 +89,5 @@ def png(figure: Figure, provenance: Provenance | None = None) -> bytes:
         {"Comment": json.dumps(provenance.as_json())} if provenance else {},
     )
     figure.savefig(buffer, format="png", pil_kwargs={"compress_level": 3}, metadata=metadata)
+    figure.clear()  # or its images would live on in cycles until Python next collects those
     return buffer.getvalue()

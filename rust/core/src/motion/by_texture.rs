@@ -11,11 +11,16 @@ use super::search::frame_at;
 use super::surface::Surface;
 use super::windows::{Match, Matcher, Windows};
 use crate::spatial::frame::Frame;
+use crate::spatial::quantile;
 use crate::spatial::tree::Tree;
 
 /// Of the points that are not matched by shape, one in so many gets a window.
 pub const POINTS_PER_WINDOW: usize = 5;
 const LEAST_LIKENESS: f32 = 0.33;
+/// It must also be more than this share of so many windows reach when put so many radii astray.
+const CHANCE_SHARE: f32 = 0.9;
+const ASTRAY_WINDOWS: usize = 600;
+const ASTRAY_RADII: f32 = 2.3;
 /// Of a picture, to a window's radius.
 const CELLS_PER_RADIUS: f32 = 7.0;
 /// Cells each way from the middle: of a window's picture, of the places where it is looked for near
@@ -37,6 +42,7 @@ pub struct ByTexture<'a> {
     later: &'a Surface,
     pub windows: Windows,
     frames: Vec<Frame>,
+    least_likeness: f32,
 }
 
 impl<'a> ByTexture<'a> {
@@ -44,7 +50,24 @@ impl<'a> ByTexture<'a> {
         let frame = |(&centre, &radius): (&Vec3, &f32)| frame_at(&earlier.tree, centre, radius);
         let frames = centres.points().par_iter().zip(&radii).map(frame).collect();
         let sharing = 4.0 * std::f32::consts::PI * BELL_CELLS.powi(2) / POINTS_PER_WINDOW as f32;
-        Self { earlier, later, windows: Windows::new(centres, radii, sharing), frames }
+        let windows = Windows::new(centres, radii, sharing);
+        let matcher = Self { earlier, later, windows, frames, least_likeness: LEAST_LIKENESS };
+        Self { least_likeness: matcher.chance_likeness().max(LEAST_LIKENESS), ..matcher }
+    }
+
+    /// What windows reach in places where they do not belong. Coarse texture reaches more.
+    fn chance_likeness(&self) -> f32 {
+        let count = self.windows.len();
+        let astray = |window: usize| {
+            let shift = ASTRAY_RADII * self.windows.radii[window] * self.frames[window].strike;
+            self.look(window, shift, NEAR_CELLS).map(|found| found.likeness)
+        };
+        let mut found: Vec<f32> = (0..count)
+            .into_par_iter()
+            .step_by(count / ASTRAY_WINDOWS + 1)
+            .filter_map(astray)
+            .collect();
+        quantile(&mut found, CHANCE_SHARE).unwrap_or(0.0)
     }
 
     /// A match with the mean shift of the neighbours that tell much the same. Each drew its picture
@@ -100,7 +123,7 @@ impl<'a> ByTexture<'a> {
 
 impl Matcher for ByTexture<'_> {
     fn least_likeness(&self) -> f32 {
-        LEAST_LIKENESS
+        self.least_likeness
     }
 
     fn windows(&self) -> &Windows {

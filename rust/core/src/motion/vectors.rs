@@ -49,7 +49,7 @@ pub fn vectors_at(
                     (order[index as usize], &nodes[order[index as usize] as usize]);
                 let is_near = place.distance(node.motion.centre) <= NODE_RADII * node.radius;
                 (is_near && lands(own, node, later, looseness, &mut after))
-                    .then(|| Vector { node: number, shift: node.fixed * node.motion.at(place) })
+                    .then(|| Vector { node: number, shift: shift_of(node, own) })
             };
             by(nearest?).or_else(|| {
                 tree.nearest(place, TRIED_NODES, reach, &mut others);
@@ -59,6 +59,12 @@ pub fn vectors_at(
         places.iter().zip(nearest).map(vector).collect::<Vec<_>>()
     };
     places.par_chunks(RUN).zip(nearest.par_chunks(RUN)).flat_map_iter(run).collect()
+}
+
+/// A point's own noise across the ground would be taken for strain, so its plane stands for it.
+fn shift_of(node: &Node, own: &Plane) -> Vec3 {
+    let is_whole = node.fixed.diagonal().element_sum().round() == 3.0;
+    if is_whole { node.motion.at(own.centre) } else { node.fixed * node.motion.shift }
 }
 
 fn lands(own: &Plane, node: &Node, later: &Surface, looseness: f32, walker: &mut Walker) -> bool {
