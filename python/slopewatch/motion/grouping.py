@@ -1,5 +1,7 @@
 """Joins pieces into bodies. Shadows and broken ground cut one slide into many pieces."""
 
+from typing import NamedTuple, Self
+
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -17,46 +19,49 @@ BLURRED_RINGS = 2  # of nodes
 ALIKE_COSINE, MOST_RATIO = 0.75, 6  # between the two sides' vectors, and between their lengths
 
 
+class _Searchable(NamedTuple):
+    nodes: Nodes
+    tree: cKDTree
+
+    @classmethod
+    def of(cls, nodes: Nodes) -> Self:
+        return cls(nodes, cKDTree(nodes.centre))
+
+
 def bodies_among(nodes: Nodes) -> list[Rows]:
-    """Each one's nodes."""
+    """Each one's nodes. A body grows from the piece with the most evidence that is still free."""
     pieces = pieces_of(nodes, np.where(_in_halo(nodes), np.inf, nodes.error))
-    members = pieces.members()
-    waiting = [members[at] for at in np.argsort(-pieces.evidence, kind="stable")]
-    evidence = np.sort(pieces.evidence)[::-1]
-    is_free = evidence >= LEAST_JOINED
-    still = nodes[pieces.label == NONE]
-    still_tree, bodies = cKDTree(still.centre), []
-    middles = np.array([nodes.centre[rows].mean(axis=0) for rows in waiting]).reshape(-1, 3)
-    sizes = np.array([np.linalg.norm(np.ptp(nodes.centre[rows], axis=0)) for rows in waiting])
-
-    def adjoins(body: Nodes, tree: cKDTree, piece: Nodes, reach: float) -> bool:
-        gaps, nearest = tree.query(piece.centre)
-        own = np.argsort(gaps, kind="stable")[:COMPARED_NODES]
-        ends = np.array([piece.centre[own[0]], body.centre[nearest[own[0]]]])
-        theirs = tree.query(ends[1], range(1, min(COMPARED_NODES, len(body)) + 1))[1]
-        sides = np.median(piece.shift[own], axis=0), np.median(body.shift[theirs], axis=0)
-        wholes = np.median(piece.shift, axis=0), np.median(body.shift, axis=0)
-        radius = BARRING_SHARE * gaps[own[0]]
-        between = still[np.array(still_tree.query_ball_point(ends.mean(axis=0), radius), np.intp)]
-        is_sure = (
-            np.maximum(between.error, between.length)
-            < STILL_SHARE * np.linalg.norm(sides, axis=1).min()
-        )
-        is_barred = (between.radius[is_sure] ** 2).sum() > radius**2
-        is_alike = _are_alike(*sides) or _are_alike(*wholes)
-        return bool(gaps[own[0]] < reach and is_alike and not is_barred)
-
-    for seed in np.flatnonzero(evidence >= LEAST_EVIDENCE):
-        joining, rows = [seed] if is_free[seed] else [], np.empty(0, np.intp)
+    members, is_free = pieces.members(), pieces.evidence >= LEAST_JOINED
+    middles = np.array([nodes.centre[rows].mean(axis=0) for rows in members])
+    sizes = np.array([np.linalg.norm(np.ptp(nodes.centre[rows], axis=0)) for rows in members])
+    still, bodies = _Searchable.of(nodes[pieces.label == NONE]), []
+    for seed in np.argsort(-pieces.evidence, kind="stable"):
+        if pieces.evidence[seed] < LEAST_EVIDENCE or not is_free[seed]:
+            continue
+        joining, rows = [seed], np.empty(0, np.intp)
         while joining:
             is_free[joining] = False
-            rows = np.concatenate([rows, *(waiting[at] for at in joining)])
-            body = nodes[rows]
-            tree, reach = cKDTree(body.centre), _reach_of(body.centre, body.radius)
-            near = np.flatnonzero(is_free & (tree.query(middles)[0] < reach + sizes))
-            joining = [at for at in near if adjoins(body, tree, nodes[waiting[at]], reach)]
-        bodies += [rows] if len(rows) else []
+            rows = np.concatenate([rows, *(members[at] for at in joining)])
+            body, free = _Searchable.of(nodes[rows]), np.flatnonzero(is_free)
+            near = free[body.tree.query(middles[free])[0] < _reach_of(body.nodes) + sizes[free]]
+            joining = [at for at in near if _adjoins(body, nodes[members[at]], still)]
+        bodies.append(rows)
     return bodies
+
+
+def _adjoins(body: _Searchable, piece: Nodes, still: _Searchable) -> bool:
+    gaps, nearest = body.tree.query(piece.centre)
+    own = np.argsort(gaps, kind="stable")[:COMPARED_NODES]
+    gap, start, end = gaps[own[0]], piece.centre[own[0]], body.nodes.centre[nearest[own[0]]]
+    theirs = body.tree.query(end, range(1, min(COMPARED_NODES, len(body.nodes)) + 1))[1]
+    sides = np.median(piece.shift[own], axis=0), np.median(body.nodes.shift[theirs], axis=0)
+    wholes = np.median(piece.shift, axis=0), np.median(body.nodes.shift, axis=0)
+    if gap > _reach_of(body.nodes) or not (_are_alike(*sides) or _are_alike(*wholes)):
+        return False
+    radius, slower = BARRING_SHARE * gap, np.linalg.norm(sides, axis=1).min()
+    between = still.nodes[np.array(still.tree.query_ball_point((start + end) / 2, radius), np.intp)]
+    is_still = np.maximum(between.error, between.length) < STILL_SHARE * slower
+    return bool((between.radius[is_still] ** 2).sum() <= radius**2)
 
 
 def _in_halo(nodes: Nodes) -> Mask:
@@ -72,5 +77,6 @@ def _are_alike(one: Floats, other: Floats) -> bool:
     return bool(one @ other > ALIKE_COSINE * slower * faster and faster < MOST_RATIO * slower)
 
 
-def _reach_of(centres: Floats, radii: Floats) -> float:
-    return float(max(GAP_RADII * np.median(radii), GAP_SIZES * np.sqrt(centres.var(axis=0).sum())))
+def _reach_of(body: Nodes) -> float:
+    size = np.sqrt(body.centre.var(axis=0).sum())
+    return float(max(GAP_RADII * np.median(body.radius), GAP_SIZES * size))

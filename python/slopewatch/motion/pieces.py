@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from ..model.arrays import Floats, Mask, Rows
 from .nodes import NONE, Nodes
 
-ONE_WAY = 0.9  # the least cosine between neighbouring vectors of one piece
+ONE_WAY = 0.95  # the least cosine between neighbouring vectors of one piece
 # How far a piece's vectors must together exceed their errors, in errors, and the most that one
 # counts for. Chance makes some vectors significant, and their neighbours with them, but only just.
 LEAST_EVIDENCE, MOST_EXCESS = 25.0, 3.0
