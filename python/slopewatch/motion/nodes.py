@@ -93,6 +93,8 @@ class Tracked:
 
     def only(self, is_kept: Mask) -> Self:
         """Of the nodes. The places of the others lose their vectors."""
+        if is_kept.all():
+            return self
         node = np.append(np.where(is_kept, np.cumsum(is_kept) - 1, NONE), NONE)[self.node]
         vector = np.where(node[:, None] == NONE, np.float32(np.nan), self.vector)
         return replace(self, nodes=self.nodes[is_kept], node=node, vector=vector)

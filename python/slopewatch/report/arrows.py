@@ -21,7 +21,6 @@ ARROW_STYLE: dict[str, Any] = {
     "scale_units": "xy",
     "scale": 1,
     "width": 0.0035,
-    "minlength": 0.1,
     "headlength": 4,
     "headaxislength": 3.6,
     "color": COLOUR,

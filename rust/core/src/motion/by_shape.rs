@@ -69,10 +69,10 @@ impl<'a> ByShape<'a> {
         let (mut walker, mut pairs) = (Walker::default(), Vec::with_capacity(WINDOW_SAMPLES));
         for (&member, place) in self.members[window].iter().zip(places) {
             let sample = &self.samples.all[member as usize];
-            walker.at = place.unwrap_or(walker.at);
+            walker.at = place.or(walker.at);
             let pairing = sample.pair(self.later, motion.at(sample.plane.centre), &mut walker);
             pairs.extend(pairing.map(|pairing| (sample, pairing)));
-            *place = Some(walker.at);
+            *place = walker.at;
         }
         pairs
     }

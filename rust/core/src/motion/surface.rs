@@ -36,7 +36,7 @@ pub struct Surface {
 /// Where a walk over the planes starts, which is where the last one ended.
 #[derive(Default)]
 pub struct Walker {
-    pub at: u32,
+    pub at: Option<u32>,
     found: Vec<Neighbour>,
 }
 
@@ -77,14 +77,14 @@ impl Surface {
     /// The nearest plane, if it is within a few of that radius.
     #[inline]
     pub fn plane_near(&self, place: Vec3, radius: f32, walker: &mut Walker) -> Option<&Plane> {
-        let plane = self.walk(place, &mut walker.at);
-        if plane.centre.distance_squared(place) < (ARRIVED_RADII * plane.radius.min(radius)).powi(2)
+        if let Some(plane) = walker.at.as_mut().map(|at| self.walk(place, at))
+            && plane.centre.distance_squared(place)
+                < (ARRIVED_RADII * plane.radius.min(radius)).powi(2)
         {
             return Some(plane);
         }
         self.tree.nearest(place, 1, REACH_RADII * radius, &mut walker.found);
-        walker.at = walker.found.first()?.index;
-        Some(self.walk(place, &mut walker.at))
+        Some(self.walk(place, walker.at.insert(walker.found.first()?.index)))
     }
 
     /// Places come in order, so a few steps from the last are quicker than a search.
