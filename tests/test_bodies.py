@@ -11,7 +11,7 @@ import rasterio
 import shapely
 import slopewatch as sw
 from numpy.testing import assert_allclose
-from scenes import UTM, as_ground, ground, moved, room, rubble, sliding
+from scenes import UTM, as_ground, ground, moved, room, rubble, sliding, tilted
 from scipy.spatial.transform import Rotation
 from slopewatch.points.budget import COMPARING
 from slopewatch.report.wording import body_sentence, with_error
@@ -126,6 +126,16 @@ def test_the_files_agree_and_vectors_are_in_metres_whatever_the_unit(cli, crs, u
     assert shapely.geometry.shape(feature["geometry"]).is_valid
     events = csv.DictReader(Path("change/events.csv").read_text().splitlines())
     assert {event["body"] for event in events} == {"1"}
+
+
+def test_a_smooth_slope_is_not_still_in_any_file(cli):
+    for seed in (0, 1):
+        sw.write_cloud(ground(tilted, 8, 90, seed=seed, noise=0.005), f"{seed}.laz")
+    assert "not known to be still" in cli("ddem", "0.laz", "1.laz").stderr
+    assert np.isinf(laspy.read("change/motion.laz")["error"]).mean() > 0.9
+    with rasterio.open("change/motion.tif") as image:
+        assert np.isnan(image.read()).all()
+    assert "not known whether it slid" in Path("change/report.html").read_text("utf-8")
 
 
 def test_the_terminal_leads_with_it_and_it_can_be_turned_off(cli):

@@ -42,12 +42,16 @@ def offset_of(found: Fitted, later: Survey) -> tuple[float, float, float]:
 def offset_note(found: Fitted, fit: Fit, is_kept: bool) -> str:
     """An offset `is_kept` if the caller says that the epochs are aligned."""
     assert fit.offset
-    sought = "both with that and without" if is_kept else "with that taken out"
+    sought = (
+        "Events were sought both with that and without"
+        if is_kept
+        else "Events and bodies were sought with that taken out"
+    )
     east, north, up = np.round(fit.offset, 2) + 0.0
     return (
         f"The epochs are {found.fit.shift:.3g} m apart: the later lies {east:+.2f} m east, "
         f"{north:+.2f} m north and {up:+.2f} m up. Either it is misplaced, or all of the ground "
-        f"moved. Events were sought {sought}, but the maps and their volumes still hold it; "
+        f"moved. {sought}, but the maps and their volumes still hold it; "
         "--align takes it out of them too."
     )
 

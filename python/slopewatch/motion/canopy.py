@@ -6,16 +6,18 @@ import numpy as np
 
 from .. import _core
 from ..alignment.survey import Survey
-from ..model.arrays import Floats
+from ..model.arrays import Floats, Mask
 from .calibration import QUIET_SHARE
 from .nodes import NONE, Tracked
 
 POINTS_PER_CELL = 4.5  # of which the highest stands for the canopy
 DENSITY_POINTS, DENSITY_PLACES = 30, 2000  # that the density is measured over, and where
 LEAST_CELL = 0.3  # metres
-# A place takes the vector of the canopy within so many cells in plan, unless it is on a wall, whose
-# top is not above it.
-REACH_CELLS, WALL_COSINE, WALL_POINTS = 3, 0.5, 12
+REACH_CELLS = 3  # in plan, within which a place takes the vector of the canopy
+GROUND_POINTS, WALL_COSINE = 12, 0.5  # that make a plane of the ground, and the slope of a wall
+# The vector must lead to the later ground: to within so many metres, times its thickness, and this
+# share of the distance to its points.
+LANDED_METRES, LANDED_THICKNESSES, LANDED_SLOPE = 0.4, 2, 0.15
 # The canopy's own change is the median of this share of its vectors that are nearest to it.
 NEAREST_SHARE, ROUNDS = 3 * QUIET_SHARE, 4
 PLAN = np.array([1.0, 1.0, 0.0])
@@ -30,16 +32,28 @@ def tracked_canopy(earlier: Survey, later: Survey, places: Floats, may_drift: bo
     if not len(rows):
         return Tracked(found.nodes, np.full(len(places), NONE), np.full(places.shape, np.nan, "f4"))
     above = _core.Index(before[rows] * PLAN).nearest(places * PLAN)
-    normals = _core.Index(earlier.even.xyz).planes(places, WALL_POINTS).normal
-    is_under = (above.distance < REACH_CELLS * cell) & (np.abs(normals[:, 2]) > WALL_COSINE)
     nodes, rows = found.nodes, rows[above.row]
     drift = nodes.fixed @ _drift_of(nodes.shift) if may_drift else np.zeros_like(nodes.shift)
-    vector = np.where(is_under[:, None], found.vector[rows] - drift[found.node[rows]], np.nan)
+    vector = found.vector[rows] - drift[found.node[rows]]
+    is_under = (above.distance < REACH_CELLS * cell) & _can_ride(earlier, later, places, vector)
+    vector[~is_under] = np.nan
 
     centre = nodes.centre.copy()
     centre[:, 2] = places[_core.Index(places * PLAN).nearest(centre * PLAN).row, 2]
     nodes = replace(nodes, centre=centre, shift=nodes.shift - drift)
     return Tracked(nodes, np.where(is_under, found.node[rows], NONE), vector.astype(np.float32))
+
+
+def _can_ride(earlier: Survey, later: Survey, places: Floats, vector: Floats) -> Mask:
+    """A wall's top is not above it, and trees can stand while the ground among them is lost."""
+    was = _core.Index(earlier.even.xyz).planes(places, GROUND_POINTS)
+    now = _core.Index(later.even.xyz).planes(places + vector, GROUND_POINTS)
+    gap = np.abs((now.offset * now.normal).sum(axis=1)) - np.abs(
+        (was.offset * was.normal).sum(axis=1)
+    )
+    most = LANDED_METRES + LANDED_THICKNESSES * np.minimum(was.thickness, now.thickness)
+    most += LANDED_SLOPE * np.linalg.norm(now.offset, axis=1)
+    return np.asarray((np.abs(was.normal[:, 2]) > WALL_COSINE) & (gap < most))
 
 
 def _points_of(survey: Survey) -> Floats:
