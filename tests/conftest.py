@@ -73,8 +73,10 @@ def cli(tmp_path, monkeypatch):
 
 @pytest.fixture
 def site(cli):
-    """A new site's file."""
-    return Path(cli.json("init", "site")["site"])
+    """A new site's file. No rule acts on movement, which would only slow its many comparisons."""
+    path = Path(cli.json("init", "site")["site"])
+    path.write_text(path.read_text().replace("[compare]", "[compare]\nmotion = false"))
+    return path
 
 
 @pytest.fixture

@@ -22,7 +22,7 @@ from scenes import (
     tilted,
 )
 
-NO_LEVEL = sw.CompareOptions(lod=0, align=False)
+NO_LEVEL = sw.CompareOptions(lod=0, align=False, motion=False)
 
 
 def with_pit_and_heap(height):

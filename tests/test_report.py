@@ -75,6 +75,7 @@ def test_a_comparison_leads_with_its_verdict_and_links_events_to_the_map(
 
 
 def test_a_sites_names_stay_text(cli, site, visit):
+    edit(site, "motion = false", "")
     edit(site, 'name = "Slope"', f'name = "{NAME}"')
     site.write_text(
         site.read_text()
@@ -89,6 +90,7 @@ def test_a_sites_names_stay_text(cli, site, visit):
     page = visit(site.parent / "results" / "report.html")
     assert page.title() == page.inner_text("h1") == NAME
     assert NAME in page.inner_text("#zones")
+    assert page.locator("img[alt^='How far the ground moved']").count() == 1
     assert "Sudden change" in page.inner_text("#verdict")
     assert f"\n'={NAME}," in (site.parent / "results" / "series.csv").read_text()
 
