@@ -255,6 +255,11 @@ def _cell_centres(raster: Raster) -> Floats:
     return xyz if raster.frame is None else transform(raster.frame, xyz)
 
 
+def scanners_of(earlier: Survey, later: Survey) -> Floats:
+    """Either epoch's show which side is air."""
+    return earlier.scanners if len(earlier.scanners) else later.scanners
+
+
 def shared_bounds(earlier: Survey, later: Survey) -> tuple[Floats, Floats]:
     """The box in plan that both epochs reach into."""
     if not overlap_in_plan(earlier, later):

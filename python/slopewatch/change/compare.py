@@ -133,8 +133,7 @@ def compare_surveys(
     beneath = _events_beneath(earlier, registered, options, stable)
 
     is_said_aligned = options.align is False
-    aligns = context.aligns_unasked if options.align is None else options.align
-    options = replace(options, align=aligns, registration_error=errors.least)
+    options = replace(options, align=context.aligns(options), registration_error=errors.least)
     grids = grid_epochs(earlier, later, options)
     heights = difference_heights(grids, earlier, options, errors, stable)
     distances = measure(earlier, later, options, errors, context.cores) if in_3d else None

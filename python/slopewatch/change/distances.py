@@ -13,6 +13,7 @@ from ..alignment.survey import (
     most_cores,
     no_overlap,
     prepare,
+    scanners_of,
     shared_bounds,
     thinning_notes,
 )
@@ -98,7 +99,7 @@ class Distances:
 
     def side_notes(self, earlier: Survey, later: Survey) -> list[str]:
         outward = np.nansum(self.normal[:: len(self.normal) // FACING_SAMPLE + 1], axis=0)
-        return side_notes(earlier.name, earlier.points, _scanners(earlier, later), outward)
+        return side_notes(earlier.name, earlier.points, scanners_of(earlier, later), outward)
 
     def as_cloud(self, earlier: Survey, later: Survey, options: M3C2Options) -> Cloud:
         attributes: dict[str, NDArray[Any]] = {
@@ -215,7 +216,7 @@ def measure(
             cores = facing = facing if spacing == earlier.spacing else thinned(facing, spacing)
     with stage("Finding the normals"):
         directions = _core.directions(
-            facing, _scanners(earlier, later), cores, not options.normal_radius
+            facing, scanners_of(earlier, later), cores, not options.normal_radius
         )
     scales = Scales(
         options.normal_radius, options.cylinder_radius, options.max_distance, spacing, errors.least
@@ -232,11 +233,6 @@ def measure(
     )
     found.level = (found.level + Z95 * (errors.at(cores) - errors.least)).astype(np.float32)
     return Distances(cores, **vars(found), spacing=spacing, errors=errors)
-
-
-def _scanners(earlier: Survey, later: Survey) -> Floats:
-    """Either epoch's show which side is air."""
-    return earlier.scanners if len(earlier.scanners) else later.scanners
 
 
 def _cylinders(

@@ -1,8 +1,9 @@
 """Brings the later epoch onto the earlier, or measures how it lies if that is not wanted."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ..alignment.fitting import Fitted, Hints, fit_motion, taken_as_aligned
+from ..alignment.result import Fit
 from ..alignment.survey import Survey, shared_bounds
 from ..alignment.uncertainty import ErrorField
 from ..model.areas import Area
@@ -21,6 +22,9 @@ class Context:
     moved_before: Floats | None = None
     errors: ErrorField | None = None  # between epochs that are aligned already
 
+    def aligns(self, options: CompareOptions) -> bool:
+        return self.aligns_unasked if options.align is None else options.align
+
 
 @dataclass(frozen=True)
 class Registered:
@@ -35,7 +39,7 @@ def register(
     earlier: Survey, later: Survey, options: CompareOptions, context: Context, stable: list[Area]
 ) -> Registered:
     hints, offset = Hints(stable, context.moved_before, options.align is True), None
-    aligns = context.aligns_unasked if options.align is None else options.align
+    aligns = context.aligns(options)
     if aligns:
         with stage("Aligning"):
             fitted = fit_motion(earlier, later, hints)
@@ -45,7 +49,7 @@ def register(
         if earlier.raster is None and later.raster is None:
             fitted = taken_as_aligned(earlier, later, stable)
         elif offset := clear_offset(earlier, later, hints):
-            fit = replace(Fitted().fit, offset=offset_of(offset, later))
+            fit = Fit(offset=offset_of(offset, later))
             fitted = Fitted(fit, notes=(offset_note(offset, fit, options.align is False),))
         else:
             fitted = Fitted()

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..alignment.survey import Survey
+from ..alignment.survey import Survey, scanners_of
 from ..alignment.uncertainty import ErrorField
 from ..model.areas import Area, inside_any
 from ..model.arrays import Floats
@@ -74,7 +74,7 @@ def measure_movement(earlier: Survey, later: Survey, known: Known) -> Movement:
         is_calibrated = holds if is_canopy.mean() > 1 / 2 else is_calibrated
         tracked = tracked.combined(canopy, is_canopy)
 
-    scanners = earlier.scanners if len(earlier.scanners) else later.scanners
+    scanners = scanners_of(earlier, later)
     tracked = tracked.only(
         ~(resurfaced(tracked.nodes, before, scanners) | far_and_plain(tracked.nodes))
     )

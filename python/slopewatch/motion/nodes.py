@@ -11,7 +11,7 @@ from .. import _core
 from ..model.arrays import Floats, Mask, Rows, Singles
 
 NEIGHBOURS = 8
-NONE = -1  # in place of a node's number, or a body's
+NONE = -1  # in place of a node's number, or a piece's
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class Nodes:
     @cached_property
     def pairs(self) -> tuple[Rows, Rows]:
         """Those whose windows overlap, and are among each other's nearest."""
-        gaps, others = cKDTree(self.centre).query(self.centre, range(2, NEIGHBOURS + 2), workers=-1)
+        gaps, others = cKDTree(self.centre).query(self.centre, range(2, NEIGHBOURS + 2))
         own, rank = np.nonzero(gaps < 2 * self.radius[:, None])
         return own, others[own, rank]
 
