@@ -1,9 +1,17 @@
 """Rasters as other programs write them."""
 
+from pathlib import Path
+
 import numpy as np
+import pytest
 import rasterio
 import rasterio.shutil
+import slopewatch as sw
+from numpy.testing import assert_allclose
 from rasterio.transform import Affine
+from slopewatch.io.bands import open_bands
+from slopewatch.io.raster_kinds import is_raster
+from slopewatch.model.raster import heights_of
 
 LEFT, TOP = 500_000, 5_150_000
 
@@ -56,3 +64,22 @@ def ascii_text(values, header="cellsize 1\nNODATA_value -9999"):
     lines = "\n".join(" ".join(map(str, row)) for row in np.asarray(values).tolist())
     corner = f"xllcorner {LEFT}\nyllcorner {TOP - rows}"
     return f"ncols {columns}\nnrows {rows}\n{corner}\n{header}\n{lines}\n"
+
+
+def read(path, **options):
+    """Whole, having checked that bands give the same."""
+    reading = sw.ReadOptions(**options)
+    assert is_raster(Path(path))
+    raster = sw.read_raster(path, reading)
+    with open_bands(path, reading) as bands:
+        parts = [bands.read(0, bands.rows // 3 + 1), bands.read(bands.rows // 3 + 1, bands.rows)]
+        assert_allclose(np.vstack(parts), heights_of(raster), rtol=0, atol=1e-6)
+        like = bands.like
+    assert (like.left, like.top, like.notes) == (raster.left, raster.top, raster.notes)
+    return raster
+
+
+def refusal(path, **options):
+    with pytest.raises(sw.InputError) as caught:
+        sw.read_raster(path, sw.ReadOptions(**options))
+    return str(caught.value)
