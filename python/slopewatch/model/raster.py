@@ -1,14 +1,16 @@
 """The raster, and where its cells lie."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from pyproj import CRS
 
 from . import crs as reference
-from .arrays import Floats
+from .arrays import Floats, Rows
 from .crs import Site, Units
 from .errors import InputError
 from .provenance import Provenance
@@ -88,22 +90,45 @@ class Layout(NamedTuple):
         return sums.reshape(self.rows, self.columns).astype(np.float64)
 
     def sample(self, values: Floats, x: Floats, y: Floats) -> Floats:
-        """Bilinear. NaN wherever a cell that counts is NaN or off the grid."""
-        padded = np.pad(values, 1, constant_values=np.nan)
-        indices, weights = [], []
-        for place, count in (
-            ((self.top - y) / self.cell, self.rows),
-            ((x - self.left) / self.cell, self.columns),
-        ):
-            place = np.clip(np.nan_to_num(place + 0.5), 0, count + 1)
-            place = np.where(np.abs(place - place.round()) < SAME_PLACE, place.round(), place)
-            indices.append((np.floor(place).astype(np.intp), np.ceil(place).astype(np.intp)))
-            weights.append(place % 1)
-        upper, lower = (
-            padded[row, indices[1][0]] * (1 - weights[1]) + padded[row, indices[1][1]] * weights[1]
-            for row in indices[0]
+        """Bilinear. NaN in a cell that is NaN, at the rim of a wide void, and off the grid."""
+        padded = np.pad(values, 2, constant_values=np.nan)
+        down, across = (
+            _snapped(np.clip(np.nan_to_num(place + 1.5, nan=1), 1, count + 2))
+            for place, count in (
+                ((self.top - y) / self.cell, self.rows),
+                ((x - self.left) / self.cell, self.columns),
+            )
         )
-        return np.asarray(upper * (1 - weights[0]) + lower * weights[0])
+        down, across = np.broadcast_arrays(down, across)
+        found = _blended(lambda rows, columns: padded[rows, columns], down, across)
+        # A lone void would spoil the four cells around it.
+        retried = np.isnan(found)
+        own = tuple((place[retried] + 0.5).astype(np.intp) for place in (down, across))
+        retried[retried] = np.isfinite(padded[own])
+        found[retried] = _blended(partial(_bridged, padded), down[retried], across[retried])
+        return found
+
+
+def _snapped(place: Floats) -> Floats:
+    return np.where(np.abs(place - place.round()) < SAME_PLACE, place.round(), place)
+
+
+def _blended(value_at: Callable[[Rows, Rows], Floats], down: Floats, across: Floats) -> Floats:
+    rows, columns = ([f(v).astype(np.intp) for f in (np.floor, np.ceil)] for v in (down, across))
+    right, lower = across % 1, down % 1
+    above, below = (
+        value_at(row, columns[0]) * (1 - right) + value_at(row, columns[1]) * right for row in rows
+    )
+    return np.asarray(above * (1 - lower) + below * lower)
+
+
+def _bridged(values: Floats, rows: Rows, columns: Rows) -> Floats:
+    """A void is given the mean of two cells on its opposite sides, which is exact on a plane."""
+    found = values[rows, columns]
+    for down, across in ((0, 1), (1, 0), (1, 1), (1, -1)):
+        ends = values[rows + down, columns + across] + values[rows - down, columns - across]
+        found = np.where(np.isnan(found), ends / 2, found)
+    return found
 
 
 def check_size(columns: int, rows: int, name: str, remedy: str) -> None:
