@@ -15,6 +15,10 @@ use crate::spatial::lanes::Lanes;
 
 /// Points of the earlier epoch that a cylinder should hold.
 const CYLINDER_POINTS: usize = 8;
+/// A cylinder with fewer of the later epoch's points is widened, if that epoch is the sparser there.
+const LEAST_LATER_POINTS: u32 = 4;
+/// Spacings to which it may grow; beyond that, the later epoch did not see this ground.
+const MOST_WIDENED: f32 = 3.0;
 /// Metres each way within which the later surface is looked for.
 const SEARCH_METRES: f32 = 5.0;
 /// The same in cylinder radii, where that is further.
@@ -77,11 +81,41 @@ pub fn compare(
             .unwrap_or_else(|| (reaches[at].1 * RIM_SLACK).max(scales.spacing));
         measure(epochs, &lanes, cores[at], direction, radius, scales, depths)
     };
-    (0..cores.len())
+    let mut found: Vec<Measurement> = (0..cores.len())
         .into_par_iter()
         .with_min_len(LEAST_CORES_PER_TASK)
         .map_init(Default::default, each)
-        .collect()
+        .collect();
+    if scales.cylinder_radius.is_none() {
+        widen_for_later(epochs, &lanes, cores, scales, &mut found);
+    }
+    found
+}
+
+/// Measures again, at the later epoch's own density, where a cylinder holds too little of it.
+fn widen_for_later(
+    epochs: [&Index; 2],
+    lanes: &[Lanes; 2],
+    cores: &[[f64; 3]],
+    scales: &Scales,
+    found: &mut [Measurement],
+) {
+    let (starved, places): (Vec<&mut Measurement>, Vec<[f64; 3]>) = found
+        .iter_mut()
+        .zip(cores)
+        .filter(|(first, _)| first.counts[1] < LEAST_LATER_POINTS)
+        .unzip();
+    let reaches = epochs[1].reaches_at_nearest(&places, CYLINDER_POINTS);
+    (starved, places, reaches).into_par_iter().with_min_len(LEAST_CORES_PER_TASK).for_each_init(
+        Default::default,
+        |depths, (first, core, reach)| {
+            let radius = (reach * RIM_SLACK).min(MOST_WIDENED * scales.spacing);
+            if radius > first.cylinder_radius {
+                let direction = Direction { normal: first.normal, radius: first.normal_radius };
+                *first = measure(epochs, lanes, core, direction, radius, scales, depths);
+            }
+        },
+    );
 }
 
 fn measure(

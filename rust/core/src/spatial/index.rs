@@ -51,6 +51,19 @@ impl Index {
         })
     }
 
+    /// How far the point nearest to each query reaches for `count` points: the density there, even
+    /// if the query lies off the surface.
+    pub fn reaches_at_nearest(&self, queries: &[[f64; 3]], count: usize) -> Vec<f32> {
+        let points = self.tree.points();
+        let queries = self.locals(queries);
+        let nearest = self.tree.map_nearest(&queries, 1, |at, near| {
+            near.first().map_or(queries[at], |&index| points[index as usize])
+        });
+        self.tree.map_nearest(&nearest, count, |at, near| {
+            near.last().map_or(0.0, |&index| points[index as usize].distance(nearest[at]))
+        })
+    }
+
     /// The plane through each query's `count` nearest points, its centre given from the query.
     pub fn planes(&self, queries: &[[f64; 3]], count: usize) -> Vec<Fit> {
         let queries = self.locals(queries);
