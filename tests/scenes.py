@@ -120,3 +120,10 @@ def moved(cloud, displacement):
 def sliding(vector, x=10, y=10, radius=5):
     """The displacement of a round patch."""
     return lambda xyz: np.outer(np.hypot(xyz[:, 0] - x, xyz[:, 1] - y) < radius, vector)
+
+
+def bowl(x, y, radius, depth):
+    """The change in height of a round scar, whose volume is half that of its cylinder."""
+    return lambda east, north: (
+        -depth * np.clip(1 - ((east - x) ** 2 + (north - y) ** 2) / radius**2, 0, None)
+    )

@@ -49,6 +49,10 @@ def test_a_rockfall_is_reported_once_and_a_creeping_block_is_forecast(cli, site)
     assert [event["volume_m3"] for event in found["events"]] == [
         pytest.approx(ROCKFALL.volume, rel=0.05)
     ]
+    total, [whole] = found["total"], [zone for zone in found["zones"] if zone["kind"] == "zone"]
+    assert abs(total["loss_m3"] + ROCKFALL.volume) < total["loss_error_m3"] < 0.2
+    assert whole["volume_m3"] == pytest.approx(total["gain_m3"] - total["loss_m3"], abs=1e-3)
+    assert found["detectable"]["event_m3"] < 0.2
     [patch] = [zone for zone in found["zones"] if zone["kind"] == "patch"]
     assert patch["centre"][0] - SITE[0] == pytest.approx(8.5, abs=0.3)
     [forecast] = found["forecasts"]

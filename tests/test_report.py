@@ -60,6 +60,11 @@ def test_a_comparison_leads_with_its_verdict_and_links_events_to_the_map(
     cli.json("ddem", epochs[0], "<b>after.laz")
     page = visit(tmp_path / "change" / "report.html")
     assert "changed in 3 places" in page.inner_text("#verdict")
+    size = page.inner_text("#event-2 td.n")
+    assert page.inner_text("#section-2 figcaption") == f"2. Loss of {size} m³"
+    assert page.locator("#section-2 path.loss").bounding_box()["height"] > 50
+    assert "would show a scar of" in page.inner_text("#verdict")
+    assert page.locator("#detectable + img").count() == 1
     assert "<b>after.laz" in page.inner_text("body")
     assert "not seen" in page.inner_text(".legend")
     key = page.locator(".legend span", has_text="no detectable change").locator("i")

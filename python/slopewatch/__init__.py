@@ -21,12 +21,14 @@ if TYPE_CHECKING:
     from .assessment.result import HeightErrors as HeightErrors
     from .change.compare import compare as compare
     from .change.compare import compare_series as compare_series
+    from .change.detectable import Detectable as Detectable
     from .change.distances import m3c2 as m3c2
     from .change.event import Event as Event
     from .change.result import Change as Change
+    from .change.total import Total as Total
     from .change.volumes import Statistics as Statistics
     from .change.volumes import Volume as Volume
-    from .change.volumes import Zone as Zone
+    from .change.zones import Zone as Zone
     from .ground.files import Filtered as Filtered
     from .ground.files import filter_file as filter_file
     from .ground.files import filter_ground as filter_ground
@@ -64,10 +66,13 @@ _MODULES = {
     "assessment.accuracy": ["assess", "assess_points"],
     "assessment.result": ["Agreement", "Assessment", "HeightErrors"],
     "change.compare": ["compare", "compare_series"],
+    "change.detectable": ["Detectable"],
     "change.distances": ["m3c2"],
     "change.event": ["Event"],
     "change.result": ["Change"],
-    "change.volumes": ["Statistics", "Volume", "Zone"],
+    "change.total": ["Total"],
+    "change.volumes": ["Statistics", "Volume"],
+    "change.zones": ["Zone"],
     "ground.files": ["Filtered", "filter_file", "filter_ground"],
     "ground.sparse": ["thin_cloud"],
     "io.check_points": ["read_check_points"],

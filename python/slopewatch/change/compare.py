@@ -29,17 +29,16 @@ from ..points.job import Job
 from ..points.raster_intake import open_epoch
 from ..points.scan import Scan
 from .distances import measure
-from .event import Event, event_in
-from .events import find_events
-from .explaining import explained
+from .event import event_in
 from .grids import grid_epochs
 from .heights import difference_heights
-from .offset import with_hidden
 from .profiles import lines_of, profile_along
 from .registering import Context, Registered, register
 from .result import Change, Details, Findings
 from .summary import summary_of
+from .verdict import Verdict, judge_in_3d, judge_on_map
 from .volumes import by_slope
+from .zones import zone_of
 
 LONGEST_FILE_NAME = 255
 
@@ -130,24 +129,28 @@ def compare_surveys(
     later, fitted, errors = registered.later, registered.fitted, registered.errors
     # Before the maps are made, so that two large steps are never held together.
     movement = _movement(earlier, registered, options, stable) if options.motion else None
-    beneath = _events_beneath(earlier, registered, options, stable)
+    beneath = _beneath(earlier, registered, options, stable)
 
     is_said_aligned = options.align is False
     options = replace(options, align=context.aligns(options), registration_error=errors.least)
     grids = grid_epochs(earlier, later, options)
-    heights = difference_heights(grids, earlier, options, errors, stable)
+    heights = difference_heights(grids, earlier, options, errors, stable, is_said_aligned)
     distances = measure(earlier, later, options, errors, context.cores) if in_3d else None
-    events = find_events(distances, earlier, later) if distances else heights.events()
-    if registered.offset:
-        events = with_hidden(events, beneath) if is_said_aligned else beneath
-    events = explained(events, movement) if movement else events
+    if distances:
+        verdict = judge_in_3d(distances, heights, (earlier, later), stable)
+    elif beneath and not is_said_aligned:
+        verdict = beneath
+    else:
+        verdict = judge_on_map(heights, (earlier, later)).with_hidden(beneath)
+    verdict = verdict.explained_by(movement)
+    events = verdict.events
     unit = earlier.site.units.horizontal if grids.frame is None else 1.0
     profiles = [
         profile_along(name, line, grids.layout, (*grids.heights, heights.level), unit)
         for name, line in lines
     ]
 
-    whole, site = heights.zone("all"), earlier.site
+    whole, site = zone_of(None, heights, verdict, movement, options), earlier.site
     notes = [
         *(earlier.provenance | later.provenance).notes,
         *later.link.notes,
@@ -165,13 +168,18 @@ def compare_surveys(
         raw_volume=whole.raw_volume,
         statistics=whole.statistics,
         by_slope=by_slope(heights.difference, heights.significant, heights.slope),
-        zones=heights.zones(zones),
+        zones=tuple(zone_of(zone, heights, verdict, movement, options) for zone in zones),
+        total=whole.total,
+        detectable=whole.detectable,
         events=tuple(event_in(site.units, event) for event in events),
         bodies=tuple(body_in(site.units, body) for body in (movement.bodies if movement else ())),
     )
     provenance = _provenance(earlier, later, options).after("ddem", options_json(grids.options))
-    points = distances.as_cloud(earlier, later, options) if distances else None
-    details = Details(heights, distances, events, profiles, fitted, movement)
+    points = None
+    if distances:
+        smallest = verdict.sensitivity.smallest[: len(distances.cores)]
+        points = distances.as_cloud(earlier, later, options, detectable=smallest)
+    details = Details(heights, distances, verdict, profiles, fitted, movement)
     return _change(findings, details, points, site, provenance), later
 
 
@@ -184,14 +192,16 @@ def _movement(
     return measure_movement(earlier, later, known)
 
 
-def _events_beneath(
+def _beneath(
     earlier: Survey, registered: Registered, options: CompareOptions, stable: list[Area]
-) -> list[Event]:
-    """Those of rasters with their offset taken out."""
+) -> Verdict | None:
+    """Of rasters with their offset taken out."""
     if not (offset := registered.offset):
-        return []
-    grids = grid_epochs(earlier, registered.later.moved(offset.placement), options)
-    return difference_heights(grids, earlier, options, offset.errors, stable).events()
+        return None
+    later = registered.later.moved(offset.placement)
+    grids = grid_epochs(earlier, later, options)
+    heights = difference_heights(grids, earlier, options, offset.errors, stable)
+    return judge_on_map(heights, (earlier, later))
 
 
 def _change(

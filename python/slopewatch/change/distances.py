@@ -18,7 +18,7 @@ from ..alignment.survey import (
     thinning_notes,
 )
 from ..alignment.uncertainty import ErrorField
-from ..model.arrays import Floats, Mask, Singles
+from ..model.arrays import Floats, Mask, Rows, Singles
 from ..model.cloud import Cloud
 from ..model.errors import LimitError
 from ..model.linking import reconcile
@@ -55,6 +55,8 @@ LEAST_POINTS = 4  # in each epoch's cylinder, for a level of detection to be tru
 # Metres, or cylinder radii if that is more, that a cylinder reaches by default, as in the core.
 SEARCH_METRES, SEARCH_RADII = 5.0, 10.0
 USUAL_RADIUS = 3  # spacings; few cylinders are wider by default
+USUAL_LEVEL, QUIET_MARGIN = 0.75, 1.5  # the quantile that a quiet level is at least, and its factor
+CUBE_SPACINGS = 4
 MEASURING = Cost(90, 160)
 
 
@@ -94,14 +96,47 @@ class Distances:
 
     @cached_property
     def significant(self) -> Mask:
-        is_filled = np.minimum(self.earlier_count, self.later_count) >= LEAST_POINTS
-        return np.asarray((np.abs(self.distance) > self.level) & is_filled)
+        return np.asarray((np.abs(self.distance) > self.level) & self.is_filled)
+
+    @cached_property
+    def quiet_level(self) -> Singles:
+        """The level with the smoother epoch's spread, since a scar's own sides are no noise.
+
+        The lesser of two spreads is often too small, so it is no lower than most levels are.
+        """
+        spreads, counts = (
+            (self.earlier_spread, self.later_spread),
+            (self.earlier_count, self.later_count),
+        )
+        shares = [1 / np.maximum(count, 1).astype(np.float32) for count in counts]
+        noise = np.sqrt(spreads[0] ** 2 * shares[0] + spreads[1] ** 2 * shares[1])
+        quiet = self.level - Z95 * (noise - np.minimum(*spreads) * np.sqrt(shares[0] + shares[1]))
+        known = self.level[np.isfinite(self.level)]
+        usual = np.quantile(known, USUAL_LEVEL) if len(known) else 0
+        return np.asarray(
+            np.minimum(self.level, np.maximum(QUIET_MARGIN * quiet, usual)), np.float32
+        )
+
+    @cached_property
+    def is_filled(self) -> Mask:
+        return np.minimum(self.earlier_count, self.later_count) >= LEAST_POINTS
+
+    @cached_property
+    def cubes(self) -> Rows:
+        """Small groups of neighbouring core points: the number of each one's."""
+        return cubes_of(self.cores, CUBE_SPACINGS * self.spacing)
+
+    @cached_property
+    def index(self) -> _core.Index:
+        return _core.Index(self.cores)
 
     def side_notes(self, earlier: Survey, later: Survey) -> list[str]:
         outward = np.nansum(self.normal[:: len(self.normal) // FACING_SAMPLE + 1], axis=0)
         return side_notes(earlier.name, earlier.points, scanners_of(earlier, later), outward)
 
-    def as_cloud(self, earlier: Survey, later: Survey, options: M3C2Options) -> Cloud:
+    def as_cloud(
+        self, earlier: Survey, later: Survey, options: M3C2Options, **more: Singles
+    ) -> Cloud:
         attributes: dict[str, NDArray[Any]] = {
             "distance": self.distance,
             "lod": self.level,
@@ -113,6 +148,7 @@ class Distances:
             "count2": self.later_count,
             "normal_radius": self.normal_radius,
             "cylinder_radius": self.cylinder_radius,
+            **more,
         }
         site, history = (
             earlier.site,
@@ -138,6 +174,13 @@ class Distances:
             "median_lod_m": median(self.level),
             "registration_error_m": round(self.errors.least, 5),
         }
+
+
+def cubes_of(xyz: Floats, edge: float) -> Rows:
+    """A number for each point's cube, from zero."""
+    steps = [((values - values.min()) / edge).astype(np.intp) for values in xyz.T]
+    keys = np.ravel_multi_index(steps, [values.max() + 1 for values in steps])
+    return np.unique(keys, return_inverse=True)[1]
 
 
 def m3c2(

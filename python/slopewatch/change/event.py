@@ -1,5 +1,6 @@
 """An event: one connected loss or gain."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -12,6 +13,7 @@ from ..model.arrays import Floats, Mask
 from ..model.crs import Units
 from ..model.frames import frame_at, into_frame
 from ..model.raster import Layout
+from .sections import Section
 
 # Less than this share of hidden area is the ragged edge that any scan has.
 SHADOWED = 0.02
@@ -34,6 +36,7 @@ class Event:
         hidden_share: Of the area, what one epoch or both did not see, from 0 to 1.
         body: The number, from 1, of the moving body that explains it. It is then no fall or
             deposit, but the same ground in another place.
+        lower_bound: Whether so much is hidden that `volume` is only the least that it can be.
     """
 
     centre: Floats
@@ -45,6 +48,7 @@ class Event:
     volume_error: float
     hidden_share: float
     body: int | None = None
+    lower_bound: bool = False
 
     @property
     def kind(self) -> Literal["loss", "gain"]:
@@ -58,6 +62,24 @@ class Event:
     @property
     def in_shadow(self) -> bool:
         return self.hidden_share > SHADOWED
+
+
+@dataclass(frozen=True)
+class Found:
+    """An event, with what totals and pictures need of it. In metres."""
+
+    event: Event
+    places: Floats  # on the earlier ground
+    shares: Floats  # of its volume, at each place
+    shared_error: (
+        float  # the part of its error that comes from the alignment, as its neighbours' do
+    )
+    error_below: float  # by which it may be smaller, since a shadow can only hide more of it
+    section: Section
+
+
+def largest_first(found: Iterable[Found]) -> list[Found]:
+    return sorted(found, key=lambda entry: -abs(entry.event.volume))
 
 
 def holds(event: Event, xyz: Floats) -> Mask:

@@ -1,87 +1,178 @@
-"""Adds up an outlined event's volume, and its error."""
+"""Adds up an outlined event's volume, and its error.
+
+Ground hidden from either epoch is filled in from the change around it, never from the shape of
+the ground, and widens the error.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from ..model.arrays import Floats, Mask, Rows
 from ..model.frames import transform
-from ..model.statistics import nmad
 from .detection import Z95
-from .event import Event, outline_of
-from .event_window import EIGHT, Window
+from .event import Event, Found, outline_of
+from .event_window import Window
+from .sections import section_of
 
-FRINGE_CELLS = 2  # around the outline, which hold what tapers off below the level of detection
 DEEPEST_QUANTILE = 0.99  # of the change, which is given as the depth
+MOST_PLACES = 5000  # among which an event's volume is shared out
+# The fringe grows by rings, each so much wider, while a ring holds so many sigmas of change.
+RING_GROWTH, RING_SIGMAS = 1.5, 2.0
 # A shadow hides more of an event that is still this share of its mean depth at the edge, for at
 # most so many times the event's half-width.
 STILL_DEEP, BEHIND_RADII = 0.5, 2
+MOST_GUESSED = 4  # times the straight line, that the ground behind a rim is taken to be deep
+# With this share hidden, a volume is a lower bound, and is lowered by a sigma. What was seen of
+# it must be so many sigmas, since a shadow's edge is where stray points lie.
+MOSTLY_HIDDEN, BOUND_SIGMAS = 0.48, 3
+PICKED_SIGMAS = 3.5  # of its noise, that an event must exceed, since it was picked for being large
 
 # The parts of one sigma of a volume.
-CORRELATED_CELLS = 9  # that share one point's error
-SHARED_NOISE = 0.3  # the share of the noise that is the same over the whole event
-RIM_CELLS = 1.2  # by which the rim may lie elsewhere between the points
-GUESSED_ERROR = 0.3  # of what was added behind a rim, beyond a straight line
-HIDDEN_ERROR = 0.08  # of the volume in shadow
+STEP_VARIANCE = 1 / 24  # of a step's squared second differences, as it may lie anywhere between two
+MEAN_TO_MEDIAN = 1.5  # of those squares, in noise
+RIM_SPACINGS = 0.2  # by which the whole outline may lie further out or in
+SHADOW_SPACINGS = 1.6  # the same for a shadow's edge, which often hides a step
+GUESSED_ERROR = 0.55  # of what was added behind a rim, beyond a straight line
+HIDDEN_ERROR = 0.04  # of the volume in shadow
 BEYOND_ERROR = 0.6  # of what may go on unseen beyond the outline
-LEAST_ERROR = 0.005  # of the whole volume
+LEAST_ERROR = 0.003  # of the whole volume
 
 
-def integrate(
-    window: Window, change: Floats, filled: Floats, sign: float, registration_error: float
-) -> Event | None:
-    """`None` if what was seen is within its own error."""
-    layout, footprint = window.layout, window.footprint
-    both, cell_area = window.seen[0] & window.seen[1], layout.cell**2
-    hidden = footprint & ~both
-    linear = np.nan_to_num(filled)
-    # A scar's rim hides the ground just behind it, where a straight line cuts the corner. The
-    # rest of the event shows how deep it is at each distance from its outline.
-    inset = _inset(footprint, both)
-    counts = np.bincount(inset[footprint & both])
-    rings = np.flatnonzero(counts)
-    profile = np.bincount(inset[footprint & both], change[footprint & both])[rings] / counts[rings]
-    depths = np.where(hidden, np.maximum(np.interp(inset, rings, profile), linear), linear)
-    counted = ndimage.binary_dilation(footprint, EIGHT, iterations=FRINGE_CELLS)
-    volume = float(depths[counted].sum()) * cell_area
+class Errors(NamedTuple):
+    """One sigma each."""
 
-    around = both & ~ndimage.binary_dilation(counted, EIGHT, iterations=FRINGE_CELLS)
-    noise = nmad(change[around]) if around.any() else 0.0
-    area = float(footprint.sum()) * cell_area
-    guessed = float((depths - linear)[hidden].sum()) * cell_area
-    # Where an event is still deep at the edge of a shadow, it goes on unseen.
-    gaps, nearest = ndimage.distance_transform_edt(~both, return_indices=True)
-    behind = ~both & ~footprint & footprint[tuple(nearest)] & (gaps < BEHIND_RADII * inset.max())
-    deep = change[tuple(nearest)] > STILL_DEEP * volume / area
-    beyond = float(np.maximum(change[tuple(nearest)][behind], 0).sum()) * cell_area
-    parts = (
-        noise * np.sqrt(area * CORRELATED_CELLS * cell_area),
-        (registration_error + SHARED_NOISE * noise) * area,
-        RIM_CELLS * layout.cell * volume / np.sqrt(area),
-        GUESSED_ERROR * guessed,
+    noise_of: Callable[[Mask], float]  # cubic metres, in the sum over some cells
+    shared: float  # metres, the same in all cells
+
+
+def integrate(window: Window, filled: Floats, sign: float, errors: Errors) -> Found | None:
+    """`filled` is the change, with its gaps interpolated. `None` if it is within its own error."""
+    footprint, both, cell_area = window.footprint, window.both, float(window.layout.cell) ** 2
+    hidden, linear, inset = footprint & ~both, np.nan_to_num(filled), _inset(footprint, both)
+    depths = _behind_rims(window, linear, inset) if hidden.any() else linear
+    window.counted = counted = _with_fringe(window, linear, errors, inset.max())
+    volume, area = float(depths[counted].sum()) * cell_area, float(footprint.sum()) * cell_area
+    shared = errors.shared * float(counted.sum()) * cell_area
+    shadow = float((counted & ~both).sum()) * cell_area
+    seen_error = math.hypot(
+        noise := errors.noise_of(counted),
+        shared,
+        _sampling_error(window, filled),
+        RIM_SPACINGS * window.spacing * volume / math.sqrt(area),
+        SHADOW_SPACINGS * window.spacing * math.sqrt(shadow) * volume / area,
+        GUESSED_ERROR * float((depths - linear)[hidden].sum()) * cell_area,
         HIDDEN_ERROR * float(depths[hidden].sum()) * cell_area,
         LEAST_ERROR * volume,
     )
-    if volume <= Z95 * np.linalg.norm(parts):
+    if volume <= max(Z95 * seen_error, PICKED_SIGMAS * noise):
         return None
-    weights = np.where(footprint, np.maximum(depths, 0), 0)
-    x, y = np.meshgrid(*layout.centres())
-    before = np.where(
-        np.isfinite(window.heights[0]), window.heights[0], np.nanmean(window.heights[0][footprint])
-    )
-    centre = [np.average(v, weights=weights) for v in (x, y, before + sign * depths / 2)]
-    return Event(
-        centre=transform(window.frame, np.array([centre]))[0],
+    beyond = _beyond(window, linear, inset.max())
+    unseen = hidden | (beyond > STILL_DEEP * volume / area)
+    hidden_share = float(unseen.sum() / (footprint | unseen).sum())
+    error = Z95 * math.hypot(seen_error, BEYOND_ERROR * float(beyond.sum()) * cell_area)
+    if is_bound := bool(hidden_share > MOSTLY_HIDDEN or error >= volume):
+        if volume < BOUND_SIGMAS * seen_error:
+            return None
+        volume, error = volume - seen_error, error + seen_error
+    weights = np.maximum(depths[footprint], 1e-9)
+    before = _earlier_ground(window)
+    places = _places(window, before)
+    middle = np.average(places, axis=0, weights=weights)
+    middle[2] += sign * np.average(weights, weights=weights) / 2
+    event = Event(
+        centre=transform(window.frame, middle[None])[0],
         normal=window.frame[:3, 2],
-        outline=transform(window.frame, outline_of(footprint, before, layout)),
+        outline=transform(window.frame, outline_of(footprint, before, window.layout)),
         area=area,
-        depth=float(np.quantile(change[footprint & both], DEEPEST_QUANTILE)),
+        depth=max(float(np.quantile(linear[footprint & both], DEEPEST_QUANTILE)), volume / area),
         volume=sign * volume,
-        volume_error=Z95 * float(np.linalg.norm([*parts, BEYOND_ERROR * beyond])),
-        hidden_share=float((hidden | (behind & deep)).sum() / (footprint | (behind & deep)).sum()),
+        volume_error=error,
+        hidden_share=hidden_share,
+        lower_bound=is_bound,
     )
+    below = (Z95 - is_bound) * seen_error
+    surfaces = [np.where(s, h, np.nan) for s, h in zip(window.seen, window.heights, strict=True)]
+    section = section_of(window.frame, window.layout, surfaces, footprint, weights)
+    places, shares = shared_out(places, weights)
+    return Found(event, transform(window.frame, places), shares, Z95 * shared, below, section)
+
+
+def shared_out(places: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Some of the places, and their shares of the weight."""
+    rows = np.random.default_rng(0).permutation(len(places))[:MOST_PLACES]
+    return places[rows], weights[rows] / weights[rows].sum()
+
+
+def _earlier_ground(window: Window) -> Floats:
+    """Where it was not seen in the footprint, that of the nearest cell."""
+    before = window.heights[0]
+    if np.isfinite(before[window.footprint]).all():
+        return before
+    nearest = ndimage.distance_transform_edt(np.isnan(before), None, False, True)
+    return np.asarray(before[tuple(nearest)])
+
+
+def _places(window: Window, heights: Floats) -> Floats:
+    (x, y), (rows, columns) = window.layout.centres(), np.nonzero(window.footprint)
+    return np.column_stack([x[columns], y[rows], heights[rows, columns]])
 
 
 def _inset(footprint: Mask, both: Mask) -> Rows:
     """Cells from the outline, where that was seen."""
     outside = ~footprint & both if (~footprint & both).any() else ~footprint
     return np.where(footprint, ndimage.distance_transform_edt(~outside).round(), 0).astype(np.intp)
+
+
+def _behind_rims(window: Window, linear: Floats, inset: Rows) -> Floats:
+    """A scar's rim hides the ground just behind it, where a straight line cuts the corner. The
+    rest of the event shows how deep it is at each distance from its outline."""
+    seen = window.footprint & window.both
+    counts = np.bincount(inset[seen])
+    rings = np.flatnonzero(counts)
+    profile = np.bincount(inset[seen], linear[seen])[rings] / counts[rings]
+    guessed = np.maximum(
+        np.minimum(np.interp(inset, rings, profile), MOST_GUESSED * linear), linear
+    )
+    return np.where(window.footprint & ~window.both, guessed, linear)
+
+
+def _with_fringe(window: Window, linear: Floats, errors: Errors, half_width: float) -> Mask:
+    """The footprint, and around it what tapers off below the level of detection."""
+    away = np.where(window.barred, np.inf, ndimage.distance_transform_edt(~window.footprint))
+    reach = tried = window.fringe + 0.5
+    cell_area = window.layout.cell**2
+    while tried < window.fringe + half_width:
+        tried = RING_GROWTH * tried + 1
+        ring = (away > reach) & (away <= tried) & window.both
+        sigma = math.hypot(errors.noise_of(ring), errors.shared * ring.sum() * cell_area)
+        if linear[ring].sum() * cell_area > RING_SIGMAS * sigma:
+            reach = tried
+    return np.asarray(window.footprint | (away <= reach))
+
+
+def _sampling_error(window: Window, filled: Floats) -> float:
+    """What the change may do between measurements, told by how much more it bends from one to
+    the next than it does around the event."""
+    lag = max(round(window.spacing / window.layout.cell), 1)
+    padded, middle = np.pad(filled, lag, constant_values=np.nan), slice(lag, -lag)
+    down = padded[: -2 * lag, middle] + padded[2 * lag :, middle] - 2 * filled
+    across = padded[middle, : -2 * lag] + padded[middle, 2 * lag :] - 2 * filled
+    bends = np.nan_to_num(down) ** 2 + np.nan_to_num(across) ** 2
+    around = window.both & ~window.counted & ~window.barred
+    usual = float(np.median(bends[around])) * MEAN_TO_MEDIAN if around.any() else 0.0
+    excess = max(float((bends[window.counted] - usual).sum()), 0)
+    return math.sqrt(STEP_VARIANCE * excess) * lag * window.layout.cell**2
+
+
+def _beyond(window: Window, linear: Floats, half_width: float) -> Floats:
+    """How deep the event may be in the shadows that it runs into."""
+    unseen = ~window.both & ~window.footprint & ~window.barred
+    if not unseen.any():
+        return np.zeros(unseen.shape)
+    gaps, nearest = ndimage.distance_transform_edt(~window.both, return_indices=True)
+    behind = unseen & window.footprint[tuple(nearest)] & (gaps < BEHIND_RADII * half_width)
+    return np.where(behind, np.maximum(linear[tuple(nearest)], 0), 0)

@@ -1,36 +1,57 @@
-"""Both epochs' ground around a cluster of change, gridded finely on its own plane."""
+"""Both epochs' ground around an event, gridded on its own plane."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from .. import _core
 from ..alignment.survey import Survey
 from ..model.arrays import Floats, Mask, Rows
 from ..model.frames import frame_at, into_frame
 from ..model.raster import Layout
-from .distances import Distances
+from .map_search import EIGHT
+from .seeds import Seed
 
 MOST_CELLS_ACROSS = 400
 CELLS_TO_RADIUS = 3  # of a cylinder
-REACH_QUANTILE = 0.95  # of a cluster's distances, which the window reaches beyond its ground
+REACH_QUANTILE = 0.95  # of a seed's distances, which the window reaches beyond its ground
 # A cell is seen if a point lies within so many cylinder radii of it, or so many cells.
 SEEN_RADII, SEEN_CELLS = 0.8, 1.5
-# The ground around a cluster reaches this share of its size, and is looked for among so many rows.
-SURROUND_SHARE, SURROUND_ROWS = 0.1, 20_000
-EIGHT = np.ones((3, 3), bool)  # a cell's neighbours
+FRINGE_CELLS = 2  # around the outline, which hold what tapers off below the level of detection
 
 
 @dataclass
 class Window:
-    """Both epochs gridded on a face, around one cluster."""
-
     frame: Floats
     layout: Layout
     heights: list[Floats]
     seen: list[Mask]
-    thickness: float
+    spacing: float  # metres between the poorer epoch's measurements
     footprint: Mask
+    barred: Mask  # other events, and what is no part of the survey
+    fringe: int  # cells
+    thickness: float = math.inf
+    points: list[Floats] = field(
+        default_factory=list
+    )  # of clouds, about one to a cell; in the frame
+    counted: Mask = field(init=False)  # the footprint and its fringe, once they are added up
+
+    @cached_property
+    def both(self) -> Mask:
+        return self.seen[0] & self.seen[1]
+
+    @property
+    def reach(self) -> float:
+        """From the frame's origin to its furthest corner."""
+        left, bottom, right, top = self.layout.bounds
+        return math.hypot(max(-left, right), max(-bottom, top), self.thickness)
+
+    def change(self, sign: float) -> Floats:
+        """Positive the way of the event; NaN where an epoch did not see."""
+        return np.where(self.both, sign * (self.heights[1] - self.heights[0]), np.nan)
 
     def cells(self, xyz: Floats) -> tuple[Rows, Rows, Mask]:
         x, y, z = into_frame(self.frame, xyz).T
@@ -47,50 +68,46 @@ class Window:
         inside &= np.abs(z) < self.thickness
         return rows[inside], columns[inside], inside
 
-    def holds(self, xyz: Floats) -> Mask:
+    def holds(self, xyz: Floats, cells: Mask | None = None) -> Mask:
+        """Which points lie in some cells; by default, those of the footprint."""
         rows, columns, inside = self.cells(xyz)
-        inside[inside] = self.footprint[rows, columns]
+        inside[inside] = (self.footprint if cells is None else cells)[rows, columns]
         return inside
 
 
-def window_around(
-    distances: Distances, members: Rows, surveys: tuple[Survey, Survey], margin: float
-) -> Window:
-    cores, shifts = distances.cores[members], distances.distance[members]
-    radius = float(np.median(distances.cylinder_radius[members]))
-    frame = frame_at(cores.mean(axis=0), mean_direction(distances, members))
-    local = into_frame(frame, cores)
+def window_around(seed: Seed, surveys: tuple[Survey, Survey], margin: float) -> Window:
+    frame = frame_at(seed.places.mean(axis=0), seed.direction)
+    local = into_frame(frame, seed.places)
     low, high = local.min(axis=0) - margin, local.max(axis=0) + margin
-    depth = float(np.quantile(np.abs(shifts), REACH_QUANTILE))
+    depth = float(np.quantile(seed.depths, REACH_QUANTILE))
     thickness = float(np.abs([low[2], high[2]]).max()) + depth
     layout = Layout.covering(
-        low, high, max(radius / CELLS_TO_RADIUS, (high - low)[:2].max() / MOST_CELLS_ACROSS)
+        low, high, max(seed.radius / CELLS_TO_RADIUS, (high - low)[:2].max() / MOST_CELLS_ACROSS)
     )
     reach = float(np.linalg.norm([*np.maximum(-low, high)[:2], thickness]))
-    heights, seen = [], []
+    heights, seen, kept = [], [], []
     for survey in surveys:
         points = into_frame(frame, survey.points.near(frame[:3, 3], reach))
         points = points.compress(np.abs(points[:, 2]) < thickness, 0)
         medians = _core.block_median(points, layout)
+        kept.append(medians)
         heights.append(_core.interpolate(medians, layout, "tin"))
-        gap = max(SEEN_RADII * radius, SEEN_CELLS * layout.cell)
+        gap = max(SEEN_RADII * seed.radius, SEEN_CELLS * layout.cell)
         seen.append(
             np.isfinite(_core.distance_to_points(medians, layout, gap)) & np.isfinite(heights[-1])
         )
-    return Window(frame, layout, heights, seen, thickness, np.zeros_like(seen[0]))
+    nothing, spacing = np.zeros_like(seen[0]), max(SEEN_RADII * seed.radius, layout.cell)
+    return Window(
+        frame, layout, heights, seen, spacing, nothing, nothing, FRINGE_CELLS, thickness, kept
+    )
 
 
-def mean_direction(distances: Distances, members: Rows) -> Floats:
-    """The mean normal of the cluster and of the ground around it."""
-    cores = distances.cores[members]
-    low, high = cores.min(axis=0), cores.max(axis=0)
-    pad = SURROUND_SHARE * np.linalg.norm(high - low)
-    # Core points lie along a Z curve, so the neighbours are mostly among the rows near by.
-    own = distances.normal[members].mean(axis=0, dtype=np.float64)
-    rows = np.arange(members.min(), members.max() + 1)
-    rows = rows[:: len(rows) // SURROUND_ROWS + 1]
-    near = rows[
-        ((distances.cores[rows] > low - pad) & (distances.cores[rows] < high + pad)).all(axis=1)
-    ]
-    normals = distances.normal[near]
-    return np.asarray(own + normals[normals @ own > 0].sum(axis=0, dtype=np.float64))
+def filled_in(values: Floats, layout: Layout) -> Floats:
+    """Gaps interpolated linearly from their borders; NaN where nothing surrounds them."""
+    known = np.isfinite(values)
+    if known.all():
+        return values
+    rows, columns = np.nonzero(known & ndimage.binary_dilation(~known, EIGHT))
+    x, y = layout.centres()
+    border = np.column_stack([x[columns], y[rows], values[rows, columns]])
+    return np.where(known, values, _core.interpolate(border, layout, "tin"))

@@ -1,154 +1,120 @@
-"""Finds events: connected significant change in M3C2 distances."""
+"""Finds the events between two clouds: deep ones first, and then thin ones on the ground left."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .. import _core
 from ..alignment.survey import Survey
-from ..model.arrays import Floats, Rows
-from ..model.frames import frame_at, into_frame, transform
-from ..model.raster import Layout
+from ..model.areas import Area, inside_any
+from ..model.arrays import Floats, Mask, Rows, Singles
 from ..runtime.progress import stage
-from .detection import Z95
-from .distances import Distances
-from .event import Event, outline_of
-from .event_sum import DEEPEST_QUANTILE
+from .distances import Distances, cubes_of
+from .event import Found, largest_first
+from .event_spread import summed
 from .event_volume import measure_event
-from .event_window import Window, mean_direction
+from .event_window import Window
+from .heights import HeightChange
+from .map_seeds import map_seeds
+from .seeds import Seed, clusters
+from .wide_search import Sheet, sheets_in
 
-# How far a cluster's distances must together exceed their levels, in levels. Noise makes one
-# core point in twenty significant, but only just, and seldom many side by side.
-LEAST_EVIDENCE = 16.0
-LEAST_CORES = 5
-# Normals that agree less than this belong to ground that one plane cannot hold.
-ONE_PLANE = 0.75
+# One plane cannot hold ground of which this share is turned from it by more than this cosine. It
+# is judged in about so many parts across, which evens out its roughness.
+TURNED_SHARE, TURNED_COSINE, PARTS_ACROSS = 0.05, 0.45, 6
 LEAST_CURVED = 2000  # core points; a smaller cluster is always taken as plane
-MOST_EXCESS = 3  # levels that one core point counts for
-TOUCHING_RADII = 1.8  # of a cylinder, within which core points touch
-# Where ground is much sparser than elsewhere it is under plants, and a few of its points may be
-# leaves. Change must there exceed this share of what the radius has beyond so many spacings.
-DOUBT_SHARE, SPARSE_SPACINGS = 0.4, 1.5
-# A cluster is told by about so many of its core points. It is part of an event whose window holds
-# the first share of them, and a twin of one that holds the second.
-TELLING_CORES, PART_SHARE, TWIN_SHARE = 50, 0.3, 0.5
+# A seed is told by about so many of its places. It is part of an event whose window holds the
+# first share of them, and a twin of one that holds the second.
+TELLING_PLACES, PART_SHARE, TWIN_SHARE = 50, 0.3, 0.5
 TWINS_SUFFICE = 0.8  # an event replaces its twins unless they hold this share of its volume
-AREA_NEIGHBOURS = 12  # among which a core point's area is measured
-# For an event that is summed: the cells across its outline, the spacings within which an unseen
-# core point is beside it, and one sigma as a share of its volume and of its hidden part.
-SUMMED_CELLS, BESIDE_SPACINGS, SUMMED_ERROR, SUMMED_HIDDEN_ERROR = 100, 5, 0.05, 0.5
+LEAST_AREA = 8  # square spacings that an event covers; a smaller one is a stray point
 
 
-def find_events(distances: Distances, earlier: Survey, later: Survey) -> list[Event]:
-    """Largest first."""
-    found: list[tuple[Event, Floats]] = []
-    windows: list[tuple[float, Window]] = []
-    clusters = _clusters(distances)
-    with stage("Measuring events") as advance:
-        for number, members in enumerate(clusters):
-            advance(number / len(clusters))
-            sign, sample = (
-                np.sign(distances.distance[members[0]]),
-                distances.cores[members[:: len(members) // TELLING_CORES + 1]],
-            )
-            # Shadow may split one event's core points into several clusters.
-            if any(
-                other == sign and window.holds(sample).mean() > PART_SHARE
-                for other, window in windows
-            ):
-                continue
-            if (
-                np.linalg.norm(distances.normal[members].mean(axis=0)) < ONE_PLANE
-                and len(members) > LEAST_CURVED
-            ):
-                found.append((_summed(distances, members), sample))
-                continue
-            event, window = measure_event(distances, members, earlier, later)
-            if event:
-                twins = [
-                    e
-                    for e, cores in found
-                    if e.volume * sign > 0 and window.holds(cores).mean() > TWIN_SHARE
-                ]
-                if sum(abs(twin.volume) for twin in twins) < TWINS_SUFFICE * abs(event.volume):
-                    found = [
-                        entry for entry in found if not any(entry[0] is twin for twin in twins)
-                    ]
-                    found.append((event, sample))
-                    windows.append((sign, replace(window, heights=[], seen=[])))
-    return sorted((event for event, _ in found), key=lambda event: -abs(event.volume))
+@dataclass(frozen=True, eq=False)
+class _Entry:
+    found: Found
+    rows: Rows  # the core points on its ground
+    is_shallow: bool
 
 
-def _clusters(distances: Distances) -> list[Rows]:
-    """Significant core points of one sign that touch, the strongest evidence first."""
-    clusters, evidence = [], []
-    doubt = np.maximum(
-        DOUBT_SHARE * (distances.cylinder_radius - SPARSE_SPACINGS * distances.spacing), 1e-4
-    )
-    excess = np.maximum(np.abs(distances.distance) / np.maximum(distances.level, doubt) - 1, 0)
-    for sign in (-1, 1):
-        rows = np.flatnonzero(distances.significant & (sign * distances.distance > 0))
-        if len(rows) < LEAST_CORES:
-            continue
-        radii = np.maximum(distances.cylinder_radius[rows], np.float32(distances.spacing))
-        labels = _core.clusters(distances.cores[rows], np.float32(TOUCHING_RADII) * radii)
-        sizes, strength = (
-            np.bincount(labels),
-            np.bincount(labels, np.minimum(excess[rows], MOST_EXCESS)),
-        )
-        members = np.split(rows[np.argsort(labels, kind="stable")], np.cumsum(sizes)[:-1])
-        for label in np.flatnonzero((sizes >= LEAST_CORES) & (strength >= LEAST_EVIDENCE)):
-            clusters.append(members[label])
-            evidence.append(strength[label])
-    return [clusters[i] for i in np.argsort(np.negative(evidence), kind="stable")]
+@dataclass
+class _Search:
+    distances: Distances
+    surveys: tuple[Survey, Survey]
+    entries: list[_Entry] = field(default_factory=list)
+    windows: list[tuple[int, Window]] = field(default_factory=list)  # of those, and of their twins
+    refused: list[tuple[int, Window]] = field(default_factory=list)
 
+    def try_seed(self, seed: Seed, tried: list[tuple[int, Window]]) -> None:
+        """Unless it lies in a window that was `tried`: shadow may split an event's core points."""
+        sample = seed.places[:: len(seed.places) // TELLING_PLACES + 1]
+        if any(s == seed.sign and window.holds(sample).mean() > PART_SHARE for s, window in tried):
+            return
+        found, window = measure_event(seed, self.surveys, self.distances.errors)
+        light = replace(window, heights=[], seen=[], points=[])
+        if not found or found.event.area < LEAST_AREA * self.distances.spacing**2:
+            self.refused.append((seed.sign, light))
+        elif self._add(_Entry(found, self._rows_in(window, window.counted), seed.is_shallow)):
+            self.windows.append((seed.sign, light))
 
-def core_areas(cores: Floats, rows: Rows) -> Floats:
-    """The ground that each of some core points stands for, from how closely they lie."""
-    reach = _core.Index(cores).reach(np.ascontiguousarray(cores[rows]), AREA_NEIGHBOURS + 1)
-    return np.pi * reach.astype(np.float64) ** 2 / (AREA_NEIGHBOURS + 0.5)
+    def try_sheet(self, sheet: Sheet, is_shallow: bool) -> None:
+        if found := summed(self.distances, sheet):
+            self._add(_Entry(found, sheet.counted, is_shallow))
 
+    def free_cores(self) -> Mask:
+        """Those in no deep event, and in nothing that proved to be a plant."""
+        is_free = np.ones(len(self.distances.cores), bool)
+        for entry in self.entries:
+            is_free[entry.rows] &= entry.is_shallow
+        for _, window in self.refused:
+            is_free[self._rows_in(window, window.footprint)] = False
+        return is_free
 
-def _summed(distances: Distances, members: Rows) -> Event:
-    """For an event too curved for one frame: each core point's distance times its area."""
-    cores, shifts = distances.cores[members], distances.distance[members].astype(np.float64)
-    areas = core_areas(distances.cores, members)
-    volume, area = float(shifts @ areas), float(areas.sum())
-    frame = frame_at(
-        np.average(cores, axis=0, weights=np.abs(shifts) * areas),
-        mean_direction(distances, members),
-    )
-    local = into_frame(frame, cores)
-    layout = Layout.covering(
-        local.min(axis=0), local.max(axis=0), float(np.ptp(local[:, :2])) / SUMMED_CELLS
-    )
-    heights = _core.interpolate(_core.block_median(local, layout), layout, "tin")
-    footprint = np.isfinite(
-        _core.distance_to_points(local, layout, max(layout.cell, 2 * distances.spacing))
-    )
-    low, high = cores.min(axis=0), cores.max(axis=0)
-    boxed = ((distances.cores >= low) & (distances.cores <= high)).all(axis=1)
-    lost = np.flatnonzero(boxed & np.isnan(distances.distance))
-    beside = (
-        _core.Index(cores).reach(np.ascontiguousarray(distances.cores[lost]), 1)
-        < BESIDE_SPACINGS * distances.spacing
-    )
-    hidden = float(beside.sum() / (beside.sum() + len(members)))
-    error = np.linalg.norm(
-        [
-            distances.errors.over(cores) * area,
-            SUMMED_ERROR * volume,
-            SUMMED_HIDDEN_ERROR * hidden * volume,
+    def _add(self, new: _Entry) -> bool:
+        volume, is_new = new.found.event.volume, np.zeros(len(self.distances.cores), bool)
+        is_new[new.rows] = True
+        twins = [
+            old
+            for old in self.entries
+            if old.found.event.volume * volume > 0
+            and is_new[old.rows].sum() > TWIN_SHARE * len(old.rows)
         ]
-    )
-    outline = transform(frame, outline_of(footprint, heights, layout))
-    return Event(
-        frame[:3, 3],
-        frame[:3, 2],
-        outline,
-        area,
-        float(np.quantile(np.abs(shifts), DEEPEST_QUANTILE)),
-        volume,
-        Z95 * float(error),
-        hidden,
-    )
+        if sum(abs(twin.found.event.volume) for twin in twins) >= TWINS_SUFFICE * abs(volume):
+            return False
+        self.entries = [*(old for old in self.entries if old not in twins), new]
+        return True
+
+    def _rows_in(self, window: Window, cells: Mask) -> Rows:
+        near = self.distances.index.within(window.frame[:3, 3].tolist(), window.reach)
+        return near[window.holds(self.distances.cores[near], cells)].astype(np.intp)
+
+
+def find_events(
+    distances: Distances, heights: HeightChange, surveys: tuple[Survey, Survey], stable: list[Area]
+) -> tuple[list[Found], float | None]:
+    """The largest first. And how thin a wide change would have shown, in metres."""
+    search, groups = _Search(distances, surveys), clusters(distances)
+    with stage("Measuring events") as advance:
+        for number, rows in enumerate(groups):
+            advance(number / len(groups))
+            seed = Seed.of(distances, rows)
+            if len(rows) > LEAST_CURVED and _is_curved(seed.places, distances.normal[rows]):
+                search.try_sheet(Sheet(seed.sign, rows, rows, 0.0), seed.is_shallow)
+            else:
+                search.try_seed(seed, search.windows)
+        is_free = search.free_cores()
+        for seed in map_seeds(heights, distances, surveys[1]):
+            if is_free[distances.index.nearest(seed.places).row].mean() > 1 - PART_SHARE:
+                search.try_seed(seed, search.windows + search.refused)
+        is_stable = inside_any(stable, distances.cores) if stable else None
+        sheets = sheets_in(distances, search.free_cores(), is_stable)
+        for sheet in sheets.found:
+            search.try_sheet(sheet, is_shallow=True)
+    return largest_first(entry.found for entry in search.entries), sheets.thinnest
+
+
+def _is_curved(places: Floats, normals: Singles) -> bool:
+    parts = cubes_of(places, float(np.ptp(places, axis=0).max()) / PARTS_ACROSS)
+    sums = np.column_stack([np.bincount(parts, values) for values in normals.T])
+    mean = sums.sum(axis=0) / (np.linalg.norm(sums.sum(axis=0)) + 1e-9)
+    is_turned = sums @ mean < TURNED_COSINE * np.linalg.norm(sums, axis=1)
+    return bool(is_turned[parts].mean() > TURNED_SHARE)

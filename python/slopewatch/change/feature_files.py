@@ -14,7 +14,7 @@ from ..model.crs import horizontal_part
 # A table's columns are only ever added at its end.
 EVENT_COLUMNS = (
     *("id", "kind", *"xyz", "volume_m3", "volume_error_m3", "area_m2", "depth_m", "mean_depth_m"),
-    *("in_shadow", "hidden_share", "outline_wkt", "body"),
+    *("in_shadow", "hidden_share", "outline_wkt", "body", "lower_bound"),
 )
 BODY_COLUMNS = (
     *("id", *"xyz", "area_m2", "movement_m", "movement_error_m", "greatest_movement_m"),

@@ -5,16 +5,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..alignment.survey import Survey, no_overlap, shared_bounds
+from ..ground.classified import LEAST_GROUND
 from ..model.arrays import Floats
 from ..model.frames import into_frame, transform
 from ..model.options import TerrainOptions
 from ..model.raster import Layout, cells_of, check_size
+from ..model.statistics import nmad
+from ..points.interface import Run
 from ..terrain.extent import Sampling, fitting_cell, sampling_of, settle_options
 from ..terrain.face import principal_frame
 from ..terrain.gridding import grid_points
 
 CELL_COST = 400  # bytes, at the step of a comparison that takes most
 SAME_CELL = 1e-3  # the share by which two cell sizes may differ, and be one
+# A raster so many times finer than the grid is averaged, from at most so many samples across each
+# cell, of which this share must be known.
+FINER, MOST_SAMPLES, LEAST_PAIRED = 1.5, 8, 0.25
 
 
 @dataclass(frozen=True)
@@ -71,6 +77,10 @@ def grid_epochs(earlier: Survey, later: Survey, options: TerrainOptions) -> Grid
             model, distance = grid_points(survey.points, layout, options).rows()
             heights.append(model)
             squares += distance**2
+    heights = _at_like_detail(surveys, heights, layout)
+    if len(samplings) == 1 and natural >= FINER * layout.cell:
+        own = 0 if surveys[0].raster else 1
+        heights[own] = _seen_at(surveys[1 - own], heights[own], layout, options)
     if np.isnan(heights[1] - heights[0]).all():
         raise no_overlap(earlier, later)
     return Grids(
@@ -82,6 +92,44 @@ def grid_epochs(earlier: Survey, later: Survey, options: TerrainOptions) -> Grid
         frame,
         notes,
     )
+
+
+def _at_like_detail(surveys: list[Survey], sampled: list[Floats], layout: Layout) -> list[Floats]:
+    """A finer raster is averaged over each cell, unless the other epoch has spot heights."""
+    averaged = [
+        _averaged(survey, layout) if survey.raster and layout.cell >= FINER * survey.cell else own
+        for survey, own in zip(surveys, sampled, strict=True)
+    ]
+    if sum(new is not old for new, old in zip(averaged, sampled, strict=True)) != 1:
+        return averaged
+    gaps = [after - before for before, after in (averaged, sampled)]
+    shared = np.isfinite(gaps[0] + gaps[1])
+    if not shared.any():
+        return averaged
+    by_means, by_spots = (nmad(gap[shared] - np.median(gap[shared])) for gap in gaps)
+    return sampled if by_spots < by_means else averaged
+
+
+def _seen_at(cloud: Survey, surface: Floats, layout: Layout, options: TerrainOptions) -> Floats:
+    """A raster as a sparser cloud would show it, so that what that misses is no change."""
+    xyz = cloud.points.every(1).copy()
+    xyz[:, 2] = layout.sample(surface, xyz[:, 0], xyz[:, 1])
+    xyz = xyz[np.isfinite(xyz[:, 2])]
+    if len(xyz) < LEAST_GROUND:
+        return surface
+    points = cloud.work.hold(None, lambda: [Run(xyz)], len(xyz))
+    return np.where(np.isnan(surface), np.nan, grid_points(points, layout, options).rows()[0])
+
+
+def _averaged(survey: Survey, layout: Layout) -> Floats:
+    """Samples count in pairs about a cell's centre, so that a void on a slope tilts nothing."""
+    count = min(round(layout.cell / survey.cell), MOST_SAMPLES)
+    finer = Layout(*layout[:2], layout.cell / count, layout.columns * count, layout.rows * count)
+    samples = survey.raster_on(finer).reshape(layout.rows, count, layout.columns, count)
+    pairs = (samples + samples[:, ::-1, :, ::-1]) / 2
+    known = np.isfinite(pairs).sum(axis=(1, 3))
+    means = np.nansum(pairs, axis=(1, 3)) / np.maximum(known, 1)
+    return np.where(known >= LEAST_PAIRED * count**2, means, np.nan)
 
 
 def _settled(

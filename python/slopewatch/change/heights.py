@@ -5,30 +5,41 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy import ndimage
 
 from ..alignment.survey import Survey, prepare
 from ..alignment.uncertainty import ErrorField
 from ..model.areas import Area, inside_any
 from ..model.arrays import Floats, Mask
 from ..model.errors import InputError
-from ..model.frames import transform
 from ..model.options import CompareOptions
 from ..points.raster_intake import read_whole_raster
 from ..runtime.progress import stage
 from . import volumes
-from .detection import Z95, calibrated_level, rim_level, slope_degrees, xiong_level
-from .event import Event, outline_of
+from .detection import (
+    LEAST_SIGMA,
+    MOST_SIGMAS,
+    Z95,
+    calibrated_level,
+    rim_level,
+    slope_degrees,
+    xiong_level,
+)
 from .grids import Grids
+from .map_search import Regions, search_map
+from .unrest import unrest_of
 
-LEAST_EVENT_CELLS = 9
-# A patch of noise is picked for being over the level, so it passes its own error once.
-LEAST_EVENT_ERRORS = 2
+MOST_SAMPLED = 1_000_000  # cells, for a median
+# The map is cut into about so many blocks. It has no bias if this share of them lie nearer to zero
+# than to their median.
+BIAS_BLOCKS, AGREEING_SHARE = 64, 0.25
 
 
 @dataclass(frozen=True)
 class HeightChange:
-    """In metres. `significant` is the difference where it exceeds `level`, else zero."""
+    """In metres. `significant` is the difference where it exceeds `level`, else zero.
+
+    `regions` are those that differ from `bias` by more than chance, given each cell's `sigma`.
+    """
 
     grids: Grids
     difference: Floats
@@ -39,62 +50,9 @@ class HeightChange:
     errors: volumes.ErrorModel
     model: str
     notes: list[str]
-
-    def zone(self, name: str, inside: Mask | bool = True) -> volumes.Zone:
-        cells, cell = np.isfinite(self.difference) & inside, self.grids.layout.cell
-        return volumes.Zone(
-            name,
-            volumes.volume_of(self.significant, cells, cell, self.errors),
-            volumes.volume_of(self.difference, cells, cell, self.errors),
-            volumes.statistics_of(self.difference, self.significant, cells),
-        )
-
-    def zones(self, areas: list[Area]) -> tuple[volumes.Zone, ...]:
-        if not areas:
-            return ()
-        points, shape = self.grids.site_points(), self.difference.shape
-        return tuple(self.zone(area.name, area.holds(points).reshape(shape)) for area in areas)
-
-    def events(self) -> list[Event]:
-        """Patches of significant cells, for epochs that have no points to compare in 3D."""
-        events = []
-        for sign in (-1, 1):
-            labels, count = ndimage.label(sign * self.significant > 0, np.ones((3, 3)))
-            sizes = np.bincount(labels.ravel(), minlength=count + 1)
-            for label, box in enumerate(ndimage.find_objects(labels), 1):
-                if sizes[label] >= LEAST_EVENT_CELLS:
-                    around = tuple(slice(max(part.start - 1, 0), part.stop + 1) for part in box)
-                    events += self._event(around, labels[around] == label)
-        return sorted(events, key=lambda event: -abs(event.volume))
-
-    def _event(self, box: tuple[slice, ...], footprint: Mask) -> list[Event]:
-        whole, (rows, columns) = self.grids.layout, np.nonzero(footprint)
-        depths = self.difference[box][footprint]
-        error = self.errors.of_sum((rows + box[0].start, columns + box[1].start))
-        if abs(depths.sum()) <= LEAST_EVENT_ERRORS * error:
-            return []
-        layout = whole._replace(
-            left=whole.left + box[1].start * whole.cell, top=whole.top - box[0].start * whole.cell
-        )
-        (x, y), before = layout.centres(), self.grids.heights[0][box]
-        places = np.column_stack([x[columns], y[rows], before[footprint] + depths / 2])
-        frame = np.eye(4) if self.grids.frame is None else self.grids.frame
-        rim = ndimage.binary_dilation(footprint) & ~footprint
-        hidden = float((rim & np.isnan(self.significant[box])).sum())
-        return [
-            Event(
-                centre=transform(frame, np.average(places, axis=0, weights=np.abs(depths))[None])[
-                    0
-                ],
-                normal=frame[:3, 2],
-                outline=transform(frame, outline_of(footprint, before, layout)),
-                area=len(depths) * whole.cell**2,
-                depth=float(np.abs(depths).max()),
-                volume=float(depths.sum()) * whole.cell**2,
-                volume_error=error * whole.cell**2,
-                hidden_share=hidden / (hidden + len(depths)),
-            )
-        ]
+    sigma: Floats
+    bias: float
+    regions: Regions
 
 
 def difference_heights(
@@ -103,6 +61,7 @@ def difference_heights(
     options: CompareOptions,
     misalignment: ErrorField,
     stable_areas: list[Area],
+    is_said_aligned: bool = False,
 ) -> HeightChange:
     before, after = grids.heights
     difference, cell = after - before, grids.layout.cell
@@ -120,29 +79,87 @@ def difference_heights(
         found = calibrated_level(
             grids.heights, grids.distance, slope, alignment_error, window, marked
         )
-    level, model = found.level, str(options.lod)
+    calibrated = found.level
     if grids.distance.any():  # between rasters it is zero
         rim_cells = math.ceil((grids.options.max_gap or 0) / cell)
-        level = np.maximum(
-            level, rim_level(seen, grids.distance, slope, rim_cells, grids.natural_cell)
-        )
-    sigma = level / Z95
-    if options.errors:
-        sigma = np.sqrt(sum(_error_raster(path, grids, earlier) ** 2 for path in options.errors))
-        level, model = Z95 * sigma, "errors"
-    elif options.lod == "xiong":
-        level = xiong_level(slope)
-    elif options.lod != "calibrated":
-        level, model = np.full(seen.shape, float(options.lod)), "fixed"
+        rim = rim_level(seen, grids.distance, slope, rim_cells, grids.natural_cell)
+        calibrated = np.maximum(calibrated, rim)
+    level, model = _chosen_level(calibrated, slope, grids, earlier, options)
     level = np.where(seen, level, np.nan)
     significant = np.where(
         np.isnan(level), np.nan, np.where(np.abs(difference) > level, difference, 0.0)
     )
-    errors = volumes.ErrorModel.measure(difference, sigma, found.stable, alignment_error)
-    notes = found.notes if model == "calibrated" else []
-    return HeightChange(
-        grids, difference, level, significant, slope, found.stable, errors, model, notes
+    # Where the chosen model gives no level, the ground is judged all the same.
+    sigma = np.where(level > 0, level, calibrated) / Z95
+    with stage("Finding regions of change"):
+        bias = 0.0 if is_said_aligned else _bias(difference, sigma, found.stable, marked is None)
+        is_threshold = model == "xiong" or (model == "fixed" and options.lod != 0)
+        detail = max(grids.natural_cell / cell, 1)
+        least = np.hypot(LEAST_SIGMA, alignment_error) if model == "calibrated" else sigma
+        sigma = np.maximum(sigma * unrest_of(difference / sigma, detail), least)
+        regions = search_map((difference - bias) / sigma, found.stable, detail, Z95 * is_threshold)
+    quiet = found.stable & (regions.signs == 0)
+    errors = volumes.ErrorModel.measure(
+        difference, sigma if options.errors else calibrated / Z95, quiet, alignment_error
     )
+    notes = (
+        found.notes if model == "calibrated" else _gap_notes(seen & np.isnan(level), cell, model)
+    )
+    return HeightChange(
+        *(grids, difference, level, significant, slope, found.stable, errors, model, notes),
+        *(sigma, bias, regions),
+    )
+
+
+def _chosen_level(
+    calibrated: Floats, slope: Floats, grids: Grids, earlier: Survey, options: CompareOptions
+) -> tuple[Floats, str]:
+    """And the name of its model."""
+    if options.errors:
+        variance = sum(_error_raster(path, grids, earlier) ** 2 for path in options.errors)
+        return Z95 * np.sqrt(variance), "errors"
+    if options.lod == "calibrated":
+        return calibrated, "calibrated"
+    if options.lod == "xiong":
+        return xiong_level(slope), "xiong"
+    return np.full(slope.shape, float(options.lod)), "fixed"
+
+
+def _bias(difference: Floats, sigma: Floats, stable: Mask, is_guessed: bool) -> float:
+    """What stable ground differs by. Unless it was marked, a third of the ground that agrees
+    with zero outweighs the rest, which may be a wide, thin change."""
+    step = math.isqrt(stable.size // MOST_SAMPLED) + 1
+    gaps = difference[::step, ::step][stable[::step, ::step]]
+    if not len(gaps):
+        return 0.0
+    bias = float(np.median(gaps))
+    if not is_guessed:
+        return bias
+    scores = np.where(stable, np.clip(difference / sigma, -MOST_SIGMAS, MOST_SIGMAS), np.nan)
+    width = max(math.isqrt(int(stable.sum()) // BIAS_BLOCKS), 1)
+    means = _block_means(scores, width)
+    agreeing = np.abs(means) < np.abs(means - np.median(means))
+    return 0.0 if agreeing.mean() > AGREEING_SHARE else bias
+
+
+def _block_means(values: Floats, width: int) -> Floats:
+    """Of the blocks that are at least half known."""
+    rows, columns = (np.arange(0, count, width) for count in values.shape)
+    sums, counts = (
+        np.add.reduceat(np.add.reduceat(v, rows, 0), columns, 1)
+        for v in (np.nan_to_num(values), np.isfinite(values).astype(np.int32))
+    )
+    is_known = counts >= counts.max() / 2
+    return np.asarray(sums[is_known] / counts[is_known])
+
+
+def _gap_notes(unrated: Mask, cell: float, model: str) -> list[str]:
+    if model != "errors" or not unrated.any():
+        return []
+    return [
+        f"The error rasters have no value for {unrated.sum() * cell**2:,.4g} m². That ground is "
+        "nodata in significant.tif; its events and total rest on the calibrated level instead."
+    ]
 
 
 def _on_cells(errors: ErrorField, grids: Grids) -> Floats:

@@ -7,7 +7,6 @@ from ..alignment.locating import AlignmentError
 from ..alignment.result import Fit
 from ..alignment.survey import Survey
 from ..model.errors import InputError, LimitError
-from .event import Event, holds
 
 # An offset is measured on about so many points of each epoch.
 MOST_POINTS = 250_000
@@ -54,15 +53,3 @@ def offset_note(found: Fitted, fit: Fit, is_kept: bool) -> str:
         f"moved. {sought}, but the maps and their volumes still hold it; "
         "--align takes it out of them too."
     )
-
-
-def with_hidden(plain: list[Event], aligned: list[Event]) -> list[Event]:
-    """The events of epochs that are said to be aligned, and those that their offset hides."""
-
-    def is_shown(event: Event) -> bool:
-        return any(
-            other.kind == event.kind and holds(other, event.centre[None])[0] for other in plain
-        )
-
-    hidden = [event for event in aligned if not is_shown(event)]
-    return sorted([*plain, *hidden], key=lambda event: -abs(event.volume))

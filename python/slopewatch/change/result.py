@@ -10,11 +10,15 @@ from ..model.raster import Raster
 from ..motion.body import Body
 from ..motion.field import Movement
 from ..motion.result import Motion
+from .detectable import NOTHING_JUDGED, Detectable
 from .distances import Distances
 from .event import Event
 from .heights import HeightChange
 from .profiles import Profile
-from .volumes import Statistics, Volume, Zone
+from .total import UNKNOWN_TOTAL, Total
+from .verdict import Verdict
+from .volumes import Statistics, Volume
+from .zones import Zone
 
 
 @dataclass(frozen=True)
@@ -23,10 +27,14 @@ class Details:
 
     heights: HeightChange
     distances: Distances | None
-    events: list[Event]
+    verdict: Verdict
     profiles: list[Profile]
     alignment: Fitted
     movement: Movement | None
+
+    @property
+    def events(self) -> list[Event]:
+        return self.verdict.events
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -43,6 +51,8 @@ class Findings:
     zones: tuple[Zone, ...]
     events: tuple[Event, ...]
     bodies: tuple[Body, ...] = ()
+    total: Total = UNKNOWN_TOTAL
+    detectable: Detectable = NOTHING_JUDGED
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +60,8 @@ class Change(Findings):
     """Later minus earlier.
 
     Attributes:
+        total: What was really lost and gained.
+        detectable: The least change that would have shown, and how much ground was not judged.
         difference: Of the terrain models, in metres; NaN where the ground was not seen.
         lod: The level of detection at 95%, in metres.
         significant: `difference` where that exceeds `lod`, and zero where it does not.
@@ -58,7 +70,7 @@ class Change(Findings):
         motion: The vectors of movement in 3D, unless the option `motion` is off.
         bodies: Connected ground that moved together, the largest first.
         alignment: How the later epoch was brought onto the earlier.
-        volume: Of `significant`.
+        volume: Of `significant`, chance cells included.
         raw_volume: Of `difference`.
         statistics: Of `difference`.
         by_slope: The same for each class of slope, by its limits in degrees.

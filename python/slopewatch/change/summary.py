@@ -10,10 +10,13 @@ from ..alignment.result import fit_json
 from ..model.provenance import Provenance
 from ..motion.body import Body
 from ..motion.field import Movement
+from .detectable import Detectable
 from .event import Event
 from .heights import HeightChange
 from .result import Details, Findings
-from .volumes import Statistics, Volume, Zone
+from .total import Total
+from .volumes import Statistics, Volume
+from .zones import Zone
 
 FORMAT = 1
 
@@ -64,9 +67,25 @@ def _map(heights: HeightChange) -> dict[str, Any]:
 
 def _figures(part: Findings | Zone) -> dict[str, Any]:
     return {
+        "total": total_json(part.total),
+        "detectable": detectable_json(part.detectable),
         "volume": _volume(part.volume),
         "raw_volume": _volume(part.raw_volume),
         "statistics": _statistics(part.statistics),
+    }
+
+
+def total_json(total: Total) -> dict[str, float]:
+    return {f"{name}_m3": round(value, 4) for name, value in asdict(total).items()}
+
+
+def detectable_json(detectable: Detectable) -> dict[str, float | None]:
+    return {
+        "event_m3": detectable.event,
+        "sheet_m": detectable.sheet,
+        "movement_m": detectable.movement,
+        "judged_m2": round(detectable.judged_area, 2),
+        "unjudged_m2": round(detectable.unjudged_area, 2),
     }
 
 
@@ -97,6 +116,7 @@ def _event(number: int, event: Event) -> dict[str, Any]:
         "mean_depth_m": round(event.mean_depth, 3),
         "in_shadow": event.in_shadow,
         "hidden_share": round(event.hidden_share, 3),
+        "lower_bound": event.lower_bound,
         "body": event.body,
         "normal": event.normal.round(4).tolist(),
         "outline": event.outline.round(3).tolist(),

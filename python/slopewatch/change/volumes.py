@@ -1,5 +1,6 @@
 """Volumes and statistics of a difference between terrain models."""
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -8,6 +9,8 @@ from numpy.typing import NDArray
 
 from ..model.arrays import Floats, Mask
 from .detection import Z95
+
+Cells = Mask | tuple[NDArray[np.intp], ...]
 
 SLOPE_CLASSES = (0, 20, 40, 90)  # degrees
 MOST_SIGMAS = 4  # at which a stable cell's difference is clipped
@@ -60,16 +63,6 @@ class Statistics:
 
 
 @dataclass(frozen=True)
-class Zone:
-    """A named part of the map. `volume` is of its significant cells, and `raw_volume` of all."""
-
-    name: str
-    volume: Volume
-    raw_volume: Volume
-    statistics: Statistics
-
-
-@dataclass(frozen=True)
 class ErrorModel:
     """How the cells' errors add up."""
 
@@ -100,12 +93,15 @@ class ErrorModel:
                 most = max(most, float((sums**2).sum()) / total)
         return cls(sigma, most, alignment_error, float(np.median(difference[usable])))
 
-    def of_sum(self, cells: Mask | tuple[NDArray[np.intp], ...]) -> float:
-        """The 95% uncertainty of the sum of some cells' differences."""
+    def own(self, cells: Cells) -> float:
+        """One sigma of the sum of some cells' differences, without what all cells share."""
         sigma = np.nan_to_num(self.sigma[cells])
-        variance = min(self.correlated_cells * float((sigma**2).sum()), float(sigma.sum()) ** 2)
-        shared = np.hypot(np.nansum(self.misalignment[cells]), self.bias * sigma.size)
-        return Z95 * float(np.sqrt(variance + shared**2))
+        return min(math.sqrt(self.correlated_cells * (sigma**2).sum()), float(sigma.sum()))
+
+    def of_sum(self, cells: Mask) -> float:
+        """The 95% uncertainty of that sum."""
+        shared = np.nansum(self.misalignment[cells]), self.bias * np.count_nonzero(cells)
+        return Z95 * math.hypot(self.own(cells), *shared)
 
 
 def volume_of(values: Floats, inside: Mask, cell: float, errors: ErrorModel) -> Volume:

@@ -6,6 +6,16 @@ import typer
 
 from ..model.errors import InputError
 from ..model.options import CompareOptions, TilingOptions
+from ..report.wording import (
+    body_sentence,
+    detectable_sentences,
+    event_size,
+    is_headline,
+    length,
+    motion_caveats,
+    total_caveats,
+    total_sentence,
+)
 from .inputs import EachInput
 from .runner import Outcome, within_memory
 
@@ -65,40 +75,52 @@ def run(
 
 
 def _describe(change: "Change") -> list[str]:
-    grid, lod, volume = change.summary["grid"], change.summary["lod"], change.volume
-    moved = sum(bool(event.body) for event in change.events)
-    lines = [
+    summary = change.summary
+    grid, lod = summary["grid"], summary["lod"]
+    median = f", median {length(lod['median_m'])}" if lod["median_m"] else ""
+    return [
         " to ".join(change.epochs),
-        *_describe_movement(change.summary),
+        *_describe_bodies(summary["bodies"]),
+        f"Total: {total_sentence(summary['total'])}",
+        *total_caveats(summary["events"]),
+        *_describe_events(summary),
+        *detectable_sentences(summary["detectable"]),
+        *(motion_caveats(summary["motion"]) if summary["motion"] else ()),
         describe_alignment(change.alignment),
-        f"Cells of {grid['resolution_m']:g} m; level of detection {lod['model']}, median "
-        f"{lod['median_m']} m",
-        f"In the {grid['frame']} frame: lost {volume.loss:,.2f} ± {volume.loss_error:,.2f} m³, "
-        f"gained {volume.gain:,.2f} ± {volume.gain_error:,.2f} m³",
-        f"Events{' in 3D' if change.points else ''}: {len(change.events)}"
-        + (f", of which {moved} are only ground that moved" if moved else ""),
+        f"Cells of {grid['resolution_m']:g} m; level of detection {lod['model']}{median}",
+        *(f"Note: {note}" for note in change.notes),
     ]
-    falls = [entry for entry in enumerate(change.events, 1) if not entry[1].body]
-    for number, event in falls[:LISTED_EVENTS]:
-        where = ", ".join(f"{value:.1f}" for value in event.centre)
-        shadow = ", partly in shadow" if event.in_shadow else ""
-        size = f"{abs(event.volume):,.3f} ± {event.volume_error:,.3f} m³"
-        lines.append(f"  {number:2}. {event.kind} of {size} at {where}{shadow}")
-    return lines + [f"Note: {note}" for note in change.notes]
 
 
-def _describe_movement(summary: dict[str, Any]) -> list[str]:
-    from ..report.wording import body_sentence, motion_caveats
+def _describe_events(summary: dict[str, Any]) -> list[str]:
+    events = summary["events"]
+    falls = sorted((e for e in events if not e["body"]), key=lambda event: not is_headline(event))
+    moved = len(events) - len(falls)
+    lines = [
+        f"Events{' in 3D' if summary['m3c2'] else ''}: {len(events)}"
+        + (f", of which {moved} are only ground that moved" if moved else "")
+    ]
+    for event in falls[:LISTED_EVENTS]:
+        where = ", ".join(f"{value:.1f}" for value in event["centre"])
+        shadow = ", partly in shadow" if event["in_shadow"] else ""
+        lines.append(
+            f"  {event['id']:2}. {event['kind']} of {event_size(event)} m³ at {where}{shadow}"
+        )
+    for zone in summary["zones"][:LISTED_EVENTS]:
+        is_known = zone["detectable"]["judged_m2"] or any(
+            zone["total"][k] for k in ("loss_m3", "gain_m3")
+        )
+        lines.append(
+            f"Zone {zone['name']}: {total_sentence(zone['total']) if is_known else 'not judged'}"
+        )
+    return lines
 
-    motion, bodies = summary["motion"], summary["bodies"]
-    if not motion:
-        return []
+
+def _describe_bodies(bodies: list[dict[str, Any]]) -> list[str]:
     lines = [f"Body {body['id']}: {body_sentence(body)}" for body in bodies[:LISTED_EVENTS]]
     if len(bodies) > LISTED_EVENTS:
         lines.append(f"{len(bodies) - LISTED_EVENTS} smaller bodies moved too")
-    if not bodies and (error := motion["median_error_m"]):
-        lines.append(f"No moving body was found; vectors are good to about {error:.2g} m")
-    return lines + motion_caveats(motion)
+    return lines
 
 
 def describe_alignment(fit: "Fit") -> str:

@@ -18,7 +18,7 @@ def run(
     from ..model.synthetic import Slide, Slope
     from ..report.section import section_figure
     from ..report.style import png
-    from ..report.wording import body_sentence
+    from ..report.wording import body_sentence, total_sentence
 
     slope = Slope(slides=(Slide(along=23, up=9.5, radius=4.2, travel=0.35),))
     epochs = [filter_ground(slope.scan(epoch).cloud) for epoch in (0, 1)]
@@ -38,6 +38,7 @@ def run(
         "The scans are synthetic: a made-up wooded cliff, before and after rockfalls and a slide.",
         f"The ground that the filter found: {pictures[0]}",
         f"What changed: {pictures[1]}",
+        f"In all: {total_sentence(change.summary['total'])}",
         *(f"What moved: {body_sentence(body)}" for body in change.summary["bodies"]),
         f"Open the report: {report}",
     ]

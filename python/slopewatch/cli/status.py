@@ -3,6 +3,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ..report.wording import detectable_sentences, total_sentence
 from .runner import ALARM, Outcome
 
 
@@ -33,6 +34,9 @@ def _describe(status: dict[str, Any]) -> list[str]:
         f"{len(status['waiting'])} waiting",
         *(f"  {epoch['file']}: {epoch['reason']}" for epoch in rejected[-5:]),
     ]
+    if status["total"]:
+        lines.append(f"Since the baseline: {total_sentence(status['total'])}")
+        lines += detectable_sentences(status["detectable"])
     for zone in status["zones"]:
         moved, speed = zone["displacement_m"], zone["velocity_m_per_day"]
         figures = (

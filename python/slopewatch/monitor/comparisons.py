@@ -7,8 +7,10 @@ import json
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..change.detectable import Detectable
 from ..change.event import Event
 from ..change.result import Change, details_of
+from ..change.total import Total
 from ..io.atomic import write_text
 from ..report.change_files import write_measurements, write_report
 from ..report.view import view_of
@@ -38,6 +40,8 @@ class SinceBaseline:
     doubts: tuple[str, ...]  # the alignment's notes, if they need a person to look
     coverage: float
     events: list[Event]
+    totals: dict[str, Total]  # by zone
+    detectable: Detectable
     step: Step | None
 
 

@@ -9,6 +9,7 @@ import time
 from collections.abc import Sequence
 from itertools import pairwise
 
+from ..report.wording import event_size
 from . import motion
 from .motion import Estimate
 from .site import WHOLE_SLOPE, SiteFile
@@ -169,8 +170,8 @@ def judge_rockfalls(
 
     def condition_of(listed: list[StoredEvent]) -> Condition:
         lines = [
-            f"{'loss' if e.volume < 0 else 'gain'} of {abs(e.volume):.2f} ± "
-            f"{e.volume_error:.2f} m³ at {_place(e.details['centre'])}"
+            f"{'loss' if e.volume < 0 else 'gain'} of {event_size(e.details)} m³ at "
+            f"{_place(e.details['centre'])}"
             for e in listed[:LISTED_EVENTS]
         ]
         more = f"; and {len(listed) - LISTED_EVENTS} smaller" if len(listed) > LISTED_EVENTS else ""

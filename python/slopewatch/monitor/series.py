@@ -30,6 +30,7 @@ from .epochs import CutOffScanError, Epochs, Measured, UnusableScanError
 from .inbox import entry_named, stamp_of
 from .placed import Placed
 from .site import SiteFile
+from .status import keep_totals
 from .store import Store
 from .store.records import Scan
 from .subjects import Subjects
@@ -108,7 +109,7 @@ class Series:
                 even.spacing if even.spacing > even.natural else None
             )
             scan = self._accept(scan, Placed(), coverage=1.0)
-            subjects.record(scan, self._measured(scan), [])
+            subjects.record(scan, self._measured(scan), [], {})
 
     def _extend(self, scan: Scan, baseline: Scan) -> None:
         self._require_same_metres(baseline)
@@ -121,7 +122,9 @@ class Series:
             scan = self._accept(scan, total.placed, total.coverage)
             self._record_steps(steps, place)
             subjects.find_patches(scan, total.events, self._measured)
-            subjects.record(scan, self._measured(scan), total.events)
+            subjects.record(scan, self._measured(scan), total.events, total.totals)
+            if place.after is None:
+                keep_totals(self._store, total.totals, total.detectable)
             subjects.update_forecasts()
             self._judge_motion(scan, place, total.doubts)
 
@@ -171,7 +174,11 @@ class Series:
         moved = moved_before if fitted.moved is None else fitted.moved
         self._epochs.keep_placed(scan, placed := Placed(fitted.placement, distances.errors, moved))
         doubts = fitted.notes if fitted.fit.doubtful or fitted.is_misplaced else ()
-        return SinceBaseline(placed, doubts, coverage, events, step), aligned
+        verdict = details_of(change).verdict
+        totals = {zone.name: verdict.total(zone) for zone, _ in subjects.zones}
+        return SinceBaseline(
+            placed, doubts, coverage, events, totals, change.detectable, step
+        ), aligned
 
     def _at_cores(self, baseline: Survey) -> Survey:
         """Core points that were thinned to fit a limit stay so, and events must span their gaps."""

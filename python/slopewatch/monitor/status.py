@@ -1,14 +1,19 @@
 """What the store says, for people and for programs."""
 
+import json
 import time
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..io.text import csv_text
 from . import motion
 from .rules import LEVELS
-from .site import SiteFile
+from .site import WHOLE_SLOPE, SiteFile
 from .store import Store
 from .times import iso
+
+if TYPE_CHECKING:
+    from ..change.detectable import Detectable
+    from ..change.total import Total
 
 FORMAT = 1
 SERIES_COLUMNS = (
@@ -17,10 +22,19 @@ SERIES_COLUMNS = (
 )  # fmt: skip
 
 
+def keep_totals(store: Store, totals: dict[str, "Total"], detectable: "Detectable") -> None:
+    """Those of the newest scan, by zone."""
+    from ..change.summary import detectable_json, total_json  # slow to load, and `status` is not
+
+    zones = {name: total_json(total) for name, total in totals.items()}
+    store.settings.totals = json.dumps({"zones": zones, "detectable": detectable_json(detectable)})
+
+
 def status_of(site: SiteFile, store: Store) -> dict[str, Any]:
     with store.snapshot():
         conditions = sorted(store.alerts.conditions(), key=lambda c: (c.level, c.rule, c.subject))
         baseline = store.settings.baseline
+        totals = json.loads(store.settings.totals or '{"zones": {}, "detectable": null}')
         return {
             "format": FORMAT,
             "name": site.name,
@@ -52,7 +66,11 @@ def status_of(site: SiteFile, store: Store) -> dict[str, Any]:
                 {"time": iso(taken), **event.details}
                 for taken, event in store.results.events_by_time()
             ],
-            "zones": _zones(store),
+            "total": totals["zones"].get(WHOLE_SLOPE),
+            "detectable": totals["detectable"],
+            "zones": [
+                zone | {"total": totals["zones"].get(zone["zone"])} for zone in _zones(store)
+            ],
             "forecasts": [
                 {
                     "zone": forecast.subject,

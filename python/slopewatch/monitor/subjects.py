@@ -3,6 +3,7 @@
 Each is a set of the baseline's core points, so its series always follows the same ground.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -10,10 +11,12 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from .. import _core
 from ..alignment.survey import Survey
 from ..change.detection import Z95
 from ..change.event import Event
-from ..change.events import core_areas
+from ..change.event_spread import core_areas
+from ..change.total import Total
 from ..io.areas import read_areas
 from ..model.areas import Area
 from ..model.arrays import Floats
@@ -93,8 +96,10 @@ class Subjects:
                 f"the zone {empty!r} holds no ground of the baseline; check its coordinates"
             )
 
-    def record(self, scan: Scan, measured: Measured, events: list[Event]) -> None:
-        """Store every subject's reading. `events` are those since the baseline."""
+    def record(
+        self, scan: Scan, measured: Measured, events: list[Event], totals: dict[str, Total]
+    ) -> None:
+        """Store every subject's reading. `events` and `totals` are those since the baseline."""
         fallen = np.zeros(len(self.cores), bool)
         patches = self._patches()
         for event in filter(is_sudden, events):
@@ -102,9 +107,8 @@ class Subjects:
         # A scar is not a displacement, unless the ground there keeps moving.
         fallen[np.concatenate([np.empty(0, np.uint32), *patches.values()])] = False
         for zone, members in self.zones:
-            inside = [event for event in events if zone.holds(event.centre[None])[0]]
-            volume = sum(event.volume for event in inside)
-            error = float(np.linalg.norm([event.volume_error for event in inside]))
+            total = totals.get(zone.name, Total(0, 0, 0, 0))
+            volume, error = total.gain - total.loss, math.hypot(total.loss_error, total.gain_error)
             reading = _reading_of(zone.name, scan, measured, members[~fallen[members]])
             self.store.results.put_reading(replace(reading, volume=volume, volume_error=error))
         for name, cores in patches.items():
@@ -127,7 +131,7 @@ class Subjects:
                 continue
             name = name or self._new_name()
             centre = tuple((event.centre / self.units.xyz).round(2).tolist())
-            area = float(core_areas(self.cores, members.astype(np.intp)).sum())
+            area = float(core_areas(_core.Index(self.cores), self.cores[members]).sum())
             self.store.results.replace_patch(Patch(name, scan.digest, centre, area), members)
             for earlier in self.store.scans.in_state("accepted")[-TRACED_BACK:]:
                 self._record_patch(name, earlier, load(earlier), members)

@@ -2,9 +2,12 @@
 
 import json
 from collections.abc import Iterator
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ..change.feature_files import BODY_COLUMNS, EVENT_COLUMNS, features_csv, features_geojson
 from ..change.motion_files import motion_cloud, write_motion_map
@@ -15,6 +18,7 @@ from ..io.atomic import together, write_bytes, write_text
 from ..io.clouds import write_cloud
 from ..io.cog import write_raster
 from ..io.text import csv_text
+from ..model.raster import Raster
 from ..model.source import provenance_of
 from .pages import render_change, render_cloud
 from .pictures import pictures_of
@@ -26,6 +30,8 @@ OPTIONAL = (
     "change.laz",
     "cloud.html",
     "ddem.png",
+    "detectable.png",
+    "detectable.tif",
     "face.png",
     "histogram.png",
     "magnitude_frequency.png",
@@ -58,6 +64,8 @@ def write_measurements(change: Change, folder: Path) -> None:
             ("significant", change.significant),
         ):
             write_raster(raster, folder / f"{name}.tif")
+        if detectable := _detectable_map(change):
+            write_raster(detectable, folder / "detectable.tif")
         if change.points:
             write_cloud(change.points, folder / "change.laz")
         if change.motion and (movement := details_of(change).movement):
@@ -80,6 +88,18 @@ def write_report(change: Change, folder: Path, with_cloud: bool) -> None:
             inputs,
         )
     write_text(folder / "report.html", render_change(view, with_cloud), inputs)
+
+
+def _detectable_map(change: Change) -> Raster | None:
+    """Between clouds, that is an attribute of the points instead."""
+    verdict = details_of(change).verdict
+    if not (layout := verdict.layout):
+        return None
+    cells = verdict.sensitivity.smallest.reshape(layout.rows, layout.columns).astype(float)
+    if layout != details_of(change).heights.grids.layout:  # an offset was taken out
+        own = np.meshgrid(*details_of(change).heights.grids.layout.centres())
+        cells = layout.sample(cells, *own)
+    return replace(change.difference, values=cells)
 
 
 def _texts(change: Change) -> Iterator[tuple[str, str]]:
@@ -113,7 +133,7 @@ def _texts(change: Change) -> Iterator[tuple[str, str]]:
             "zones.csv",
             _table(
                 [
-                    {"zone": z["name"]} | z["volume"] | r | z["statistics"]
+                    {"zone": z["name"]} | z["volume"] | r | z["statistics"] | _totals(z)
                     for z, r in zip(summary["zones"], raw, strict=True)
                 ]
             ),
@@ -121,6 +141,11 @@ def _texts(change: Change) -> Iterator[tuple[str, str]]:
     if details.profiles:
         yield "profiles.csv", profiles_csv(details.profiles)
     yield "summary.json", json.dumps(summary, indent=1, allow_nan=False)
+
+
+def _totals(zone: dict[str, Any]) -> dict[str, Any]:
+    areas = {key: zone["detectable"][key] for key in ("judged_m2", "unjudged_m2")}
+    return {f"total_{key}": value for key, value in zone["total"].items()} | areas
 
 
 def _table(records: list[dict[str, Any]]) -> str:

@@ -43,10 +43,16 @@ def _environment() -> Environment:
         "percent": _percent,
         "body_sentence": wording.body_sentence,
         "motion_caveats": wording.motion_caveats,
-        "square_metres": wording.square_metres,
+        "detectable_sentences": wording.detectable_sentences,
+        "event_size": wording.event_size,
+        "total_caveats": wording.total_caveats,
+        "total_sentence": wording.total_sentence,
+        "total_size": wording.total_size,
+        "two_digits": wording.two_digits,
         "with_error": wording.with_error,
         "when": lambda iso: iso[:16].replace("T", " "),
     }
+    environment.tests |= {"headline": wording.is_headline}
     return environment
 
 

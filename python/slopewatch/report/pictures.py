@@ -23,6 +23,7 @@ from ..model.source import provenance_of
 from ..motion.field import Movement
 from ..runtime.progress import stage
 from .arrows import draw_bodies
+from .detectable_picture import detectable_figure
 from .face_image import face_image, face_view_of
 from .face_view import WALL_COSINE
 from .motion_picture import motion_figure
@@ -71,6 +72,9 @@ def _figures(details: Details) -> Iterator[tuple[str, Figure]]:
         yield "face", face_figure(details.distances, details.events, details.movement)
     if details.movement:
         yield "motion", _motion_figure(details, details.movement)
+    is_map = not details.distances and details.heights.grids.frame is None
+    labels = MAP_AXES if is_map else FACE_AXES
+    yield "detectable", detectable_figure(details.verdict, details.distances, labels)
     yield "magnitude_frequency", magnitude_figure([e for e in details.events if not e.body])
     if details.profiles:
         yield "profiles", profile_figure(details.profiles)

@@ -9,6 +9,7 @@ from ..change.result import Change, details_of
 from ..model.arrays import Floats
 from .arrows import arrows_of, scale_words
 from .cloud_view import change_scene
+from .event_section import drawing_of
 from .pages import data_url
 from .pictures import map_pixels, once_for_each, pictures_of
 from .style import CHANGE_STOPS, NO_CHANGE, NOT_SEEN, UNRELIABLE
@@ -42,6 +43,7 @@ def view_of(change: Change) -> dict[str, Any]:
         "pictures": {
             name: data_url(png) for name, png in pictures_of(change).items() if name != "ddem"
         },
+        "sections": [drawing_of(found.section) for found in details.verdict.found],
         "cloud": change_scene(details.distances) if details.distances else None,
         "map": {
             "image": data_url(buffer.getvalue()),

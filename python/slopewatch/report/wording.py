@@ -1,8 +1,9 @@
-"""The sentences about movement that the terminal and the pages share, from a summary's figures."""
+"""The sentences that the terminal and the pages share, from a summary's figures."""
 
 import math
 from typing import Any
 
+LOPSIDED = 0.25  # of a total, by which its error overstates how small it can be
 NOTABLE_SHARE = 0.05  # of the ground, from which its lack of a vector is said
 
 
@@ -14,9 +15,72 @@ def with_error(value: float, error: float) -> str:
     return f"{round(value, digits):,.{shown}f} ± {error:,.{shown}f}"
 
 
-def square_metres(area: float) -> str:
-    rounded = float(f"{area:.2g}")
+def two_digits(value: float) -> str:
+    rounded = float(f"{value:.2g}")
     return f"{rounded:,.0f}" if rounded >= 10 else f"{rounded:g}"
+
+
+def at_least(value: float) -> str:
+    """Rounded down."""
+    step = 10.0 ** (math.floor(math.log10(max(value, 1e-4))) - 1)
+    return f"at least {two_digits(math.floor(value / step + 1e-9) * step)}"
+
+
+def event_size(event: dict[str, Any]) -> str:
+    """In cubic metres, without the unit."""
+    volume, error = abs(event["volume_m3"]), event["volume_error_m3"]
+    return at_least(volume) if event.get("lower_bound") else with_error(volume, error)
+
+
+def total_size(total: dict[str, float], kind: str) -> str:
+    """Likewise. A lower bound, if the error is lopsided."""
+    volume, error, least = total[f"{kind}_m3"], total[f"{kind}_error_m3"], total[f"least_{kind}_m3"]
+    return (
+        at_least(least)
+        if least - (volume - error) > LOPSIDED * volume and least
+        else with_error(volume, error)
+    )
+
+
+def is_headline(event: dict[str, Any]) -> bool:
+    return bool(abs(event["volume_m3"]) > event["volume_error_m3"])
+
+
+def total_sentence(total: dict[str, float]) -> str:
+    return f"{total_size(total, 'loss')} m³ lost and {total_size(total, 'gain')} m³ gained"
+
+
+def total_caveats(events: list[dict[str, Any]]) -> list[str]:
+    said = []
+    if moved := [event["volume_m3"] for event in events if event["body"]]:
+        lost, gained = (two_digits(abs(sum(v for v in moved if s * v > 0))) for s in (-1, 1))
+        said.append(f"Of that, about {lost} m³ and {gained} m³ are only ground that moved.")
+    if count := sum(event["lower_bound"] and not event["body"] for event in events):
+        subject = "One event is" if count == 1 else f"{count} events are"
+        said.append(f"{subject} largely hidden, so there may be more.")
+    return said
+
+
+def detectable_sentences(detectable: dict[str, Any]) -> list[str]:
+    event, sheet, movement = (detectable[key] for key in ("event_m3", "sheet_m", "movement_m"))
+    if event is None:
+        return ["None of the ground could be judged."]
+    shown = [f"a scar of {two_digits(event)} m³"]
+    shown += [f"a wide sheet {length(sheet)} thick"] if sheet else []
+    shown += [f"movement of {length(movement)}"] if movement else []
+    listed = " or ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
+    said = [f"These surveys would show {listed}; anything less may not show."]
+    if unjudged := detectable["unjudged_m2"]:
+        share = unjudged / (unjudged + detectable["judged_m2"])
+        said.append(
+            f"{two_digits(unjudged)} m² ({f'{share:.0%}' if share >= 0.01 else 'under 1%'}) could "
+            "not be judged: a survey did not see that ground, or saw it too poorly."
+        )
+    return said
+
+
+def length(metres: float) -> str:
+    return f"{two_digits(1000 * metres)} mm" if metres < 0.1 else f"{two_digits(metres)} m"
 
 
 def body_sentence(body: dict[str, Any]) -> str:
@@ -27,7 +91,7 @@ def body_sentence(body: dict[str, Any]) -> str:
     else:
         way += f", plunging {plunge}°" if plunge >= 0 else f", rising {-plunge}°"
     return (
-        f"{square_metres(body['area_m2'])} m² moved {'' if is_whole else 'at least '}"
+        f"{two_digits(body['area_m2'])} m² moved {'' if is_whole else 'at least '}"
         f"{with_error(body['movement_m'], body['movement_error_m'])} m {way}"
         f"{'' if is_whole else '; it is too smooth to show movement along itself'}"
     )

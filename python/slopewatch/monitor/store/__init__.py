@@ -40,7 +40,7 @@ class Store:
         with self.transaction():
             self.results.clear()
             self.scans.start_over(retry_rejected)
-            self.settings.baseline = None
+            self.settings.baseline = self.settings.totals = None
             self.settings.is_stale = True
 
 

@@ -41,6 +41,8 @@ class Settings:
     scale = _Setting[float | None]("scale")
     # The time of the newest scan at which motion has been judged.
     judged_until = _Setting[float | None]("judged_until")
+    # JSON: what the newest scan had lost and gained since then, and what it would have shown.
+    totals = _Setting[str | None]("totals")
     # The site file as last applied: how scans are read, what shapes the results, and the rules.
     read_options = _Setting[str | None]("reading")
     fingerprint = _Setting[str | None]("fingerprint")
