@@ -133,6 +133,24 @@ def test_a_scar_is_found_between_a_fine_raster_and_a_poorer_epoch(poorer, order)
     assert abs(event.volume + order * SCAR_M3) < event.volume_error
 
 
+def test_a_scar_of_two_coarse_cells_is_not_no_change():
+    earlier, later = (model(tilted, 100, 4, noise=0.02, seed=seed) for seed in (0, 1))
+    later.values[10, 10:12] -= 0.5
+    [event] = sw.compare(earlier, later, STILL).events
+    assert event.volume == pytest.approx(-16, rel=0.15)
+
+
+def test_a_heap_is_not_guessed_deeper_behind_a_shadow():
+    def heap(x, y):
+        return -SCAR(x, y)
+
+    earlier, later = model(hillside, 30, 0.25, 0.005), model(changed(heap), 30, 0.25, 0.005, seed=1)
+    x, y = centres(later)
+    later.values[(x > 20.5) & (abs(y - 15) < 6)] = np.nan
+    [event] = sw.compare(earlier, later, STILL).events
+    assert event.volume < 1.02 * SCAR_M3 < event.volume + event.volume_error
+
+
 def test_a_pit_deeper_than_the_cylinders_reach_is_taken_from_the_map():
     def dug(x, y):
         return 0.1 * x - 12 * (np.maximum(abs(x - 10), abs(y - 10)) < 3)
@@ -177,7 +195,7 @@ def test_a_mostly_hidden_event_is_a_lower_bound_and_no_headline(cli):
     assert summary["total"]["least_loss_m3"] < -event["volume_m3"] < SCAR_M3
     assert total_sentence(summary["total"]).startswith("at least")
     assert summary["detectable"]["unjudged_m2"] == pytest.approx(168, rel=0.05)
-    assert "too much is hidden to say by how much" in Path("change/report.html").read_text("utf-8")
+    assert "cannot say by how much" in Path("change/report.html").read_text("utf-8")
 
 
 def test_ground_with_no_error_value_is_still_judged(tmp_path):

@@ -15,7 +15,8 @@ from ..model.raster import Layout
 from .detection import Z95
 from .distances import Distances
 from .event import Event, Found, outline_of
-from .event_sum import DEEPEST_QUANTILE, MOSTLY_HIDDEN, shared_out
+from .event_shape import DEEPEST_QUANTILE, shared_out
+from .event_sum import MOSTLY_HIDDEN
 from .sections import section_of
 from .seeds import mean_direction
 from .wide_search import Sheet

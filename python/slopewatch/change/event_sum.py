@@ -12,19 +12,17 @@ import numpy as np
 from scipy import ndimage
 
 from ..model.arrays import Floats, Mask, Rows
-from ..model.frames import transform
 from .detection import Z95
-from .event import Event, Found, outline_of
+from .event import Found
+from .event_shape import Size, found_in
 from .event_window import Window
-from .sections import section_of
 
-DEEPEST_QUANTILE = 0.99  # of the change, which is given as the depth
-MOST_PLACES = 5000  # among which an event's volume is shared out
 # The fringe grows by rings, each so much wider, while a ring holds so many sigmas of change.
 RING_GROWTH, RING_SIGMAS = 1.5, 2.0
 # A shadow hides more of an event that is still this share of its mean depth at the edge, for at
 # most so many times the event's half-width.
 STILL_DEEP, BEHIND_RADII = 0.5, 2
+DEEPEST_EDGE = 3  # mean depths; what is deeper at the edge of a shadow is a stray point
 MOST_GUESSED = 4  # times the straight line, that the ground behind a rim is taken to be deep
 # With this share hidden, a volume is a lower bound, and is lowered by a sigma. What was seen of
 # it must be so many sigmas, since a shadow's edge is where stray points lie.
@@ -37,8 +35,9 @@ MEAN_TO_MEDIAN = 1.5  # of those squares, in noise
 RIM_SPACINGS = 0.2  # by which the whole outline may lie further out or in
 SHADOW_SPACINGS = 1.6  # the same for a shadow's edge, which often hides a step
 GUESSED_ERROR = 0.55  # of what was added behind a rim, beyond a straight line
-HIDDEN_ERROR = 0.04  # of the volume in shadow
-BEYOND_ERROR = 0.6  # of what may go on unseen beyond the outline
+# Of the volume in shadow, by its sign. A heap hides its own far side, and so where it ends.
+HIDDEN_ERROR = {-1: 0.04, 1: 0.2}
+BEYOND_ERROR, BOUND_ERROR = 0.6, 0.9  # of what may go on unseen beyond the outline; for a bound
 LEAST_ERROR = 0.003  # of the whole volume
 
 
@@ -47,78 +46,42 @@ class Errors(NamedTuple):
 
     noise_of: Callable[[Mask], float]  # cubic metres, in the sum over some cells
     shared: float  # metres, the same in all cells
+    clear_sigmas: float = math.inf  # of those two, from which it is kept however ill it is measured
 
 
-def integrate(window: Window, filled: Floats, sign: float, errors: Errors) -> Found | None:
-    """`filled` is the change, with its gaps interpolated. `None` if it is within its own error."""
+def integrate(window: Window, filled: Floats, sign: int, errors: Errors) -> Found | None:
+    """`filled` is the change, with its gaps interpolated. `None` if it may be chance."""
     footprint, both, cell_area = window.footprint, window.both, float(window.layout.cell) ** 2
     hidden, linear, inset = footprint & ~both, np.nan_to_num(filled), _inset(footprint, both)
-    depths = _behind_rims(window, linear, inset) if hidden.any() else linear
+    guessed = _behind_rims(window, linear, inset) if hidden.any() else linear
+    depths = guessed if sign < 0 else linear  # a heap has no rim
     window.counted = counted = _with_fringe(window, linear, errors, inset.max())
     volume, area = float(depths[counted].sum()) * cell_area, float(footprint.sum()) * cell_area
-    shared = errors.shared * float(counted.sum()) * cell_area
+    noise, shared = errors.noise_of(counted), errors.shared * float(counted.sum()) * cell_area
     shadow = float((counted & ~both).sum()) * cell_area
-    seen_error = math.hypot(
-        noise := errors.noise_of(counted),
+    sigma = math.hypot(
+        noise,
         shared,
         _sampling_error(window, filled),
         RIM_SPACINGS * window.spacing * volume / math.sqrt(area),
         SHADOW_SPACINGS * window.spacing * math.sqrt(shadow) * volume / area,
-        GUESSED_ERROR * float((depths - linear)[hidden].sum()) * cell_area,
-        HIDDEN_ERROR * float(depths[hidden].sum()) * cell_area,
+        GUESSED_ERROR * float((guessed - linear)[hidden].sum()) * cell_area,
+        HIDDEN_ERROR[sign] * float(depths[hidden].sum()) * cell_area,
         LEAST_ERROR * volume,
     )
-    if volume <= max(Z95 * seen_error, PICKED_SIGMAS * noise):
+    if volume <= PICKED_SIGMAS * noise:
         return None
-    beyond = _beyond(window, linear, inset.max())
+    beyond = np.minimum(_beyond(window, linear, inset.max()), DEEPEST_EDGE * volume / area)
     unseen = hidden | (beyond > STILL_DEEP * volume / area)
-    hidden_share = float(unseen.sum() / (footprint | unseen).sum())
-    error = Z95 * math.hypot(seen_error, BEYOND_ERROR * float(beyond.sum()) * cell_area)
-    if is_bound := bool(hidden_share > MOSTLY_HIDDEN or error >= volume):
-        if volume < BOUND_SIGMAS * seen_error:
-            return None
-        volume, error = volume - seen_error, error + seen_error
-    weights = np.maximum(depths[footprint], 1e-9)
-    before = _earlier_ground(window)
-    places = _places(window, before)
-    middle = np.average(places, axis=0, weights=weights)
-    middle[2] += sign * np.average(weights, weights=weights) / 2
-    event = Event(
-        centre=transform(window.frame, middle[None])[0],
-        normal=window.frame[:3, 2],
-        outline=transform(window.frame, outline_of(footprint, before, window.layout)),
-        area=area,
-        depth=max(float(np.quantile(linear[footprint & both], DEEPEST_QUANTILE)), volume / area),
-        volume=sign * volume,
-        volume_error=error,
-        hidden_share=hidden_share,
-        lower_bound=is_bound,
-    )
-    below = (Z95 - is_bound) * seen_error
-    surfaces = [np.where(s, h, np.nan) for s, h in zip(window.seen, window.heights, strict=True)]
-    section = section_of(window.frame, window.layout, surfaces, footprint, weights)
-    places, shares = shared_out(places, weights)
-    return Found(event, transform(window.frame, places), shares, Z95 * shared, below, section)
-
-
-def shared_out(places: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Some of the places, and their shares of the weight."""
-    rows = np.random.default_rng(0).permutation(len(places))[:MOST_PLACES]
-    return places[rows], weights[rows] / weights[rows].sum()
-
-
-def _earlier_ground(window: Window) -> Floats:
-    """Where it was not seen in the footprint, that of the nearest cell."""
-    before = window.heights[0]
-    if np.isfinite(before[window.footprint]).all():
-        return before
-    nearest = ndimage.distance_transform_edt(np.isnan(before), None, False, True)
-    return np.asarray(before[tuple(nearest)])
-
-
-def _places(window: Window, heights: Floats) -> Floats:
-    (x, y), (rows, columns) = window.layout.centres(), np.nonzero(window.footprint)
-    return np.column_stack([x[columns], y[rows], heights[rows, columns]])
+    hidden_share, more = float(unseen.sum() / (footprint | unseen).sum()), beyond.sum() * cell_area
+    is_bound = bool(hidden_share > MOSTLY_HIDDEN or Z95 * BEYOND_ERROR * more >= volume)
+    is_clear = volume > errors.clear_sigmas * math.hypot(noise, shared)
+    if volume <= (BOUND_SIGMAS if is_bound else Z95) * sigma and not is_clear:
+        return None
+    lowered = min(sigma, volume / 2) if is_bound else 0.0
+    error = Z95 * math.hypot(sigma, (BOUND_ERROR if is_bound else BEYOND_ERROR) * more) + lowered
+    size = Size(sign * (volume - lowered), error, Z95 * sigma - lowered, Z95 * shared)
+    return found_in(window, depths, size, hidden_share, is_bound)
 
 
 def _inset(footprint: Mask, both: Mask) -> Rows:

@@ -23,6 +23,7 @@ LEAST_MARGIN, MOST_MARGIN = 4, 200
 # A deep part of a thin region is an event of its own if the rest is so many times wider, in area,
 # and so many times thinner.
 APART_AREAS, APART_DEPTHS = 4, 5
+CLEAR_SIGMAS = 4  # of noise: a few coarse cells show a loss for sure, though not its volume
 
 
 @dataclass(frozen=True)
@@ -124,7 +125,7 @@ def _measured(heights: HeightChange, region: Region, outside: Mask, taken: Mask)
         return heights.errors.own((down + rows.start, across + columns.start)) * whole.cell**2
 
     shared = float(np.hypot(np.mean(heights.errors.misalignment[box][own]), heights.errors.bias))
-    found = integrate(window, filled, region.sign, Errors(noise_of, shared))
+    found = integrate(window, filled, region.sign, Errors(noise_of, shared, CLEAR_SIGMAS))
     if found:
         taken[box] |= window.counted
     return found

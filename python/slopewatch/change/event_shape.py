@@ -1,0 +1,70 @@
+"""Where an event that was added up in a window lies, and what it looks like."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..model.arrays import Floats
+from ..model.frames import transform
+from .event import Event, Found, outline_of
+from .event_window import Window
+from .sections import section_of
+
+DEEPEST_QUANTILE = 0.99  # of the change, which is given as the depth
+MOST_PLACES = 5000  # among which an event's volume is shared out
+
+
+class Size(NamedTuple):
+    """In cubic metres, with errors at 95% as `Found` has them."""
+
+    volume: float
+    error: float
+    error_below: float
+    shared_error: float
+
+
+def found_in(
+    window: Window, depths: Floats, size: Size, hidden_share: float, is_bound: bool
+) -> Found:
+    footprint, before = window.footprint, _earlier_ground(window)
+    weights, places = np.maximum(depths[footprint], 1e-9), _places(window, before)
+    area = float(footprint.sum() * window.layout.cell**2)
+    middle = np.average(places, axis=0, weights=weights)
+    middle[2] += np.sign(size.volume) * np.average(weights, weights=weights) / 2
+    deepest = float(np.quantile(depths[footprint & window.both], DEEPEST_QUANTILE))
+    event = Event(
+        centre=transform(window.frame, middle[None])[0],
+        normal=window.frame[:3, 2],
+        outline=transform(window.frame, outline_of(footprint, before, window.layout)),
+        area=area,
+        depth=max(deepest, abs(size.volume) / area),
+        volume=size.volume,
+        volume_error=size.error,
+        hidden_share=hidden_share,
+        lower_bound=is_bound,
+    )
+    surfaces = [np.where(s, h, np.nan) for s, h in zip(window.seen, window.heights, strict=True)]
+    section = section_of(window.frame, window.layout, surfaces, footprint, weights)
+    places, shares = shared_out(transform(window.frame, places), weights)
+    return Found(event, places, shares, size.shared_error, size.error_below, section)
+
+
+def shared_out(places: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Some of the places, and their shares of the weight."""
+    rows = np.random.default_rng(0).permutation(len(places))[:MOST_PLACES]
+    return places[rows], weights[rows] / weights[rows].sum()
+
+
+def _earlier_ground(window: Window) -> Floats:
+    """Where it was not seen in the footprint, that of the nearest cell."""
+    before = window.heights[0]
+    if np.isfinite(before[window.footprint]).all():
+        return before
+    nearest = ndimage.distance_transform_edt(np.isnan(before), None, False, True)
+    return np.asarray(before[tuple(nearest)])
+
+
+def _places(window: Window, heights: Floats) -> Floats:
+    (x, y), (rows, columns) = window.layout.centres(), np.nonzero(window.footprint)
+    return np.column_stack([x[columns], y[rows], heights[rows, columns]])
