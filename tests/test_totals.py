@@ -193,7 +193,7 @@ def test_a_mostly_hidden_event_is_a_lower_bound_and_no_headline(cli):
     [event] = summary["events"]
     assert event["lower_bound"] and event_size(event).startswith("at least")
     assert summary["total"]["least_loss_m3"] < -event["volume_m3"] < SCAR_M3
-    assert total_sentence(summary["total"]).startswith("at least")
+    assert "m³ or more lost" in total_sentence(summary["total"])
     assert summary["detectable"]["unjudged_m2"] == pytest.approx(168, rel=0.05)
     assert "cannot say by how much" in Path("change/report.html").read_text("utf-8")
 
@@ -231,7 +231,7 @@ def test_zones_share_an_event_and_an_unseen_zone_is_not_known(cli, tmp_path):
     lines = cli(
         "ddem", "a.tif", "b.tif", "--zones", "zones.geojson", "--no-motion"
     ).stderr.splitlines()
-    assert lines[1].startswith("Total: 9.") and "Zone top: not judged" in lines
+    assert lines[1].startswith("Total: 9.") and "Zone top: not known" in lines
     rows = list(csv.DictReader(Path("change/zones.csv").read_text().splitlines()))
     losses = [float(row["total_loss_m3"]) for row in rows]
     assert losses == pytest.approx([SCAR_M3 / 2, SCAR_M3 / 2, 0], abs=0.15)
@@ -251,3 +251,15 @@ def test_plants_that_sank_or_rose_with_the_ground_do_not_hide_it(order):
     [event] = sw.compare(*epochs[::order], AS_IS).events
     assert event.volume == pytest.approx(-order * np.pi / 2 * 1.5**2 * 0.5, rel=0.05)
     assert np.linalg.norm(event.centre[:2] - UTM[:2] - 5) < 0.3
+
+
+def test_the_slivers_at_a_clouds_edge_are_no_events():
+    epochs = ground(hillside, 40, 10, noise=0.01), model(changed(SCAR), noise=0.01)
+    assert len(sw.compare(*epochs, replace(STILL, frame="face")).events) == 1
+
+
+def test_with_too_few_points_to_judge_the_total_is_not_known(tmp_path):
+    change = sw.compare(*(ground(hillside, 5, 0.48, seed=seed) for seed in (0, 1)), AS_IS)
+    assert change.total.loss_error == np.inf and change.summary["total"]["loss_error_m3"] is None
+    sw.write_change(change, tmp_path)
+    assert "not known whether the slope changed" in (tmp_path / "report.html").read_text("utf-8")

@@ -35,6 +35,11 @@ class Grids:
     frame: Floats | None
     notes: list[str]
 
+    @property
+    def detail(self) -> float:
+        """The cells between the poorer epoch's measurements."""
+        return max(self.natural_cell / self.layout.cell, 1)
+
     def site_points(self, rows: slice = slice(None)) -> Floats:
         """Each cell's place on the earlier surface, row by row."""
         across, down = self.layout.centres()

@@ -17,7 +17,6 @@ from ..runtime.progress import stage
 from . import volumes
 from .detection import (
     LEAST_SIGMA,
-    MOST_SIGMAS,
     Z95,
     calibrated_level,
     rim_level,
@@ -25,13 +24,8 @@ from .detection import (
     xiong_level,
 )
 from .grids import Grids
+from .map_noise import bias_of, local_sigma
 from .map_search import Regions, search_map
-from .unrest import unrest_of
-
-MOST_SAMPLED = 1_000_000  # cells, for a median
-# The map is cut into about so many blocks. It has no bias if this share of them lie nearer to zero
-# than to their median.
-BIAS_BLOCKS, AGREEING_SHARE = 64, 0.25
 
 
 @dataclass(frozen=True)
@@ -75,7 +69,7 @@ def difference_heights(
         raise InputError(f"the areas of {options.stable} hold no cell that both epochs saw")
     with stage("Finding the level of detection"):
         alignment_error = _on_cells(misalignment, grids)
-        window = 2 * math.ceil(max(grids.natural_cell / cell, 1) - 1e-6) + 1
+        window = 2 * math.ceil(grids.detail - 1e-6) + 1
         found = calibrated_level(
             grids.heights, grids.distance, slope, alignment_error, window, marked
         )
@@ -92,22 +86,29 @@ def difference_heights(
     # Where the chosen model gives no level, the ground is judged all the same.
     sigma = np.where(level > 0, level, calibrated) / Z95
     with stage("Finding regions of change"):
-        bias = 0.0 if is_said_aligned else _bias(difference, sigma, found.stable, marked is None)
-        is_threshold = model == "xiong" or (model == "fixed" and options.lod != 0)
-        detail = max(grids.natural_cell / cell, 1)
+        bias = 0.0 if is_said_aligned else bias_of(difference, sigma, found.stable, marked is None)
         least = np.hypot(LEAST_SIGMA, alignment_error) if model == "calibrated" else sigma
-        sigma = np.maximum(sigma * unrest_of(difference / sigma, detail), least)
-        regions = search_map((difference - bias) / sigma, found.stable, detail, Z95 * is_threshold)
+        sigma = np.maximum(local_sigma(difference, sigma, grids, slope), least)
+        threshold = Z95 if options.lod not in ("calibrated", 0) else 0
+        regions = search_map((difference - bias) / sigma, found.stable, grids.detail, threshold)
     quiet = found.stable & (regions.signs == 0)
     errors = volumes.ErrorModel.measure(
         difference, sigma if options.errors else calibrated / Z95, quiet, alignment_error
     )
-    notes = (
-        found.notes if model == "calibrated" else _gap_notes(seen & np.isnan(level), cell, model)
-    )
+    notes = {"calibrated": found.notes, "errors": _gap_notes(seen & np.isnan(level), cell)}
     return HeightChange(
-        *(grids, difference, level, significant, slope, found.stable, errors, model, notes),
-        *(sigma, bias, regions),
+        grids=grids,
+        difference=difference,
+        level=level,
+        significant=significant,
+        slope=slope,
+        stable=found.stable,
+        errors=errors,
+        model=model,
+        notes=notes.get(model, []),
+        sigma=sigma,
+        bias=bias,
+        regions=regions,
     )
 
 
@@ -125,39 +126,11 @@ def _chosen_level(
     return np.full(slope.shape, float(options.lod)), "fixed"
 
 
-def _bias(difference: Floats, sigma: Floats, stable: Mask, is_guessed: bool) -> float:
-    """What stable ground differs by. Unless it was marked, a third of the ground that agrees
-    with zero outweighs the rest, which may be a wide, thin change."""
-    step = math.isqrt(stable.size // MOST_SAMPLED) + 1
-    gaps = difference[::step, ::step][stable[::step, ::step]]
-    if not len(gaps):
-        return 0.0
-    bias = float(np.median(gaps))
-    if not is_guessed:
-        return bias
-    scores = np.where(stable, np.clip(difference / sigma, -MOST_SIGMAS, MOST_SIGMAS), np.nan)
-    width = max(math.isqrt(int(stable.sum()) // BIAS_BLOCKS), 1)
-    means = _block_means(scores, width)
-    agreeing = np.abs(means) < np.abs(means - np.median(means))
-    return 0.0 if agreeing.mean() > AGREEING_SHARE else bias
-
-
-def _block_means(values: Floats, width: int) -> Floats:
-    """Of the blocks that are at least half known."""
-    rows, columns = (np.arange(0, count, width) for count in values.shape)
-    sums, counts = (
-        np.add.reduceat(np.add.reduceat(v, rows, 0), columns, 1)
-        for v in (np.nan_to_num(values), np.isfinite(values).astype(np.int32))
-    )
-    is_known = counts >= counts.max() / 2
-    return np.asarray(sums[is_known] / counts[is_known])
-
-
-def _gap_notes(unrated: Mask, cell: float, model: str) -> list[str]:
-    if model != "errors" or not unrated.any():
+def _gap_notes(unrated: Mask, cell: float) -> list[str]:
+    if not unrated.any():
         return []
     return [
-        f"The error rasters have no value for {unrated.sum() * cell**2:,.4g} m². That ground is "
+        f"The error rasters have no value for {unrated.sum() * cell**2:,.0f} m². That ground is "
         "nodata in significant.tif; its events and total rest on the calibrated level instead."
     ]
 

@@ -26,7 +26,7 @@ PLANE_POINTS, PLANE_LENGTHS = 6, 2  # that show the other ground; how far aside 
 
 def map_seeds(heights: HeightChange, distances: Distances, later: Survey) -> Iterator[Seed]:
     """The largest first."""
-    least = LEAST_CELLS * max(heights.grids.natural_cell / heights.grids.layout.cell, 1) ** 2
+    least = LEAST_CELLS * heights.grids.detail**2
     regions = [r for r in regions_of(heights) if r.fringe == 1 and r.cells.sum() >= least]
     if not regions:
         return

@@ -75,8 +75,11 @@ def _figures(part: Findings | Zone) -> dict[str, Any]:
     }
 
 
-def total_json(total: Total) -> dict[str, float]:
-    return {f"{name}_m3": round(value, 4) for name, value in asdict(total).items()}
+def total_json(total: Total) -> dict[str, float | None]:
+    return {
+        f"{name}_m3": round(value, 4) if np.isfinite(value) else None
+        for name, value in asdict(total).items()
+    }
 
 
 def detectable_json(detectable: Detectable) -> dict[str, float | None]:

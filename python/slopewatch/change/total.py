@@ -25,7 +25,8 @@ class Total:
     Attributes:
         loss, gain: In cubic metres, both positive.
         loss_error, gain_error: In cubic metres, at 95%. They allow for an event too small to
-            show, and for some change on the unjudged ground in between.
+            show, and for some change on the unjudged ground in between. They are infinite if no
+            ground could be judged.
         least_loss, least_gain: The least that they can be. Where a large event is mostly hidden,
             that says more than the error does.
     """

@@ -14,7 +14,7 @@ from .events import find_events
 from .explaining import explained
 from .heights import HeightChange
 from .map_events import map_events
-from .total import Total, Unknown, passed_for_noise, total_of
+from .total import UNKNOWN_TOTAL, Total, Unknown, passed_for_noise, total_of
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,8 @@ class Verdict:
             unjudged / (judged + unjudged) if unjudged else 0.0,
             (part * self.in_noise[0], part * self.in_noise[1]),
         )
-        return total_of(self.found, unknown, zone)
+        total = total_of(self.found, unknown, zone)
+        return total if judged or total.loss or total.gain else UNKNOWN_TOTAL
 
     def explained_by(self, movement: Movement | None) -> Self:
         events = explained(self.events, movement) if movement else self.events

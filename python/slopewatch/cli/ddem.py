@@ -82,7 +82,7 @@ def _describe(change: "Change") -> list[str]:
         " to ".join(change.epochs),
         *_describe_bodies(summary["bodies"]),
         f"Total: {total_sentence(summary['total'])}",
-        *total_caveats(summary["events"]),
+        *total_caveats(summary),
         *_describe_events(summary),
         *detectable_sentences(summary["detectable"]),
         *(motion_caveats(summary["motion"]) if summary["motion"] else ()),
@@ -106,14 +106,8 @@ def _describe_events(summary: dict[str, Any]) -> list[str]:
         lines.append(
             f"  {event['id']:2}. {event['kind']} of {event_size(event)} m³ at {where}{shadow}"
         )
-    for zone in summary["zones"][:LISTED_EVENTS]:
-        is_known = zone["detectable"]["judged_m2"] or any(
-            zone["total"][k] for k in ("loss_m3", "gain_m3")
-        )
-        lines.append(
-            f"Zone {zone['name']}: {total_sentence(zone['total']) if is_known else 'not judged'}"
-        )
-    return lines
+    zones = summary["zones"][:LISTED_EVENTS]
+    return lines + [f"Zone {zone['name']}: {total_sentence(zone['total'])}" for zone in zones]
 
 
 def _describe_bodies(bodies: list[dict[str, Any]]) -> list[str]:

@@ -110,7 +110,9 @@ class Subjects:
             total = totals.get(zone.name, Total(0, 0, 0, 0))
             volume, error = total.gain - total.loss, math.hypot(total.loss_error, total.gain_error)
             reading = _reading_of(zone.name, scan, measured, members[~fallen[members]])
-            self.store.results.put_reading(replace(reading, volume=volume, volume_error=error))
+            if math.isfinite(error):
+                reading = replace(reading, volume=volume, volume_error=error)
+            self.store.results.put_reading(reading)
         for name, cores in patches.items():
             self._record_patch(name, scan, measured, cores)
 

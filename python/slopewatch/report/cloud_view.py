@@ -126,7 +126,7 @@ def change_scene(distances: Distances) -> dict[str, Any]:
                 "colorscale": _ramp("#9a9a9a", "#f2f2f2"),
             }
         traces.append(_trace(name, distances.cores[rows], origin, **marker))
-    return _scene(traces, origin, np.nanmean(distances.normal, axis=0))
+    return _scene(traces, origin, np.nansum(distances.normal, axis=0) / len(distances.cores))
 
 
 def _scene(traces: list[dict[str, Any]], origin: Floats, facing: NDArray[Any]) -> dict[str, Any]:

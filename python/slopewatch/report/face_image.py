@@ -18,6 +18,8 @@ MOST_PIXELS, SAMPLE_POINTS = 1500, 20_000
 def face_view_of(distances: Distances) -> FaceView:
     step = len(distances.cores) // SAMPLE_POINTS + 1
     known = np.flatnonzero(np.isfinite(distances.normal[:, 0]))[::step]
+    if not len(known):  # too few points for any normal
+        return FaceView.of(distances.cores, np.array([[0.0, 0.0, 1.0]]))
     return FaceView.of(distances.cores[known], distances.normal[known].astype(np.float64))
 
 

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+NOT_KNOWN = "not known"
 LOPSIDED = 0.25  # of a total, by which its error overstates how small it can be
 NOTABLE_SHARE = 0.05  # of the ground, from which its lack of a vector is said
 
@@ -32,26 +33,32 @@ def event_size(event: dict[str, Any]) -> str:
     return at_least(volume) if event.get("lower_bound") else with_error(volume, error)
 
 
-def total_size(total: dict[str, float], kind: str) -> str:
-    """Likewise. A lower bound, if the error is lopsided."""
+def total_size(total: dict[str, Any], kind: str, unit: str = "") -> str:
+    """If it can be much larger but not much smaller, with the error that holds below it."""
     volume, error, least = total[f"{kind}_m3"], total[f"{kind}_error_m3"], total[f"least_{kind}_m3"]
-    return (
-        at_least(least)
-        if least - (volume - error) > LOPSIDED * volume and least
-        else with_error(volume, error)
-    )
+    if error is None:
+        return NOT_KNOWN
+    if least and error - (volume - least) > LOPSIDED * volume:
+        return f"{with_error(volume, volume - least)}{unit} or more"
+    return with_error(volume, error) + unit
 
 
 def is_headline(event: dict[str, Any]) -> bool:
     return bool(abs(event["volume_m3"]) > event["volume_error_m3"])
 
 
-def total_sentence(total: dict[str, float]) -> str:
-    return f"{total_size(total, 'loss')} m³ lost and {total_size(total, 'gain')} m³ gained"
+def total_sentence(total: dict[str, Any]) -> str:
+    if total["loss_error_m3"] is None:
+        return NOT_KNOWN
+    return f"{total_size(total, 'loss', ' m³')} lost and {total_size(total, 'gain', ' m³')} gained"
 
 
-def total_caveats(events: list[dict[str, Any]]) -> list[str]:
-    said = []
+def total_caveats(summary: dict[str, Any]) -> list[str]:
+    events, alignment, said = summary["events"], summary["alignment"], []
+    if alignment["doubtful"]:
+        said.append("The alignment is in doubt, and so is that.")
+    if alignment["offset_m"]:
+        said.append("The surveys are also offset as a whole, and that may be change too.")
     if moved := [event["volume_m3"] for event in events if event["body"]]:
         lost, gained = (two_digits(abs(sum(v for v in moved if s * v > 0))) for s in (-1, 1))
         said.append(f"Of that, about {lost} m³ and {gained} m³ are only ground that moved.")
