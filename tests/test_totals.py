@@ -1,15 +1,17 @@
 """Totals that hold the truth and leave out chance, between rasters and between clouds."""
 
 import csv
+import pickle
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 import slopewatch as sw
-from scenes import UTM, bowl, centres, ground, hillside, model, save_features, square, tilted
+from scenes import UTM, bowl, centres, ground, hillside, model, room, save_features, square, tilted
 from scipy.ndimage import gaussian_filter
 from slopewatch.change.chance import chance_of
+from slopewatch.points.budget import COMPARING
 from slopewatch.report.wording import event_size, total_sentence
 
 STILL = sw.CompareOptions(motion=False)
@@ -91,6 +93,7 @@ def test_a_thin_sheet_between_clouds_counts():
     assert change.points.attributes["significant"].mean() < 0.15
     assert abs(change.total.loss - 3.84) < change.total.loss_error < 1.2
     assert len(change.events) == 1
+    assert pickle.loads(pickle.dumps(change)).total == change.total
 
 
 def test_a_bed_that_changed_everywhere_is_not_called_unchanged():
@@ -263,3 +266,12 @@ def test_with_too_few_points_to_judge_the_total_is_not_known(tmp_path):
     assert change.total.loss_error == np.inf and change.summary["total"]["loss_error_m3"] is None
     sw.write_change(change, tmp_path)
     assert "not known whether the slope changed" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_within_a_memory_limit_a_sparse_cloud_and_a_raster_give_the_same_total(cli, any_room):
+    sw.write_cloud(ground(hillside, 40, 2, noise=0.01), "a.laz")
+    sw.write_raster(model(changed(SCAR), cell=0.25, noise=0.01), "b.tif")
+    whole = cli.json("ddem", "a.laz", "b.tif", "--no-motion")
+    tiled = cli.json("ddem", "a.laz", "b.tif", "--no-motion", *room(COMPARING, 30))
+    assert tiled["options"]["tiles"]
+    assert tiled["total"] == pytest.approx(whole["total"], rel=0.01)

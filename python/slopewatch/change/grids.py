@@ -117,9 +117,11 @@ def _at_like_detail(surveys: list[Survey], sampled: list[Floats], layout: Layout
 
 def _seen_at(cloud: Survey, surface: Floats, layout: Layout, options: TerrainOptions) -> Floats:
     """A raster as a sparser cloud would show it, so that what that misses is no change."""
-    xyz = cloud.points.every(1).copy()
-    xyz[:, 2] = layout.sample(surface, xyz[:, 0], xyz[:, 1])
-    xyz = xyz[np.isfinite(xyz[:, 2])]
+    parts = []
+    for piece in cloud.points.blocks():
+        heights = layout.sample(surface, piece.xyz[:, 0], piece.xyz[:, 1])
+        parts.append(np.column_stack([piece.xyz[:, :2], heights])[np.isfinite(heights)])
+    xyz = np.concatenate(parts)
     if len(xyz) < LEAST_GROUND:
         return surface
     points = cloud.work.hold(None, lambda: [Run(xyz)], len(xyz))

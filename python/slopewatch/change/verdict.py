@@ -7,7 +7,8 @@ from ..alignment.survey import Survey
 from ..model.areas import Area
 from ..model.raster import Layout
 from ..motion.field import Movement
-from . import detectable
+from . import smallest_scar
+from .detectable import Sensitivity
 from .distances import Distances
 from .event import Event, Found, holds, largest_first
 from .events import find_events
@@ -20,7 +21,7 @@ from .total import UNKNOWN_TOTAL, Total, Unknown, passed_for_noise, total_of
 @dataclass(frozen=True)
 class Verdict:
     found: list[Found]  # the largest first
-    sensitivity: detectable.Sensitivity
+    sensitivity: Sensitivity
     layout: Layout | None = None  # of the map that it was reached on, unless that was in 3D
     in_noise: tuple[float, float] = (0.0, 0.0)
 
@@ -61,9 +62,11 @@ def judge_in_3d(
     distances: Distances, heights: HeightChange, surveys: tuple[Survey, Survey], stable: list[Area]
 ) -> Verdict:
     found, thinnest = find_events(distances, heights, surveys, stable)
-    return Verdict(found, detectable.in_3d(distances, surveys[1], heights, thinnest))
+    sensitivity = smallest_scar.in_3d(distances, surveys[1], heights, thinnest)
+    vars(distances).pop("index")  # it is large, and would keep a result from being pickled
+    return Verdict(found, sensitivity)
 
 
 def judge_on_map(heights: HeightChange, surveys: tuple[Survey, Survey]) -> Verdict:
-    found, sensitivity = map_events(heights), detectable.on_map(heights, surveys)
+    found, sensitivity = map_events(heights), smallest_scar.on_map(heights, surveys)
     return Verdict(found, sensitivity, heights.grids.layout, passed_for_noise(heights))
