@@ -1,6 +1,7 @@
 """Holds totals, events and `detectable` against the truth, with default options.
 
     volumes.py still SEEDS CLOUD...      random halves of real clouds, classes blanked
+    volumes.py repeated SEEDS ONE OTHER  two surveys with no change between, whole and halved
     volumes.py scenes EARLIER LATER...   pairs of scans; each later one has a NAME.truth.json
     volumes.py rasters MILLIONS SEEDS    DEMs with 3 cm of noise and one scar of 400 m³
     volumes.py sparse SEED               a scar of 9.42 m³, at 1 to 10 points a square metre
@@ -11,7 +12,7 @@ SEEDS is a list such as 1,2,3. Movement is left out where it has no part in the 
 
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -36,14 +37,30 @@ def halves(path: str, seed: int) -> tuple[sw.Cloud, sw.Cloud]:
 
 
 def still(seeds: str, *paths: str) -> None:
+    _unchanged(
+        (f"{Path(path).name} {seed}", halves(path, int(seed)))
+        for path in paths
+        for seed in seeds.split(",")
+    )
+
+
+def repeated(seeds: str, *paths: str) -> None:
+    def pairs() -> Iterator[tuple[str, Sequence[sw.Cloud]]]:
+        yield "whole", [replace(sw.read_cloud(path), classification=None) for path in paths]
+        for seed in seeds.split(","):
+            yield f"halves {seed}", [halves(path, int(seed))[0] for path in paths]
+
+    _unchanged((name, pair[::order]) for name, pair in pairs() for order in (1, -1))
+
+
+def _unchanged(pairs: Iterable[tuple[str, Sequence[sw.Cloud]]]) -> None:
     trials = []
-    for path in paths:
-        for seed in map(int, seeds.split(",")):
-            change = sw.compare(*halves(path, seed), OPTIONS)
-            total = change.total
-            holds = total.loss <= total.loss_error and total.gain <= total.gain_error
-            trials.append((holds, bool(change.events)))
-            print(Path(path).name, seed, total, len(change.events), flush=True)
+    for name, (earlier, later) in pairs:
+        change = sw.compare(earlier, later, OPTIONS)
+        total = change.total
+        holds = total.loss <= total.loss_error and total.gain <= total.gain_error
+        trials.append((holds, bool(change.events)))
+        print(name, total, len(change.events), flush=True)
     print_table(
         ["Trials", "Zero within the errors", "With any event"], [[len(trials), *np.sum(trials, 0)]]
     )
@@ -262,7 +279,9 @@ def _plant(
 
 
 if __name__ == "__main__":
-    commands: dict[str, Any] = {f.__name__: f for f in (still, scenes, rasters, sparse, planted)}
+    commands: dict[str, Any] = {
+        f.__name__: f for f in (still, repeated, scenes, rasters, sparse, planted)
+    }
     if len(sys.argv) < 3 or sys.argv[1] not in commands:
         sys.exit(__doc__)
     commands[sys.argv[1]](*sys.argv[2:])

@@ -1,6 +1,7 @@
 """What a pair of surveys says that it would show, it shows."""
 
 from itertools import product
+from pathlib import Path
 
 import laspy
 import numpy as np
@@ -68,6 +69,7 @@ def test_voids_noise_and_what_one_epoch_alone_covers_are_not_judged(cli):
     detectable = cli.json("ddem", "a.tif", "b.tif", "--no-motion")["detectable"]
     assert detectable["unjudged_m2"] == pytest.approx(900 + 50 + 400, rel=0.15)
     assert detectable["movement_m"] is None
+    assert "Most of the ground could not be judged" in Path("change/report.html").read_text("utf-8")
     smallest = sw.read_raster("change/detectable.tif").values
     assert np.array_equal(np.isnan(smallest), np.isnan(later.values))
     assert np.median(smallest[x > 32]) > 5 * detectable["event_m3"] > np.nanmedian(smallest[x < 20])
