@@ -38,7 +38,7 @@ from .result import Change, Details, Findings
 from .summary import summary_of
 from .verdict import Verdict, judge_in_3d, judge_on_map
 from .volumes import by_slope
-from .zones import zone_of
+from .zones import zones_of
 
 LONGEST_FILE_NAME = 255
 
@@ -150,7 +150,8 @@ def compare_surveys(
         for name, line in lines
     ]
 
-    whole, site = zone_of(None, heights, verdict, movement, options), earlier.site
+    whole, *parts = zones_of(zones, heights, verdict, movement, options)
+    site = earlier.site
     notes = [
         *(earlier.provenance | later.provenance).notes,
         *later.link.notes,
@@ -168,7 +169,7 @@ def compare_surveys(
         raw_volume=whole.raw_volume,
         statistics=whole.statistics,
         by_slope=by_slope(heights.difference, heights.significant, heights.slope),
-        zones=tuple(zone_of(zone, heights, verdict, movement, options) for zone in zones),
+        zones=tuple(parts),
         total=whole.total,
         detectable=whole.detectable,
         events=tuple(event_in(site.units, event) for event in events),

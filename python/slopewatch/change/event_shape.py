@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from ..model.arrays import Floats
 from ..model.frames import transform
+from .cells import with_nearest
 from .event import Event, Found, outline_of
 from .event_window import Window
 from .sections import section_of
@@ -27,8 +27,11 @@ class Size(NamedTuple):
 def found_in(
     window: Window, depths: Floats, size: Size, hidden_share: float, is_bound: bool
 ) -> Found:
-    footprint, before = window.footprint, _earlier_ground(window)
-    weights, places = np.maximum(depths[footprint], 1e-9), _places(window, before)
+    footprint, before = window.footprint, window.heights[0]
+    if np.isnan(before[footprint]).any():
+        before = with_nearest(before)
+    weights = np.maximum(depths[footprint], 1e-9)
+    places = window.layout.points(before, *np.nonzero(footprint))
     area = float(footprint.sum() * window.layout.cell**2)
     middle = np.average(places, axis=0, weights=weights)
     middle[2] += np.sign(size.volume) * np.average(weights, weights=weights) / 2
@@ -54,17 +57,3 @@ def shared_out(places: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Some of the places, and their shares of the weight."""
     rows = np.random.default_rng(0).permutation(len(places))[:MOST_PLACES]
     return places[rows], weights[rows] / weights[rows].sum()
-
-
-def _earlier_ground(window: Window) -> Floats:
-    """Where it was not seen in the footprint, that of the nearest cell."""
-    before = window.heights[0]
-    if np.isfinite(before[window.footprint]).all():
-        return before
-    nearest = ndimage.distance_transform_edt(np.isnan(before), None, False, True)
-    return np.asarray(before[tuple(nearest)])
-
-
-def _places(window: Window, heights: Floats) -> Floats:
-    (x, y), (rows, columns) = window.layout.centres(), np.nonzero(window.footprint)
-    return np.column_stack([x[columns], y[rows], heights[rows, columns]])

@@ -10,11 +10,11 @@ from ..alignment.survey import Survey
 from ..alignment.uncertainty import ErrorField
 from ..model.arrays import Floats, Mask
 from ..model.statistics import nmad
+from .cells import EIGHT, joined
 from .detection import local_mean
 from .event import Found
 from .event_sum import Errors, integrate
 from .event_window import CELLS_TO_RADIUS, Window, filled_in, window_around
-from .map_search import EIGHT
 from .misclassified import is_misclassified
 from .seeds import Seed
 
@@ -87,5 +87,4 @@ def _footprint(changed: Mask, anchors: Mask, both: Mask, either: Mask, reach: fl
 
 
 def _joined(cells: Mask, anchors: Mask) -> Mask:
-    labels = ndimage.label(ndimage.binary_opening(cells, EIGHT), EIGHT)[0]
-    return np.asarray(np.isin(labels, np.unique(labels[anchors])) & (labels > 0))
+    return joined(ndimage.binary_opening(cells, EIGHT), anchors)

@@ -12,7 +12,7 @@ from ..alignment.survey import Survey
 from ..model.arrays import Floats, Mask, Rows
 from ..model.frames import frame_at, into_frame
 from ..model.raster import Layout
-from .map_search import EIGHT
+from .cells import EIGHT
 from .seeds import Seed
 
 MOST_CELLS_ACROSS = 400
@@ -107,7 +107,5 @@ def filled_in(values: Floats, layout: Layout) -> Floats:
     known = np.isfinite(values)
     if known.all():
         return values
-    rows, columns = np.nonzero(known & ndimage.binary_dilation(~known, EIGHT))
-    x, y = layout.centres()
-    border = np.column_stack([x[columns], y[rows], values[rows, columns]])
+    border = layout.points(values, *np.nonzero(known & ndimage.binary_dilation(~known, EIGHT)))
     return np.where(known, values, _core.interpolate(border, layout, "tin"))

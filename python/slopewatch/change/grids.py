@@ -40,6 +40,11 @@ class Grids:
         """The cells between the poorer epoch's measurements."""
         return max(self.natural_cell / self.layout.cell, 1)
 
+    @property
+    def to_site(self) -> Floats:
+        """`frame`, or for a map the identity."""
+        return np.eye(4) if self.frame is None else self.frame
+
     def site_points(self, rows: slice = slice(None)) -> Floats:
         """Each cell's place on the earlier surface, row by row."""
         across, down = self.layout.centres()

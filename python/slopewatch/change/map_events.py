@@ -8,12 +8,12 @@ from scipy import ndimage
 
 from ..model.arrays import Floats, Mask
 from ..model.raster import Layout
+from .cells import EIGHT
 from .detection import Z95
 from .event import Found, largest_first
 from .event_sum import Errors, integrate
 from .event_window import Window, filled_in
 from .heights import HeightChange
-from .map_search import EIGHT
 
 Box = tuple[slice, slice]
 
@@ -107,7 +107,7 @@ def _measured(heights: HeightChange, region: Region, outside: Mask, taken: Mask)
     left, top = whole.left + columns.start * whole.cell, whole.top - rows.start * whole.cell
     surfaces = [grids.heights[0][box], grids.heights[1][box] - heights.bias]
     window = Window(
-        frame=np.eye(4) if grids.frame is None else grids.frame,
+        frame=grids.to_site,
         layout=Layout(left, top, whole.cell, own.shape[1], own.shape[0]),
         heights=surfaces,
         seen=[np.isfinite(surface) for surface in surfaces],

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import ndimage
 
 from ..model.arrays import Floats, Mask, Singles
+from .cells import block_sums, on_cells, pooled
 from .detection import MOST_SIGMAS, Z95, rim_level
 from .grids import Grids
-from .map_search import on_cells, pooled
 
 # The map is cut into about so many blocks. It has no bias if this share of them lie nearer to zero
 # than to their median.
@@ -22,7 +22,7 @@ QUIETER = 3  # times: most ground must be so much quieter than the mean, for its
 
 
 def bias_of(difference: Floats, sigma: Floats, stable: Mask, is_guessed: bool) -> float:
-    """What stable ground differs by. Unless it was marked, a third of the ground that agrees
+    """What stable ground differs by. Unless it was marked, a quarter of the ground that agrees
     with zero outweighs the rest, which may be a wide, thin change."""
     step = math.isqrt(stable.size // MOST_SAMPLED) + 1
     gaps = difference[::step, ::step][stable[::step, ::step]]
@@ -40,11 +40,8 @@ def bias_of(difference: Floats, sigma: Floats, stable: Mask, is_guessed: bool) -
 
 def _block_means(values: Floats, width: int) -> Floats:
     """Of the blocks that are at least half known."""
-    rows, columns = (np.arange(0, count, width) for count in values.shape)
-    sums, counts = (
-        np.add.reduceat(np.add.reduceat(v, rows, 0), columns, 1)
-        for v in (np.nan_to_num(values), np.isfinite(values).astype(np.int32))
-    )
+    sums = block_sums(np.nan_to_num(values), width)
+    counts = block_sums(np.isfinite(values).astype(np.int32), width)
     is_known = counts >= counts.max() / 2
     return np.asarray(sums[is_known] / counts[is_known])
 

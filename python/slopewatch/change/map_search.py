@@ -6,17 +6,16 @@ taken out before the next width, so that a deep scar does not seem a wide one to
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from ..model.arrays import Bytes, Floats, Mask, Singles
+from .cells import joined, on_cells, pooled
 from .chance import Chance, chance_of, gaussian_limit
 from .detection import Z95
 
-EIGHT = np.ones((3, 3), bool)  # a cell's neighbours
 # A block whose cells average so many sigmas is outlined cell by cell. So many widths look for it.
 DEEP_SIGMAS, DEEP_WIDTHS = 2.2, 3
 EDGE_SPREADS = 1.5  # at which a thin region ends
@@ -88,7 +87,7 @@ def search_map(sigmas: Floats, stable: Mask, detail: float, least_sigmas: float)
         tiles = tiles.doubled()
     if seeds.any():
         for sign in (-1, 1):
-            found.signs[_joined(sign * scores > Z95, seeds & (sign * scores > DEEP_SIGMAS))] = sign
+            found.signs[joined(sign * scores > Z95, seeds & (sign * scores > DEEP_SIGMAS))] = sign
     _add_thin(found, cells.without(found.signs != 0).widened_to(2 * first), least_sigmas)
     return found
 
@@ -100,17 +99,11 @@ def _add_thin(found: Regions, tiles: _Tiles, least_sigmas: float) -> None:
         for sign in (-1, 1):
             if (passed := sign * blocks > limit).any():
                 around = sign * _blocks(blocks)[1:-1, 1:-1] / BLOCK_OVERLAP
-                region = _joined(around > EDGE_SPREADS * chance.spread, _touched(passed))
+                region = joined(around > EDGE_SPREADS * chance.spread, _touched(passed))
                 fresh = on_cells(region, tiles.width, found.signs.shape) & (found.signs == 0)
                 found.signs[fresh], found.doublings[fresh] = sign, tiles.width.bit_length()
                 tiles = tiles.without(region)
         tiles = tiles.doubled()
-
-
-def pooled(values: Singles) -> Singles:
-    even = np.pad(values, [(0, count % 2) for count in values.shape])
-    rows = even[::2] + even[1::2]
-    return rows[:, ::2] + rows[:, 1::2]
 
 
 def _blocks(values: Singles) -> Singles:
@@ -123,14 +116,3 @@ def _blocks(values: Singles) -> Singles:
 def _touched(blocks: Mask) -> Mask:
     """The tiles that are part of some blocks."""
     return blocks[:-1, :-1] | blocks[1:, :-1] | blocks[:-1, 1:] | blocks[1:, 1:]
-
-
-def on_cells(tiles: NDArray[Any], width: int, shape: tuple[int, ...]) -> NDArray[Any]:
-    return tiles.repeat(width, 0).repeat(width, 1)[: shape[0], : shape[1]]
-
-
-def _joined(cells: Mask, seeds: Mask) -> Mask:
-    labels, count = ndimage.label(cells, EIGHT)
-    is_seeded = np.zeros(count + 1, bool)
-    is_seeded[labels[seeds & cells]] = True
-    return np.asarray(is_seeded[labels])

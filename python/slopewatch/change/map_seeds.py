@@ -48,9 +48,8 @@ def _seed(
     slope = np.radians(heights.slope[rows, columns])
     if np.median(slope) > np.radians(STEEPEST):
         return None
-    (x, y), frame = grids.layout.centres(), np.eye(4) if grids.frame is None else grids.frame
     before, after = (
-        transform(frame, np.column_stack([x[columns], y[rows], surface[rows, columns]]))
+        transform(grids.to_site, grids.layout.points(surface, rows, columns))
         for surface in grids.heights
     )
     depths = np.abs(heights.difference[rows, columns]) * np.cos(slope)
@@ -67,7 +66,7 @@ def _seed(
         region.sign,
         before,
         depths,
-        normals.mean(axis=0) + 1e-6 * frame[:3, 2],
+        normals.mean(axis=0) + 1e-6 * grids.to_site[:3, 2],
         float(np.median(level)),
         float(np.median(distances.cylinder_radius[near])),
     )

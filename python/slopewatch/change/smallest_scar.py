@@ -5,11 +5,11 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy import ndimage
 
 from .. import _core
 from ..alignment.survey import Survey
 from ..model.arrays import Floats, Mask
+from .cells import with_nearest
 from .chance import SPARE_SPREADS, thinnest_sheet
 from .detectable import MOST_SAMPLED, STATED_SHARE, Sensitivity
 from .distances import Distances
@@ -133,8 +133,7 @@ def _off_the_map(survey: Survey, grids: Grids) -> float:
 def _cell_places(grids: Grids) -> Floats:
     """Where the earlier epoch saw no ground, at the height of the nearest that it did."""
     before = grids.heights[0]
-    nearest = ndimage.distance_transform_edt(np.isnan(before), None, False, True)
-    return replace(grids, heights=(before[tuple(nearest)], before)).site_points()
+    return replace(grids, heights=(with_nearest(before), before)).site_points()
 
 
 def _joined_places(points: list[Floats], grids: Grids, cells: Mask) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model.arrays import Floats, Mask
+from .cells import block_sums
 from .detection import Z95
 
 Cells = Mask | tuple[NDArray[np.intp], ...]
@@ -88,9 +89,7 @@ class ErrorModel:
         total, most = float((ratios**2).sum()), 1.0
         for size in BLOCK_WIDTHS:
             if total > 0 and usable.sum() >= LEAST_BLOCKS * size**2:
-                rows, columns = (np.arange(0, count, size) for count in ratios.shape)
-                sums = np.add.reduceat(np.add.reduceat(ratios, rows, 0), columns, 1)
-                most = max(most, float((sums**2).sum()) / total)
+                most = max(most, float((block_sums(ratios, size) ** 2).sum()) / total)
         return cls(sigma, most, alignment_error, float(np.median(difference[usable])))
 
     def own(self, cells: Cells) -> float:

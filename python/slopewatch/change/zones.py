@@ -1,10 +1,12 @@
 """The figures of a named part of the map, or of all of it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..model.areas import Area
+from ..model.arrays import Mask
 from ..model.options import CompareOptions
 from ..motion.field import Movement
 from .detectable import NOTHING_JUDGED, Detectable
@@ -33,16 +35,32 @@ class Zone:
     detectable: Detectable = NOTHING_JUDGED
 
 
-def zone_of(
+def zones_of(
+    areas: list[Area],
+    heights: HeightChange,
+    verdict: Verdict,
+    movement: Movement | None,
+    options: CompareOptions,
+) -> Iterator[Zone]:
+    """The whole map first, and then each area."""
+    seen = np.isfinite(heights.difference)
+    yield _zone(None, seen, heights, verdict, movement, options)
+    if areas:
+        points = heights.grids.site_points()
+        for area in areas:
+            cells = seen & area.holds(points).reshape(seen.shape)
+            yield _zone(area, cells, heights, verdict, movement, options)
+
+
+def _zone(
     area: Area | None,
+    cells: Mask,
     heights: HeightChange,
     verdict: Verdict,
     movement: Movement | None,
     options: CompareOptions,
 ) -> Zone:
-    cells, cell = np.isfinite(heights.difference), heights.grids.layout.cell
-    if area:
-        cells &= area.holds(heights.grids.site_points()).reshape(cells.shape)
+    cell = heights.grids.layout.cell
     volume = volume_of(heights.significant, cells, cell, heights.errors)
     counts_all = options.lod == 0 and verdict.layout is not None
     return Zone(

@@ -76,6 +76,11 @@ class Layout(NamedTuple):
         x, y = (np.arange(count, dtype=np.float64) + 0.5 for count in (self.columns, self.rows))
         return self.left + x * self.cell, self.top - y * self.cell
 
+    def points(self, values: Floats, rows: Rows, columns: Rows) -> Floats:
+        """The x, y and value of some cells."""
+        x, y = self.centres()
+        return np.column_stack([x[columns], y[rows], values[rows, columns]])
+
     def totals(self, xyz: Floats, weights: Floats | None = None) -> Floats:
         """The sum of the points' weights in each cell; their number, if they have none."""
         rows, columns = (

@@ -10,6 +10,7 @@ from matplotlib.patheffects import withStroke
 from .. import _core
 from ..model.arrays import Floats
 from ..motion.field import Movement
+from .style import round_below
 
 # Arrows stand so many to a view's width, and at least so many across the largest body. The longest
 # spans this share of the gap between two.
@@ -51,7 +52,9 @@ def arrows_of(movement: Movement, project: Projection) -> Arrows:
     gap = min(width / ACROSS_VIEW, np.sqrt(movement.bodies[0].area) / ACROSS_BODY)
     rows = rows[_core.thin(project(motion.xyz[rows]) * (1, 1, 0), gap)]
     starts, vectors = motion.xyz[rows], motion.displacement[rows]
-    times = _round_factor(LONGEST_SHARE * gap / np.quantile(np.linalg.norm(vectors, axis=1), 0.9))
+    times = round_below(
+        LONGEST_SHARE * gap / np.quantile(np.linalg.norm(vectors, axis=1), 0.9), (1, 2, 3, 5)
+    )
     tails = project(starts)[:, :2]
     return Arrows(tails, times * (project(starts + vectors)[:, :2] - tails), times)
 
@@ -75,9 +78,3 @@ def draw_bodies(axes: Axes, movement: Movement, project: Projection) -> None:
             axes.annotate(f"B{number}", corner, ha="right", fontweight="bold", path_effects=halo)
     axes.quiver(*arrows.tails.T, *arrows.shafts.T, **ARROW_STYLE)
     axes.set_xlabel(f"{axes.get_xlabel()}; arrows are {scale_words(arrows.times)}")
-
-
-def _round_factor(factor: float) -> float:
-    """The 1, 2, 3 or 5 times a power of ten next below it."""
-    power = 10.0 ** np.floor(np.log10(factor))
-    return float(power * max(step for step in (1, 2, 3, 5) if step * power <= factor * (1 + 1e-9)))

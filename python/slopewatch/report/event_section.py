@@ -8,6 +8,7 @@ import numpy as np
 from ..change.detection import local_mean
 from ..change.sections import Section
 from ..model.arrays import Floats, Mask
+from .style import round_below
 
 WIDTH, HEIGHT, MARGIN = 220, 170, 8  # pixels
 BAR_ROOM = 18  # pixels beneath the section
@@ -29,7 +30,7 @@ def drawing_of(section: Section) -> dict[str, Any]:
     room = np.array([WIDTH, HEIGHT - BAR_ROOM])
     scale = float(((room - 2 * MARGIN) / np.maximum(high - low, np.ptp(along) / 2)).min())
     old, new = (lines - (low + high) / 2) * (scale, -scale) + room / 2
-    bar = _round_length(WIDTH / 3 / scale)
+    bar = round_below(WIDTH / 3 / scale, (1, 2, 5))
     return {
         "size": [WIDTH, HEIGHT],
         "before": "".join(_path(old[run]) for run in _runs(np.isfinite(before))),
@@ -50,8 +51,3 @@ def _runs(is_known: Mask) -> list[slice]:
 
 def _path(points: Floats) -> str:
     return "M" + " ".join(f"{x:.1f} {y:.1f}" for x, y in points.tolist())
-
-
-def _round_length(most: float) -> float:
-    power = 10.0 ** math.floor(math.log10(most))
-    return max(step * power for step in (1, 2, 5) if step * power <= most * (1 + 1e-9))

@@ -75,6 +75,12 @@ def colour_limit(values: NDArray[np.floating]) -> float:
     return max(float(np.quantile(sizes, 0.99)), 0.02) if sizes.size else 0.1
 
 
+def round_below(most: float, steps: tuple[int, ...]) -> float:
+    """The greatest of the steps times a power of ten that is no more than `most`."""
+    power = 10.0 ** np.floor(np.log10(most))
+    return float(power * max(step for step in steps if step * power <= most * (1 + 1e-9)))
+
+
 def pixel_of(colour: str) -> Pixels:
     return np.array([round(255 * channel) for channel in to_rgba(colour)], np.uint8)
 
