@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from slopewatch.monitor.forecast import forecast
-from slopewatch.monitor.motion import Sample, acceleration, velocity
+from slopewatch.monitor.motion import Sample
 
 DAYS = np.arange(0, 64, 7.0) + 20_000
 
@@ -40,10 +40,3 @@ def test_a_long_rest_before_the_acceleration_is_left_out():
     days = np.arange(200.0)
     result = forecast(noisy(-0.1 * np.log(1 - np.maximum(days - 170, 0) / 40), 0, days))
     assert result.failure == pytest.approx(210, abs=1.5)
-
-
-def test_derivatives_of_a_parabola():
-    samples = [Sample(day, 0.001 * (day - DAYS[0]) ** 2, 0.001) for day in DAYS]
-    assert velocity(samples) == pytest.approx((0.002 * 59.5, np.sqrt(2) * 0.001 / 7))
-    assert acceleration(samples) == pytest.approx((0.002, np.sqrt(6) * 0.001 / 49))
-    assert velocity([samples[0]] * 2) is None

@@ -1,0 +1,102 @@
+"""From readings to a forecast, or to none."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..motion import Sample
+from .fitting import Curve, Fit, fit
+from .noise import noise_of
+from .readings import Bins, Readings, binned, readings_of, scatter_of, stated_sigma, without_spikes
+from .speeds import has_slowed, sustained_speeds
+from .window import LEAST_READINGS, accelerating_window, outlier_of
+
+# The logarithms of the odds that the law must have over steady motion: plain, with a jump, and
+# with a change of speed. Through noise the last looks much like the law, so it need only not win.
+OVER_STEADY, OVER_JUMP, OVER_CHANGE = 7.0, 3.0, -2.0
+LEAST_SPEEDING = 2.0  # the speed now, in speeds at the onset
+# Slopes do not move back. What did was noise, and the speed must be this many times as great.
+OVER_RETREAT = 3.0
+# What the law leaves out: a sigma in the logarithm of the time left, and the share of the
+# acceleration's whole length by which a slope may give way before its speed has run away.
+LAW_SIGMA, EARLY_SHARE = 0.15, 0.0
+
+
+class Forecast(NamedTuple):
+    """In days on the samples' clock. The interval is at 95%, if the acceleration holds."""
+
+    failure: float
+    earliest: float
+    latest: float
+    onset: float
+    exponent: float  # Voight's alpha
+    readings: int  # since the onset
+    is_survived: bool  # the slope was once as fast as now, and slowed
+    curve: Curve
+
+
+def forecast(samples: Sequence[Sample]) -> Forecast | None:
+    """If the newest samples are clearly speeding up. An error that is not known is NaN."""
+    if len(samples) < LEAST_READINGS:
+        return None
+    return forecast_from(readings_of(*map(np.array, zip(*samples, strict=True))))
+
+
+def forecast_from(readings: Readings) -> Forecast | None:
+    if len(readings.days) < LEAST_READINGS:
+        return None
+    scatter, stated = scatter_of(readings), stated_sigma(readings)
+    readings = without_spikes(readings, scatter)
+    if len(readings.days) < LEAST_READINGS:
+        return None
+    bins = binned(readings, scatter)
+    noise = noise_of(bins, scatter, stated)
+    if (outlier := outlier_of(bins, noise)) is not None:
+        bins = bins.take(np.delete(np.arange(len(bins.ages)), outlier))
+        noise = noise_of(bins, scatter, stated)
+    count = accelerating_window(bins, noise, scatter)
+    if count is None:
+        return None
+    window = bins.take(slice(count))
+    found = fit(window, noise.newest(count))
+    if not _is_accelerating(found, window, scatter):
+        return None
+    curve, now = found.curve, readings.days[-1]
+    before = readings.up_to(int(np.searchsorted(readings.days, now - curve.onset, "right")))
+    values = np.sign(curve.speed) * before.values
+    speed = abs(float(curve.speed_at(window.ages[1] / 2)))
+    retreat = sustained_speeds(before.days, values, scatter, curve.onset / 4)[0]
+    if speed < OVER_RETREAT * retreat:
+        return None
+    survived = sustained_speeds(before.days, values, scatter, 0)[1]
+    soonest, left, latest = _with_allowance(found)
+    return Forecast(
+        float(now + left),
+        float(now + soonest),
+        float(now + latest),
+        float(now - curve.onset),
+        1 + 1 / curve.steepness,
+        len(readings.days) - len(before.days) + 1,
+        bool(survived >= speed),
+        curve._replace(offset=curve.offset + float(readings.values[-1])),
+    )
+
+
+def _is_accelerating(found: Fit, window: Bins, scatter: float) -> bool:
+    curve = found.curve
+    return (
+        found.over_steady > OVER_STEADY
+        and found.over_jump > OVER_JUMP
+        and found.over_change > OVER_CHANGE
+        and curve.speed / float(curve.speed_at(curve.onset)) > LEAST_SPEEDING
+        and not has_slowed(window, np.sign(curve.speed), scatter)
+    )
+
+
+def _with_allowance(found: Fit) -> tuple[float, float, float]:
+    """The least, likeliest and most days left."""
+    soonest, left, latest = found.days_left
+    below, above = np.hypot(np.log([soonest / left, latest / left]), 1.96 * LAW_SIGMA)
+    early = EARLY_SHARE * (found.curve.onset + left)
+    return max(left * np.exp(-below) - early, 0.0), left, left * np.exp(above)

@@ -1,0 +1,44 @@
+"""Speeds read straight off the record, whatever the law says."""
+
+import numpy as np
+
+from ...model.arrays import Floats
+from .readings import Bins
+
+SURE_SIGMAS = 3.0
+# Readings are pooled in threes, nines and so on. The median of an odd number keeps a jump whole.
+POOLING = 3
+# A slope has slowed once it is surely below this share of its speed just before.
+SLOWED_SHARE = 0.75
+
+
+def sustained_speeds(days: Floats, values: Floats, scatter: float, least_days: float) -> Floats:
+    """The greatest speeds, backward and forward, that were surely held for two steps running.
+
+    A jump lasts for one step, so it is no speed.
+    """
+    greatest = np.zeros(2)
+    while len(days) >= 3:
+        steps, moves = np.diff(days), np.diff(values)
+        is_long = steps[1:] + steps[:-1] >= least_days
+        for side, sign in enumerate((-1, 1)):
+            speeds = (sign * moves - np.sqrt(2) * scatter) / steps
+            is_sure = sign * moves > SURE_SIGMAS * np.sqrt(2) * scatter
+            held = np.minimum(speeds[1:], speeds[:-1])[is_sure[1:] & is_sure[:-1] & is_long]
+            greatest[side] = held.max(initial=greatest[side])
+        whole = len(days) % POOLING
+        days = days[whole + POOLING // 2 :: POOLING]
+        values = np.sort(values[whole:].reshape(-1, POOLING), axis=1)[:, POOLING // 2]
+        scatter *= 0.8
+    return greatest
+
+
+def has_slowed(bins: Bins, direction: float, sigma: float) -> bool:
+    """Whether some stretch up to now was surely slower than one as long just before it."""
+    recent = np.arange(2, len(bins.ages) - 1)
+    earlier = np.minimum(np.searchsorted(bins.ages, 2 * bins.ages[recent]), len(bins.ages) - 1)
+    ages, values = bins.ages, direction * bins.values
+    late, early = ages[recent] - ages[0], (ages[earlier] - ages[recent]) / SLOWED_SHARE
+    loss = (values[recent] - values[earlier]) / early - (values[0] - values[recent]) / late
+    spread = sigma * np.sqrt(late**-2 + (1 / late + 1 / early) ** 2 + early**-2)
+    return bool(np.any(loss > SURE_SIGMAS * spread))
