@@ -18,9 +18,12 @@ OVER_STEADY, OVER_JUMP, OVER_CHANGE = 7.0, 3.0, -2.0
 LEAST_SPEEDING = 2.0  # the speed now, in speeds at the onset
 # Slopes do not move back. What did was noise, and the speed must be this many times as great.
 OVER_RETREAT = 3.0
-# What the law leaves out: a sigma in the logarithm of the time left, and the share of the
-# acceleration's whole length by which a slope may give way before its speed has run away.
-LAW_SIGMA, EARLY_SHARE = 0.15, 0.0
+AS_FAST_SHARE = 0.9  # of the speed now: two speeds are known no better than that
+# However well the law fits, the time left may be so many times shorter, or so many times longer
+# and then longer again by so many intervals between readings.
+SOONER_FACTOR, LATER_FACTOR, LATER_INTERVALS = 2.5, 1.3, 2.0
+# Speeds of the past count if they were held for these shares of the present acceleration's length.
+RETREAT_SHARE, SURVIVED_SHARE = 0.25, 0.04
 
 
 class Forecast(NamedTuple):
@@ -66,11 +69,13 @@ def forecast_from(readings: Readings) -> Forecast | None:
     before = readings.up_to(int(np.searchsorted(readings.days, now - curve.onset, "right")))
     values = np.sign(curve.speed) * before.values
     speed = abs(float(curve.speed_at(window.ages[1] / 2)))
-    retreat = sustained_speeds(before.days, values, scatter, curve.onset / 4)[0]
+    retreat, _ = sustained_speeds(before.days, values, scatter, RETREAT_SHARE * curve.onset)
     if speed < OVER_RETREAT * retreat:
         return None
-    survived = sustained_speeds(before.days, values, scatter, 0)[1]
-    soonest, left, latest = _with_allowance(found)
+    _, survived = sustained_speeds(before.days, values, scatter, SURVIVED_SHARE * curve.onset)
+    soonest, left, latest = _with_allowance(found, window)
+    if outlier == 0 and curve.at(np.zeros(1))[0] * curve.speed < 0:
+        soonest = 0.0  # a newest reading far ahead of the curve may be the collapse itself
     return Forecast(
         float(now + left),
         float(now + soonest),
@@ -78,7 +83,7 @@ def forecast_from(readings: Readings) -> Forecast | None:
         float(now - curve.onset),
         1 + 1 / curve.steepness,
         len(readings.days) - len(before.days) + 1,
-        bool(survived >= speed),
+        bool(survived >= AS_FAST_SHARE * speed),
         curve._replace(offset=curve.offset + float(readings.values[-1])),
     )
 
@@ -94,9 +99,8 @@ def _is_accelerating(found: Fit, window: Bins, scatter: float) -> bool:
     )
 
 
-def _with_allowance(found: Fit) -> tuple[float, float, float]:
+def _with_allowance(found: Fit, window: Bins) -> tuple[float, float, float]:
     """The least, likeliest and most days left."""
     soonest, left, latest = found.days_left
-    below, above = np.hypot(np.log([soonest / left, latest / left]), 1.96 * LAW_SIGMA)
-    early = EARLY_SHARE * (found.curve.onset + left)
-    return max(left * np.exp(-below) - early, 0.0), left, left * np.exp(above)
+    later = LATER_FACTOR * left + LATER_INTERVALS * (window.ages[2] - window.ages[0]) / 2
+    return min(soonest, left / SOONER_FACTOR), left, max(latest, later)

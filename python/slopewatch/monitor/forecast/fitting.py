@@ -8,14 +8,19 @@ from ...model.arrays import Floats
 from . import law
 from .noise import Noise, log_sum
 from .readings import Bins
+from .sampling import quantiles, weighted_draws
 
-STEP = 0.16  # in the logarithm of the time left
-# Onsets inside the window, as shares of its length, and the fewest bins after one.
-ONSETS, LEAST_AFTER_ONSET = (0.75, 0.55, 0.38, 0.25, 0.15), 5
-# The steady speed before such an onset, in speeds at the onset, and the chance of each.
-LEAD_INS = {1.0: 0.7, 0.0: 0.3}
-LATE_ONSET_CHANCE = 0.5
-QUANTILES = (0.025, 0.5, 0.975)
+LEAST_AFTER_ONSET = 5  # bins
+# The chance that a window begins with steady motion, by its bins: a short one has no room for it.
+LATE_ONSET_BINS, LATE_ONSET_CHANCES = (10, 24), (0.05, 0.7)
+# That motion was as fast as at the onset, or there was none, or it was anything between.
+EVEN_LEAD_IN_CHANCE, REST_CHANCE = 0.6, 0.2
+# Slopes mostly fail with alpha near 2. The likeliest time leans on that as far as the readings
+# allow, and the interval does not. The spread is that of the logarithm of steepness.
+USUAL_CHANCE, USUAL_SPREADS = 0.7, (0.08, 0.08)
+INTERVAL = (0.025, 0.975)
+# The curve that is shown is among so many draws, within about this share of the likeliest time.
+NEAR_DRAWS, NEAR_FAILURE = 50, 0.05
 
 
 class Curve(NamedTuple):
@@ -36,7 +41,7 @@ class Curve(NamedTuple):
 
 class Fit(NamedTuple):
     curve: Curve  # the likeliest of those that fail at the median time
-    days_left: Floats  # at the QUANTILES
+    days_left: Floats  # the least, likeliest and most
     # Logarithms of the odds on the law, against steady motion: plain, with one jump, and with one
     # change of speed.
     over_steady: float
@@ -44,27 +49,32 @@ class Fit(NamedTuple):
     over_change: float
 
 
+class Shapes(NamedTuple):
+    lefts: Floats
+    steepnesses: Floats
+    onsets: Floats  # as ages
+    lead_ins: Floats  # the steady speed before the onset, in speeds at the onset
+
+    def curves(self, ages: Floats) -> Floats:
+        left, steepness, onset, lead_in = (column[:, None] for column in self)
+        before = lead_in * law.speed(onset, left, steepness) * np.maximum(ages - onset, 0)
+        return law.travel(np.minimum(ages, onset), left, steepness) - before
+
+
 def fit(bins: Bins, noise: Noise) -> Fit:
-    lefts = law.tried_days_left(bins.ages, STEP)
-    onsets, priors, curves = _curves(bins.ages, lefts)
-    logs, offsets, gains = _weigh(curves.reshape(-1, len(bins.ages)), bins, noise)
-    priors = priors[:, None, None] + law.log_prior(law.STEEPNESSES) - np.log(len(lefts))
-    joint = logs.reshape(-1, *curves.shape[:3]) + priors
-    by_left = log_sum(joint, axis=(0, 1, 3))
-    evidence = float(log_sum(by_left))
-    shares = np.append(0, np.cumsum(np.exp(by_left - evidence)))
-    edges = np.log(lefts[0]) + STEP * (np.arange(len(lefts) + 1) - 0.5)
-    days_left = np.exp(np.interp(QUANTILES, shares, edges))
-    middle = int(np.argmin(np.abs(np.log(lefts / days_left[1]))))
-    kind, start, steep = np.unravel_index(np.argmax(joint[:, :, middle]), joint[:, :, 0].shape)
-    best = kind, np.ravel_multi_index((start, middle, steep), curves.shape[:3])
-    curve = Curve(
-        float(lefts[middle]),
-        float(law.STEEPNESSES[steep]),
-        float(onsets[start]),
-        float(offsets[best]),
-        float(gains[best]),
-    )
+    def log_density(points: Floats) -> Floats:
+        shapes = _shapes(points, bins.ages)
+        prior = law.log_prior(shapes.steepnesses) + np.log(2 * law.STEEPNESS_REACH)
+        return log_sum(_weigh(shapes.curves(bins.ages), bins, noise)[0], axis=0) + prior
+
+    points, logs = weighted_draws(log_density)
+    shapes, evidence = _shapes(points, bins.ages), float(log_sum(logs))
+    leaning = law.log_prior(shapes.steepnesses, USUAL_SPREADS) - law.log_prior(shapes.steepnesses)
+    usual = logs + np.log(1 - USUAL_CHANCE + USUAL_CHANCE * np.exp(leaning))
+    [left] = quantiles(shapes.lefts, usual, (0.5,))
+    least, most = quantiles(shapes.lefts, logs, INTERVAL)
+    days_left = np.array([min(least, left), left, max(most, left)])
+    curve = _likeliest(shapes, usual, left, bins, noise)
     ages, breaks = bins.ages, bins.ages[1:, None]
     steady = float(log_sum(_weigh(-ages[None], bins, noise)[0]))
     jump = _with_one_break((ages < breaks) * 1.0, bins, noise)
@@ -72,21 +82,30 @@ def fit(bins: Bins, noise: Noise) -> Fit:
     return Fit(curve, days_left, evidence - steady, evidence - jump, evidence - change)
 
 
-def _curves(ages: Floats, lefts: Floats) -> tuple[Floats, Floats, Floats]:
-    """The age and log prior of each start, and curves by start, time left, steepness and bin."""
-    left, steepness = lefts[:, None, None], law.STEEPNESSES[:, None]
-    whole = law.travel(ages, left, steepness)
-    places = np.unique(np.searchsorted(ages, ages[-1] * np.array(ONSETS)))
-    places = places[(places >= LEAST_AFTER_ONSET - 1) & (places < len(ages) - 1)]
-    onsets, chances, curves = [ages[-1]], [1 - LATE_ONSET_CHANCE], [whole]
-    for place in places:
-        after = whole[..., np.minimum(np.arange(len(ages)), place)]
-        before = law.speed(ages[place], left, steepness) * np.maximum(ages - ages[place], 0)
-        for share, chance in LEAD_INS.items():
-            onsets.append(ages[place])
-            chances.append(LATE_ONSET_CHANCE * chance / len(places))
-            curves.append(after - share * before)
-    return np.array(onsets), np.log(np.array(chances) / sum(chances)), np.stack(curves)
+def _shapes(points: Floats, ages: Floats) -> Shapes:
+    """What the points of the unit box stand for, each as likely as the next but for steepness."""
+    soonest, latest = law.log_days_left(ages)
+    late_chance = np.interp(len(ages), LATE_ONSET_BINS, LATE_ONSET_CHANCES)
+    lateness = np.maximum(1 - points[:, 2] / late_chance, 0)
+    between = 1 - EVEN_LEAD_IN_CHANCE - REST_CHANCE
+    return Shapes(
+        np.exp(soonest + points[:, 0] * (latest - soonest)),
+        np.exp(law.STEEPNESS_REACH * (2 * points[:, 1] - 1)),
+        ages[-1] * (ages[LEAST_AFTER_ONSET - 1] / ages[-1]) ** lateness,
+        np.clip((points[:, 3] - REST_CHANCE) / between, 0, 1),
+    )
+
+
+def _likeliest(shapes: Shapes, logs: Floats, left: float, bins: Bins, noise: Noise) -> Curve:
+    """Of the weighty draws that fail about then, the one that fits best."""
+    away = np.log(shapes.lefts / left) / NEAR_FAILURE
+    near = Shapes(*(column[np.argsort(away**2 - logs)[:NEAR_DRAWS]] for column in shapes))
+    near = near._replace(lefts=np.full(NEAR_DRAWS, left))
+    fits, offsets, gains = _weigh(near.curves(bins.ages), bins, noise)
+    fits += law.log_prior(near.steepnesses)
+    kind, best = np.unravel_index(np.argmax(fits), fits.shape)
+    shape = (float(column[best]) for column in (near.lefts, near.steepnesses, near.onsets))
+    return Curve(*shape, float(offsets[kind, best]), float(gains[kind, best]))
 
 
 def _weigh(curves: Floats, bins: Bins, noise: Noise) -> tuple[Floats, Floats, Floats]:

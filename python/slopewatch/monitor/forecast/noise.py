@@ -28,7 +28,7 @@ MEMORIES, WHITE_SHARES, CHANCES = np.array(
 # A stated error has a margin, so the noise is expected at this share of it.
 STATED_SHARE = 0.5
 # What the stated errors, and the whole record's scatter, are worth, in degrees of freedom.
-STATED_FREEDOM, MOST_SCATTER_FREEDOM, LEAST_FREEDOM = 4.0, 6.0, 0.5
+STATED_FREEDOM, MOST_SCATTER_FREEDOM, LEAST_FREEDOM = 6.0, 6.0, 0.5
 # The scatter of fewer readings is mostly the curve's own. It gains a degree with every four more.
 SCATTER_BEGINS, READINGS_PER_FREEDOM = 10, 4.0
 UNKNOWN_SHARE = 0.3
@@ -43,6 +43,10 @@ class Noise(NamedTuple):
     log_sigmas: Floats  # of each bin, given the newer ones
     freedom: float  # what is known of the noise's size beforehand, as if from so many readings
     squares: Floats  # and the sum of their squares
+
+    @property
+    def expected_sigma(self) -> float:
+        return float(np.sqrt(self.squares[0] / self.freedom))
 
     def newest(self, count: int) -> "Noise":
         return self._replace(

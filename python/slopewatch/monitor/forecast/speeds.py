@@ -8,6 +8,7 @@ from .readings import Bins
 SURE_SIGMAS = 3.0
 # Readings are pooled in threes, nines and so on. The median of an odd number keeps a jump whole.
 POOLING = 3
+POOLED_SCATTER = 0.8  # what each pooling leaves, since part of the noise is correlated
 # A slope has slowed once it is surely below this share of its speed just before.
 SLOWED_SHARE = 0.75
 
@@ -15,21 +16,24 @@ SLOWED_SHARE = 0.75
 def sustained_speeds(days: Floats, values: Floats, scatter: float, least_days: float) -> Floats:
     """The greatest speeds, backward and forward, that were surely held for two steps running.
 
-    A jump lasts for one step, so it is no speed.
+    A jump lasts for one step, so it is no speed. Forward speed counts by what it has over the
+    backward, since a daily or yearly swing has as much of one as of the other.
     """
     greatest = np.zeros(2)
     while len(days) >= 3:
         steps, moves = np.diff(days), np.diff(values)
         is_long = steps[1:] + steps[:-1] >= least_days
-        for side, sign in enumerate((-1, 1)):
-            speeds = (sign * moves - np.sqrt(2) * scatter) / steps
-            is_sure = sign * moves > SURE_SIGMAS * np.sqrt(2) * scatter
-            held = np.minimum(speeds[1:], speeds[:-1])[is_sure[1:] & is_sure[:-1] & is_long]
-            greatest[side] = held.max(initial=greatest[side])
+        held = []
+        for forward in (-moves, moves):
+            speeds = (forward - scatter) / steps
+            is_sure = forward > SURE_SIGMAS * np.sqrt(2) * scatter
+            counts = is_sure[1:] & is_sure[:-1] & is_long
+            held.append(np.minimum(speeds[1:], speeds[:-1])[counts].max(initial=0))
+        greatest = np.maximum(greatest, [held[0], held[1] - held[0]])
         whole = len(days) % POOLING
         days = days[whole + POOLING // 2 :: POOLING]
         values = np.sort(values[whole:].reshape(-1, POOLING), axis=1)[:, POOLING // 2]
-        scatter *= 0.8
+        scatter *= POOLED_SCATTER
     return greatest
 
 

@@ -13,12 +13,15 @@ COARSE_STEP, STEP = 0.7, 0.25
 # The logarithm of the odds on acceleration that makes a window worth a closer look.
 COARSE_ODDS, PROMISING_ODDS = 1.5, 4.0
 # A window grows while the curve tells its readings to within this many times their own scatter.
-SUITED_SCATTER = 2.0
+SUITED_SCATTER = 3.0
+GRID_SLACK = 4.0  # what so few curves add to the slack of the law, in slacks
 SCATTER_NEIGHBOURS = 4  # on either side
 # By how much, in the logarithm of the odds, a window may suit the curve worse than a shorter one.
 UNSUITED_ODDS = 4.0
 # The windows in which an outlier is sought, and the sigmas from which it is one.
 OUTLIER_WINDOWS, OUTLIER_SIGMAS = (8, 14, 28), 4.5
+# The curves that are tried there are few, and may be off by this share of a recent step.
+STEP_TOLERANCE = 0.05
 
 
 def accelerating_window(bins: Bins, noise: Noise, scatter: float) -> int | None:
@@ -26,14 +29,16 @@ def accelerating_window(bins: Bins, noise: Noise, scatter: float) -> int | None:
     odds, _ = _odds(bins, noise, COARSE_STEP, np.exp([-0.5, 0.5]))
     if odds.max() < COARSE_ODDS:
         return None
-    odds, evidence = _odds(bins, noise, STEP, law.STEEPNESSES[1::2])
-    allowed = np.log(SUITED_SCATTER * _local_sigmas(bins, scatter) * np.sqrt(2 * np.pi * np.e))
+    odds, evidence = _odds(bins, noise, STEP, law.GRID_STEEPNESSES)
+    sigmas = _local_sigmas(bins, max(scatter, noise.expected_sigma))
+    allowed = np.log(SUITED_SCATTER * sigmas * np.sqrt(2 * np.pi * np.e))
     suitability = evidence + np.cumsum(allowed)[LEAST_READINGS - 1 :]
     is_suited = suitability > np.maximum.accumulate(suitability) - UNSUITED_ODDS
     candidates = np.flatnonzero(is_suited & (odds > PROMISING_ODDS))
     if not len(candidates):
         return None
-    return int(candidates[np.argmax(suitability[candidates])]) + LEAST_READINGS
+    best = suitability[candidates].max()
+    return int(candidates[suitability[candidates] > best - UNSUITED_ODDS][-1]) + LEAST_READINGS
 
 
 def _odds(bins: Bins, noise: Noise, step: float, steepnesses: Floats) -> tuple[Floats, Floats]:
@@ -54,7 +59,8 @@ def _odds(bins: Bins, noise: Noise, step: float, steepnesses: Floats) -> tuple[F
     logs = noise.log_evidence(misfits, freedom)
     logs -= 0.5 * np.log(norms * weight / (curves[:, used] - curves[:, :1]) ** 2)
     logs -= np.cumsum(noise.log_sigmas, axis=1)[:, None, used]
-    prior = np.tile(law.log_prior(steepnesses), len(lefts)) - np.log(len(lefts))
+    prior = np.tile(law.log_prior(steepnesses), len(lefts))
+    prior -= log_sum(prior)
     evidence = log_sum(logs[:, 1:] + prior[:, None], axis=(0, 1))
     return evidence - log_sum(logs[:, 0], axis=0), evidence
 
@@ -67,7 +73,7 @@ def _local_sigmas(bins: Bins, scatter: float) -> Floats:
         -SCATTER_NEIGHBOURS - 1, SCATTER_NEIGHBOURS
     )
     local = MEDIAN_TO_SIGMA * np.median(rough[np.abs(around) % len(rough)], axis=1)
-    return np.asarray(np.maximum(local, scatter) * np.sqrt(variances))
+    return np.asarray(np.maximum(local, scatter) * np.sqrt(variances + GRID_SLACK * bins.slack))
 
 
 def outlier_of(bins: Bins, noise: Noise) -> int | None:
@@ -75,9 +81,10 @@ def outlier_of(bins: Bins, noise: Noise) -> int | None:
     found, worst = None, OUTLIER_SIGMAS**2
     recent = bins.take(slice(OUTLIER_WINDOWS[-1]))
     lefts = law.tried_days_left(recent.ages, STEP)
-    family = law.family(recent.ages, lefts, law.STEEPNESSES[1::2])
+    family = law.family(recent.ages, lefts, law.GRID_STEEPNESSES)
+    slack = (STEP_TOLERANCE * np.median(np.abs(np.diff(bins.values[:6]))) / noise.expected_sigma) ** 2
     for count in sorted({min(count, len(bins.ages)) for count in OUTLIER_WINDOWS}):
-        roots = (bins.variances + bins.slack)[:count] ** -0.5
+        roots = (bins.variances + bins.slack + slack)[:count] ** -0.5
         one = roots / np.linalg.norm(roots)
         curves, values = family[:, :count] * roots, bins.values[:count] * roots
         curves -= (curves @ one)[:, None] * one
