@@ -8,17 +8,34 @@ import numpy as np
 from ..motion import Sample
 from .fitting import Curve, Fit, fit
 from .noise import noise_of
-from .readings import Bins, Readings, binned, readings_of, scatter_of, stated_sigma, without_spikes
+from .readings import (
+    MEDIAN_TO_SIGMA,
+    Bins,
+    Readings,
+    binned,
+    readings_of,
+    scatter_of,
+    stated_sigma,
+    without_jumps,
+    without_spikes,
+)
 from .speeds import has_slowed, sustained_speeds
 from .window import LEAST_READINGS, accelerating_window, outlier_of
 
-# The logarithms of the odds that the law must have over steady motion: plain, with a jump, and
-# with a change of speed. Through noise the last looks much like the law, so it need only not win.
-OVER_STEADY, OVER_JUMP, OVER_CHANGE = 7.0, 3.0, -2.0
+# The logarithm of the odds that the law must have over steady motion, by the readings in which the
+# later half of the movement came. Noise has many more chances to feign a brief acceleration.
+LATER_HALF_READINGS, OVER_STEADY = (2, 4, 10), (9.5, 8.3, 6.0)
+# And over steady motion with a jump, or with a change of speed. Through noise the second looks much
+# like the law, so it need only not win.
+OVER_JUMP, OVER_CHANGE = 5.0, -2.0
 LEAST_SPEEDING = 2.0  # the speed now, in speeds at the onset
+# An acceleration is over when the speed falls to the first share of what it was, by more than the
+# readings stray from the curve; or to the second, for this part of the acceleration's length.
+SLOWED_SHARE, HALTED_SHARE, HALT_LENGTH = 0.75, 0.6, 0.06
 # Slopes do not move back. What did was noise, and the speed must be this many times as great.
 OVER_RETREAT = 3.0
-AS_FAST_SHARE = 0.9  # of the speed now: two speeds are known no better than that
+SEEN_SIGMAS = 1.5
+AS_FAST_SHARE = 0.8  # of the speed now: two speeds are known no better than that
 # However well the law fits, the time left may be so many times shorter, or so many times longer
 # and then longer again by so many intervals between readings.
 SOONER_FACTOR, LATER_FACTOR, LATER_INTERVALS = 2.5, 1.3, 2.0
@@ -49,10 +66,17 @@ def forecast(samples: Sequence[Sample]) -> Forecast | None:
 def forecast_from(readings: Readings) -> Forecast | None:
     if len(readings.days) < LEAST_READINGS:
         return None
-    scatter, stated = scatter_of(readings), stated_sigma(readings)
+    scatter = scatter_of(readings)
     readings = without_spikes(readings, scatter)
     if len(readings.days) < LEAST_READINGS:
         return None
+    # A jump would hide an acceleration around it. But jumps that come ever faster are one.
+    smooth = without_jumps(readings, scatter)
+    return (smooth and _forecast(smooth, scatter)) or _forecast(readings, scatter)
+
+
+def _forecast(readings: Readings, scatter: float) -> Forecast | None:
+    stated = stated_sigma(readings)
     bins = binned(readings, scatter)
     noise = noise_of(bins, scatter, stated)
     if (outlier := outlier_of(bins, noise)) is not None:
@@ -68,7 +92,7 @@ def forecast_from(readings: Readings) -> Forecast | None:
     curve, now = found.curve, readings.days[-1]
     before = readings.up_to(int(np.searchsorted(readings.days, now - curve.onset, "right")))
     values = np.sign(curve.speed) * before.values
-    speed = abs(float(curve.speed_at(window.ages[1] / 2)))
+    speed = _speed_now(curve, window, scatter)
     retreat, _ = sustained_speeds(before.days, values, scatter, RETREAT_SHARE * curve.onset)
     if speed < OVER_RETREAT * retreat:
         return None
@@ -89,14 +113,26 @@ def forecast_from(readings: Readings) -> Forecast | None:
 
 
 def _is_accelerating(found: Fit, window: Bins, scatter: float) -> bool:
-    curve = found.curve
-    return (
-        found.over_steady > OVER_STEADY
+    curve, direction = found.curve, np.sign(found.curve.speed)
+    moved = np.abs(curve.at(np.append(window.ages, curve.onset)) - curve.offset)
+    later_half = window.counts[moved[:-1] < moved[-1] / 2].sum()
+    misses = (window.values - curve.at(window.ages))[window.ages <= curve.onset]
+    misfit = MEDIAN_TO_SIGMA * float(np.median(np.abs(misses - np.median(misses))))
+    return bool(
+        found.over_steady > np.interp(later_half, LATER_HALF_READINGS, OVER_STEADY)
         and found.over_jump > OVER_JUMP
         and found.over_change > OVER_CHANGE
         and curve.speed / float(curve.speed_at(curve.onset)) > LEAST_SPEEDING
-        and not has_slowed(window, np.sign(curve.speed), scatter)
+        and not has_slowed(window, direction, SLOWED_SHARE, max(scatter, misfit), 0)
+        and not has_slowed(window, direction, HALTED_SHARE, scatter, HALT_LENGTH * curve.onset)
     )
+
+
+def _speed_now(curve: Curve, window: Bins, scatter: float) -> float:
+    """Over the last two steps, as speeds of the past are, and no more than the readings allow."""
+    ages, values = window.ages[[0, 2]], window.values[[0, 2]]
+    seen = max(np.sign(curve.speed) * (values[0] - values[1]), 0) + SEEN_SIGMAS * scatter
+    return float(min(np.ptp(curve.at(ages)), seen) / np.ptp(ages))
 
 
 def _with_allowance(found: Fit, window: Bins) -> tuple[float, float, float]:

@@ -23,8 +23,13 @@ MEMORIES, WHITE_SHARES, CHANCES = np.array(
         (100.0, 0.1, 0.05),
         (100.0, 0.8, 0.05),
         (100.0, 0.98, 0.05),
+        (30.0, 1.0, 0.00002),
     ]
 ).T
+# In the last kind it is the speed that wanders, by this share of itself, as with rain. That can
+# stand in for any acceleration, so it is a last resort, for records that plainly show it.
+SPEED_WANDER = 0.25
+SURE_SIGMAS = 3.0
 # A stated error has a margin, so the noise is expected at this share of it.
 STATED_SHARE = 0.5
 # What the stated errors, and the whole record's scatter, are worth, in degrees of freedom.
@@ -71,7 +76,10 @@ class Noise(NamedTuple):
 def noise_of(bins: Bins, scatter: float, stated: float | None) -> Noise:
     interval = np.median(np.diff(bins.ages[: len(bins.ages) // 3 + 2]))
     wander = (1 - WHITE_SHARES) / -np.expm1(-1 / MEMORIES)
-    covariances = wander[:, None, None] * _correlations(bins, MEMORIES * interval)
+    correlations = _correlations(bins, MEMORIES * interval)
+    covariances = wander[:, None, None] * correlations
+    steps = SPEED_WANDER * _sure_steps(bins, scatter) / scatter
+    covariances[-1] = (steps[:, None] * correlations[-1] * steps).cumsum(0).cumsum(1)
     diagonal = np.arange(len(bins.ages))
     covariances[:, diagonal, diagonal] += (
         WHITE_SHARES[:, None] * np.minimum(bins.variances, 1 / bins.counts)
@@ -92,6 +100,14 @@ def noise_of(bins: Bins, scatter: float, stated: float | None) -> Noise:
         own + lent,
         own * scatter**2 + lent * variances,
     )
+
+
+def _sure_steps(bins: Bins, scatter: float) -> Floats:
+    """How far each bin is from the next newer one, but for noise and jumps."""
+    days = np.diff(bins.ages)
+    speeds = np.maximum(np.abs(np.diff(bins.values)) - SURE_SIGMAS * scatter, 0) / days
+    around = np.concatenate([speeds[1:2], speeds, speeds[-2:-1]])
+    return np.append(0, np.sort([around[:-2], speeds, around[2:]], axis=0)[1] * days)
 
 
 def _correlations(bins: Bins, memories: Floats) -> Floats:

@@ -12,6 +12,8 @@ SINGLE_READINGS, MOST_BINS, LEAST_GROWTH = 20, 56, 1.07
 SCATTER_READINGS = 400  # the newest, from which the scatter is taken
 MEDIAN_TO_SIGMA = 1.4826
 SPIKE_SIGMAS = 5.0
+# A jump is so many sigmas, and so many times the steps on either side, more than is expected.
+JUMP_SIGMAS, JUMP_STEPS = 8.0, 2.0
 # No slope follows the law more closely than this share of the distance that it has moved since.
 LAW_TOLERANCE = 0.003
 FINEST_SCATTER = 1e-6  # m
@@ -45,7 +47,8 @@ class Bins(NamedTuple):
 def readings_of(days: Floats, values: Floats, errors: Floats) -> Readings:
     """In order. Readings of one time count as one, since they share most of their error."""
     known = np.flatnonzero(np.isfinite(days) & np.isfinite(values))
-    known = known[np.lexsort((values[known], days[known]))]
+    if np.any(np.diff(days[known]) <= 0):
+        known = known[np.lexsort((values[known], days[known]))]
     times, firsts, counts = np.unique(days[known], return_index=True, return_counts=True)
     lower, upper = known[firsts + (counts - 1) // 2], known[firsts + counts // 2]
     stated = np.fmax(errors[lower], errors[upper])
@@ -90,6 +93,22 @@ def without_spikes(readings: Readings, scatter: float) -> Readings:
     kept = np.ones(len(readings.days), bool)
     kept[1:-1] = beyond <= np.maximum(SPIKE_SIGMAS * scatter, np.abs(after - before))
     return readings if kept.all() else Readings(*(column[kept] for column in readings))
+
+
+def without_jumps(readings: Readings, scatter: float) -> Readings | None:
+    """With the readings before each jump moved to meet those after it; none if there is no jump."""
+    days, moves = np.diff(readings.days), np.diff(readings.values)
+    speeds = moves / days
+    expected = (speeds[:-2] + speeds[2:]) / 2 * days[1:-1]
+    excess = moves[1:-1] - expected
+    beside = np.maximum(np.abs(speeds[:-2]), np.abs(speeds[2:])) * days[1:-1]
+    # Across a gap, the speeds of its neighbours say little.
+    stretch = np.maximum(days[1:-1] / np.minimum(days[:-2], days[2:]), 1)
+    is_jump = np.abs(excess) > np.maximum(JUMP_SIGMAS * scatter * stretch, JUMP_STEPS * beside)
+    if not is_jump.any():
+        return None
+    later = np.cumsum(np.concatenate([[0], excess * is_jump, [0, 0]])[::-1])[::-1]
+    return readings._replace(values=readings.values + later)
 
 
 def binned(readings: Readings, scatter: float) -> Bins:

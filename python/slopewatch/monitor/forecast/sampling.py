@@ -12,11 +12,14 @@ from scipy.special import ndtri
 from ...model.arrays import Floats
 from .noise import log_sum
 
-DRAWS, ROUNDS = 1000, 4
+# Rounds go on until the weighted draws are worth so many equal ones.
+DRAWS, ROUNDS, ENOUGH_DRAWS = 600, 8, 200
 # The fewest draws that steer the next round, and how much wider than them it spreads.
-LEAST_STEERING, WIDENING = 25, 1.5
+LEAST_STEERING, WIDENING = 15, 1.4
 # Roberts's low-discrepancy sequence in four dimensions, from the root of x^5 = x + 1.
-EVEN = (0.5 + np.arange(1, DRAWS * ROUNDS + 1)[:, None] * 1.1673039782614187 ** -np.arange(1, 5)) % 1
+EVEN = (
+    0.5 + np.arange(1, DRAWS * ROUNDS + 1)[:, None] * 1.1673039782614187 ** -np.arange(1, 5)
+) % 1
 NORMAL = ndtri(EVEN)
 
 
@@ -34,6 +37,8 @@ def weighted_draws(log_density: Callable[[Floats], Floats]) -> tuple[Floats, Flo
         points, densities = np.vstack([points, drawn]), np.append(densities, log_density(drawn))
         chances = 1 + sum(_normal_density(points, *proposal) for proposal in proposals)
         logs = densities - np.log(DRAWS * chances)
+        if 2 * log_sum(logs) - log_sum(2 * logs) > np.log(ENOUGH_DRAWS):
+            break
     return points, logs
 
 

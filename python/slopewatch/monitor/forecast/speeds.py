@@ -9,8 +9,6 @@ SURE_SIGMAS = 3.0
 # Readings are pooled in threes, nines and so on. The median of an odd number keeps a jump whole.
 POOLING = 3
 POOLED_SCATTER = 0.8  # what each pooling leaves, since part of the noise is correlated
-# A slope has slowed once it is surely below this share of its speed just before.
-SLOWED_SHARE = 0.75
 
 
 def sustained_speeds(days: Floats, values: Floats, scatter: float, least_days: float) -> Floats:
@@ -25,7 +23,7 @@ def sustained_speeds(days: Floats, values: Floats, scatter: float, least_days: f
         is_long = steps[1:] + steps[:-1] >= least_days
         held = []
         for forward in (-moves, moves):
-            speeds = (forward - scatter) / steps
+            speeds = forward / steps
             is_sure = forward > SURE_SIGMAS * np.sqrt(2) * scatter
             counts = is_sure[1:] & is_sure[:-1] & is_long
             held.append(np.minimum(speeds[1:], speeds[:-1])[counts].max(initial=0))
@@ -37,12 +35,12 @@ def sustained_speeds(days: Floats, values: Floats, scatter: float, least_days: f
     return greatest
 
 
-def has_slowed(bins: Bins, direction: float, sigma: float) -> bool:
-    """Whether some stretch up to now was surely slower than one as long just before it."""
-    recent = np.arange(2, len(bins.ages) - 1)
-    earlier = np.minimum(np.searchsorted(bins.ages, 2 * bins.ages[recent]), len(bins.ages) - 1)
+def has_slowed(bins: Bins, direction: float, share: float, sigma: float, least_days: float) -> bool:
+    """Whether a stretch up to now was surely below a share of the speed of one as long before."""
     ages, values = bins.ages, direction * bins.values
-    late, early = ages[recent] - ages[0], (ages[earlier] - ages[recent]) / SLOWED_SHARE
+    recent = np.arange(max(2, np.searchsorted(ages, least_days)), len(ages) - 1)
+    earlier = np.minimum(np.searchsorted(ages, 2 * ages[recent]), len(ages) - 1)
+    late, early = ages[recent] - ages[0], (ages[earlier] - ages[recent]) / share
     loss = (values[recent] - values[earlier]) / early - (values[0] - values[recent]) / late
     spread = sigma * np.sqrt(late**-2 + (1 / late + 1 / early) ** 2 + early**-2)
     return bool(np.any(loss > SURE_SIGMAS * spread))

@@ -82,7 +82,9 @@ def outlier_of(bins: Bins, noise: Noise) -> int | None:
     recent = bins.take(slice(OUTLIER_WINDOWS[-1]))
     lefts = law.tried_days_left(recent.ages, STEP)
     family = law.family(recent.ages, lefts, law.GRID_STEEPNESSES)
-    slack = (STEP_TOLERANCE * np.median(np.abs(np.diff(bins.values[:6]))) / noise.expected_sigma) ** 2
+    slack = (
+        STEP_TOLERANCE * np.median(np.abs(np.diff(bins.values[:6]))) / noise.expected_sigma
+    ) ** 2
     for count in sorted({min(count, len(bins.ages)) for count in OUTLIER_WINDOWS}):
         roots = (bins.variances + bins.slack + slack)[:count] ** -0.5
         one = roots / np.linalg.norm(roots)
