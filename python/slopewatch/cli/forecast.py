@@ -11,7 +11,7 @@ from .runner import ALARM, Outcome
 
 @dataclass(frozen=True, kw_only=True)
 class RecordOptions(Options):
-    zone: str | None = option(None, "The zone, point or column to judge; the worst of them.")
+    zone: str | None = option(None, "The zone, point or column to judge; otherwise the worst.")
     dates: Literal["day-first", "month-first"] | None = option(
         None, "The order in dates such as 03/04/2026."
     )
@@ -25,7 +25,7 @@ def run(
     options: RecordOptions,
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", help="The picture to write; RECORD-forecast.png, here."),
+        typer.Option("--output", "-o", help="The picture to write; otherwise RECORD-forecast.png."),
     ] = None,
 ) -> Outcome:
     from ..io.atomic import check_target, write_bytes

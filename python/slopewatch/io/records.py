@@ -15,6 +15,8 @@ from .sheet_numbers import Decimal, is_gap, numbers_of
 from .sheets import FIGURE, Sheet, read_sheet
 
 Z95 = 1.96
+# With so few times for its rows, a table holds several subjects, whatever it calls their column.
+REPEATED_SHARE = 0.6
 AXES = ("x", "y", "z")
 HEADER_HINT = "name its columns in a header, such as time,displacement_mm,error_mm"
 
@@ -53,7 +55,7 @@ def read_records(
     if np.any(undated := np.any(filled, axis=0) & np.isnan(times.days)):
         raise sheet.fault(int(np.argmax(undated)), "has a reading but no time; add it")
     records = []
-    for zone, is_its in _zones(sheet, columns):
+    for zone, is_its in _zones(sheet, columns, times.days):
         own: list[Record] = []
         for measure, (values, errors, in_metres), has in zip(measures, tables, filled, strict=True):
             rows = np.flatnonzero(is_its & has)
@@ -139,9 +141,11 @@ def _lengths(
     return np.column_stack(values), greatest, bool(usual) or has_units
 
 
-def _zones(sheet: Sheet, columns: list[Column]) -> Iterator[tuple[str | None, Mask]]:
+def _zones(sheet: Sheet, columns: list[Column], days: Floats) -> Iterator[tuple[str | None, Mask]]:
     """A column of names that never repeat only numbers the rows."""
     named = [column for column in columns if column.role == "zone"]
+    if not named and len(np.unique(days)) <= REPEATED_SHARE * len(days):
+        named = [c for c in columns if c.role is None and not _holds_numbers(sheet, c)]
     candidates = []
     for column in named:
         cells = [" ".join(cell.split()) for cell in sheet.column(column.at)]

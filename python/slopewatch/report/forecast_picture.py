@@ -104,7 +104,7 @@ def _fit(whole: Axes, recent: Axes, inverse: Axes, chart: Chart, fitted: Fitted)
         axes.axvspan(fitted.earliest, fitted.latest, color=LOSS, alpha=0.12, label="its interval")
     for axes, start in ((whole, chart.days[0]), (recent, onset)):
         axes.set_xlim(start - 0.03 * (end - start), end + 0.03 * (end - start))
-    whole.legend(loc="upper left" if rises else "lower left", frameon=False)
+    whole.legend(loc="upper left" if rises else "lower left", framealpha=0.9)
 
 
 def _history(axes: Axes, chart: Chart) -> None:
@@ -123,7 +123,7 @@ def _history(axes: Axes, chart: Chart) -> None:
     ends = [chart.days[given][0], chart.days[-1]]
     axes.plot(ends, ends, color="black", linewidth=0.7, label="time of the reading")
     axes.set_ylabel("failure" if chart.are_dates else "day of failure")
-    axes.legend(frameon=False)
+    axes.legend(framealpha=0.9)
 
 
 def _as_dates(axes: Axes, which: str) -> None:

@@ -20,7 +20,8 @@ def chart_of(outlook: Outlook, history: list[Forecast | None], name: str) -> Cha
     if found:
         curve = found.curve
         ages = np.linspace(curve.onset, -CURVE_REACH * curve.left, CURVE_POINTS)
-        along = record.days[-1] - ages, scale * curve.at(ages), scale * abs(curve.speed_at(ages))
+        days = found.onset + curve.onset - ages
+        along = days, scale * curve.at(ages), scale * abs(curve.speed_at(ages))
         fitted = Fitted(*along, found.failure, found.earliest, found.latest)
     return Chart(
         f"{name}: {headline_of(outlook)}",

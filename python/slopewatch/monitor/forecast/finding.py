@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..motion import Sample
+from .daily import without_daily_swing
 from .fitting import Curve, Fit, fit
+from .judging import is_accelerating
 from .noise import noise_of
 from .readings import (
-    MEDIAN_TO_SIGMA,
     Bins,
     Readings,
     binned,
@@ -19,22 +20,12 @@ from .readings import (
     without_jumps,
     without_spikes,
 )
-from .speeds import has_slowed, sustained_speeds
+from .speeds import sustained_speeds
 from .window import LEAST_READINGS, accelerating_window, outlier_of
 
-# The logarithm of the odds that the law must have over steady motion, by the readings in which the
-# later half of the movement came. Noise has many more chances to feign a brief acceleration.
-LATER_HALF_READINGS, OVER_STEADY = (2, 4, 10), (9.5, 8.3, 6.0)
-# And over steady motion with a jump, or with a change of speed. Through noise the second looks much
-# like the law, so it need only not win.
-OVER_JUMP, OVER_CHANGE = 5.0, -2.0
-LEAST_SPEEDING = 2.0  # the speed now, in speeds at the onset
-# An acceleration is over when the speed falls to the first share of what it was, by more than the
-# readings stray from the curve; or to the second, for this part of the acceleration's length.
-SLOWED_SHARE, HALTED_SHARE, HALT_LENGTH = 0.75, 0.6, 0.06
 # Slopes do not move back. What did was noise, and the speed must be this many times as great.
 OVER_RETREAT = 3.0
-SEEN_SIGMAS = 1.5
+SEEN_SIGMAS = 1.5  # by which the last two steps may fall short of the true speed
 AS_FAST_SHARE = 0.8  # of the speed now: two speeds are known no better than that
 # However well the law fits, the time left may be so many times shorter, or so many times longer
 # and then longer again by so many intervals between readings.
@@ -66,13 +57,15 @@ def forecast(samples: Sequence[Sample]) -> Forecast | None:
 def forecast_from(readings: Readings) -> Forecast | None:
     if len(readings.days) < LEAST_READINGS:
         return None
-    scatter = scatter_of(readings)
+    scatter = scatter_of(readings.days, readings.values)
     readings = without_spikes(readings, scatter)
     if len(readings.days) < LEAST_READINGS:
         return None
+    readings = without_daily_swing(readings, scatter)
     # A jump would hide an acceleration around it. But jumps that come ever faster are one.
     smooth = without_jumps(readings, scatter)
-    return (smooth and _forecast(smooth, scatter)) or _forecast(readings, scatter)
+    found = None if smooth is None else _forecast(smooth, scatter)
+    return found or _forecast(readings, scatter)
 
 
 def _forecast(readings: Readings, scatter: float) -> Forecast | None:
@@ -87,7 +80,7 @@ def _forecast(readings: Readings, scatter: float) -> Forecast | None:
         return None
     window = bins.take(slice(count))
     found = fit(window, noise.newest(count))
-    if not _is_accelerating(found, window, scatter):
+    if not is_accelerating(found, window, scatter):
         return None
     curve, now = found.curve, readings.days[-1]
     before = readings.up_to(int(np.searchsorted(readings.days, now - curve.onset, "right")))
@@ -109,22 +102,6 @@ def _forecast(readings: Readings, scatter: float) -> Forecast | None:
         len(readings.days) - len(before.days) + 1,
         bool(survived >= AS_FAST_SHARE * speed),
         curve._replace(offset=curve.offset + float(readings.values[-1])),
-    )
-
-
-def _is_accelerating(found: Fit, window: Bins, scatter: float) -> bool:
-    curve, direction = found.curve, np.sign(found.curve.speed)
-    moved = np.abs(curve.at(np.append(window.ages, curve.onset)) - curve.offset)
-    later_half = window.counts[moved[:-1] < moved[-1] / 2].sum()
-    misses = (window.values - curve.at(window.ages))[window.ages <= curve.onset]
-    misfit = MEDIAN_TO_SIGMA * float(np.median(np.abs(misses - np.median(misses))))
-    return bool(
-        found.over_steady > np.interp(later_half, LATER_HALF_READINGS, OVER_STEADY)
-        and found.over_jump > OVER_JUMP
-        and found.over_change > OVER_CHANGE
-        and curve.speed / float(curve.speed_at(curve.onset)) > LEAST_SPEEDING
-        and not has_slowed(window, direction, SLOWED_SHARE, max(scatter, misfit), 0)
-        and not has_slowed(window, direction, HALTED_SHARE, scatter, HALT_LENGTH * curve.onset)
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...model.arrays import Floats
 from . import law
-from .noise import Noise, log_sum
+from .noise import Noise, centred_squares, log_sum
 from .readings import Bins
 from .sampling import quantiles, weighted_draws
 
@@ -110,6 +110,9 @@ def _likeliest(shapes: Shapes, logs: Floats, left: float, bins: Bins, noise: Noi
 
 def _weigh(curves: Floats, bins: Bins, noise: Noise) -> tuple[Floats, Floats, Floats]:
     """The log evidence, offset and gain, by kind of noise and curve."""
+    # Scaled alike, so that any distance over the window is as likely under one as under another.
+    starts, spans = curves[:, 0], curves[:, 0] - curves[:, -1]
+    curves = (curves - starts[:, None]) / spans[:, None]
     one, values = noise.whitened(np.stack([np.ones_like(bins.ages), bins.values])).swapaxes(0, 1)
     weight, value_sums = (one**2).sum(1, keepdims=True), (one * values).sum(1, keepdims=True)
     values = values - one * value_sums / weight
@@ -118,14 +121,13 @@ def _weigh(curves: Floats, bins: Bins, noise: Noise) -> tuple[Floats, Floats, Fl
         white = curves @ whitening.T
         squares[kind] = np.einsum("ij,ij->i", white, white)
         curve_sums[kind], shared[kind] = white @ one[kind], white @ values[kind]
-    norms = np.maximum(squares - curve_sums**2 / weight, 1e-300)
+    norms = centred_squares(squares, curve_sums, weight)
     gains = shared / norms
     misfits = (values**2).sum(1, keepdims=True) - gains * shared
     logs = noise.log_evidence(misfits[..., None], len(bins.ages) - 2)[..., 0]
-    # Any distance over the window is as likely as another, whatever the curve.
-    logs -= 0.5 * np.log(norms * weight / (curves[:, -1] - curves[:, 0]) ** 2)
+    logs -= 0.5 * np.log(norms * weight)
     logs -= noise.log_sigmas.sum(1, keepdims=True)
-    return logs, (value_sums - gains * curve_sums) / weight, gains
+    return logs, (value_sums - gains * curve_sums) / weight - gains * starts / spans, gains / spans
 
 
 def _with_one_break(breaks: Floats, bins: Bins, noise: Noise) -> float:

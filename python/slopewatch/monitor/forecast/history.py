@@ -11,7 +11,7 @@ from .readings import Readings, readings_of
 
 # A record of up to so many readings is judged at every one. A longer one is judged at so many,
 # evenly spread, at so many more that crowd towards its end, and where its level changed.
-EVERY_READING, SPREAD_READINGS, NEWEST_READINGS, MOST_CHANGE_READINGS = 400, 120, 80, 100
+EVERY_READING, SPREAD_READINGS, NEWEST_READINGS, MOST_CHANGE_READINGS = 400, 100, 50, 60
 NEWEST_FOR_DIRECTION = 3
 
 

@@ -36,7 +36,8 @@ STATED_SHARE = 0.5
 STATED_FREEDOM, MOST_SCATTER_FREEDOM, LEAST_FREEDOM = 6.0, 6.0, 0.5
 # The scatter of fewer readings is mostly the curve's own. It gains a degree with every four more.
 SCATTER_BEGINS, READINGS_PER_FREEDOM = 10, 4.0
-UNKNOWN_SHARE = 0.3
+UNKNOWN_SHARE = 0.3  # of that scatter, at which the noise is expected if nothing else is known
+ROUNDING = 1e-14
 
 
 class Noise(NamedTuple):
@@ -123,6 +124,11 @@ def _correlations(bins: Bins, memories: Floats) -> Floats:
     diagonal = np.arange(len(bins.ages))
     result[:, diagonal, diagonal] = 2 * (1 - shares) / widths
     return np.asarray(result)
+
+
+def centred_squares(squares: Floats, sums: Floats, weight: Floats) -> Floats:
+    """About the mean, and no less than rounding leaves of them."""
+    return np.maximum(squares - sums**2 / weight, ROUNDING * squares)
 
 
 def log_sum(logs: Floats, axis: int | tuple[int, ...] | None = None) -> Floats:

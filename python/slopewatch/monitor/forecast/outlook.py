@@ -109,8 +109,7 @@ def outlook_json(outlook: Outlook, history: list[Forecast | None]) -> dict[str, 
     return {
         "format": 1,
         "zone": record.zone,
-        "level": outlook.level,
-        "judged": outlook.is_judged,
+        "level": outlook.level if outlook.is_judged else None,
         "message": message_of(outlook),
         **forecast_json(found, record.form),
         "onset": time_json(found.onset, record.form) if found else None,
@@ -131,8 +130,8 @@ def message_of(outlook: Outlook) -> str:
     newest = when(outlook.record.days[-1])
     if not outlook.is_judged:
         return (
-            f"Too short to judge: a forecast needs readings at {outlook.needed} times, and there "
-            f"are {outlook.readings}, up to {newest}. That does not make the slope safe."
+            f"Too short to judge: a record needs readings at {outlook.needed} times, and it "
+            f"has {outlook.readings}, up to {newest}. That does not make the slope safe."
         )
     if found is None:
         return (
@@ -158,11 +157,16 @@ def notes_of(outlook: Outlook, outlooks: list[Outlook]) -> list[str]:
     """What was chosen, and what became of the file's other subjects."""
     record = outlook.record
     notes = list(record.notes)
-    if record.columns[0]:
+    if record.columns[0].lower() not in ("", "displacement"):
         along = ", along the direction of travel" if len(record.columns) > 1 else ""
         notes.append(f"displacement is from {', '.join(record.columns)}{along}")
     if np.isnan(record.errors).all():
         notes.append("no errors are stated, so the noise was taken from the readings alone")
+    if outlook.readings < len(record.days):
+        notes.append(
+            f"{len(record.days):,} readings count as {outlook.readings:,}, since those of one time "
+            "or session are pooled; if they are of several points, name these in a column `zone`"
+        )
     others = [other for other in outlooks if other.record.zone != record.zone]
     if others:
         count = len({other.record.zone for other in outlooks})

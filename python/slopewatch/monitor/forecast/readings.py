@@ -13,9 +13,10 @@ SCATTER_READINGS = 400  # the newest, from which the scatter is taken
 MEDIAN_TO_SIGMA = 1.4826
 SPIKE_SIGMAS = 5.0
 # A jump is so many sigmas, and so many times the steps on either side, more than is expected.
-JUMP_SIGMAS, JUMP_STEPS = 8.0, 2.0
+JUMP_SIGMAS, JUMP_STEPS = 7.0, 2.0
 # No slope follows the law more closely than this share of the distance that it has moved since.
 LAW_TOLERANCE = 0.003
+LONGEST_SESSION, SESSION_BREAK = 1 / 24, 5 / 24  # days
 FINEST_SCATTER = 1e-6  # m
 
 
@@ -45,11 +46,13 @@ class Bins(NamedTuple):
 
 
 def readings_of(days: Floats, values: Floats, errors: Floats) -> Readings:
-    """In order. Readings of one time count as one, since they share most of their error."""
+    """In order. Readings of one time or session count as one, since they share their error."""
     known = np.flatnonzero(np.isfinite(days) & np.isfinite(values))
-    if np.any(np.diff(days[known]) <= 0):
-        known = known[np.lexsort((values[known], days[known]))]
-    times, firsts, counts = np.unique(days[known], return_index=True, return_counts=True)
+    known = known[np.argsort(days[known], kind="stable")]
+    sessions = _session_times(days[known])
+    times, firsts, counts = np.unique(sessions, return_index=True, return_counts=True)
+    if len(times) < len(known):
+        known = known[np.lexsort((values[known], sessions))]
     lower, upper = known[firsts + (counts - 1) // 2], known[firsts + counts // 2]
     stated = np.fmax(errors[lower], errors[upper])
     return Readings(
@@ -57,6 +60,15 @@ def readings_of(days: Floats, values: Floats, errors: Floats) -> Readings:
         (values[lower] + values[upper]) / 2,
         np.where(np.isfinite(stated) & (stated > 0), stated, np.nan),
     )
+
+
+def _session_times(days: Floats) -> Floats:
+    """The middle of each brief run of readings that stands apart from the others."""
+    firsts = np.flatnonzero(np.diff(days, prepend=-np.inf) > SESSION_BREAK)
+    counts = np.diff(firsts, append=len(days))
+    starts, ends = days[firsts], days[firsts + counts - 1]
+    is_brief = (ends - starts <= LONGEST_SESSION) & (len(firsts) > 1)
+    return np.where(np.repeat(is_brief, counts), np.repeat((starts + ends) / 2, counts), days)
 
 
 def roughness(days: Floats, values: Floats, variances: Floats) -> Floats:
@@ -68,9 +80,9 @@ def roughness(days: Floats, values: Floats, variances: Floats) -> Floats:
     return np.asarray(np.abs((weights * values[runs]).sum(axis=1)) / spread)
 
 
-def scatter_of(readings: Readings) -> float:
+def scatter_of(days: Floats, values: Floats) -> float:
     """The sigma from one reading to the next, whatever the motion, jumps and spikes."""
-    days, values = readings.days[-SCATTER_READINGS:], readings.values[-SCATTER_READINGS:]
+    days, values = days[-SCATTER_READINGS:], values[-SCATTER_READINGS:]
     rough = roughness(days, values - values[-1], np.ones(len(days)))
     steps = np.abs(np.diff(values))
     # Rounded readings repeat themselves, and so look smoother than they are.
@@ -104,7 +116,8 @@ def without_jumps(readings: Readings, scatter: float) -> Readings | None:
     beside = np.maximum(np.abs(speeds[:-2]), np.abs(speeds[2:])) * days[1:-1]
     # Across a gap, the speeds of its neighbours say little.
     stretch = np.maximum(days[1:-1] / np.minimum(days[:-2], days[2:]), 1)
-    is_jump = np.abs(excess) > np.maximum(JUMP_SIGMAS * scatter * stretch, JUMP_STEPS * beside)
+    sigma = max(MEDIAN_TO_SIGMA * float(np.median(np.abs(excess[-SCATTER_READINGS:]))), 2 * scatter)
+    is_jump = np.abs(excess) > np.maximum(JUMP_SIGMAS * sigma * stretch, JUMP_STEPS * beside)
     if not is_jump.any():
         return None
     later = np.cumsum(np.concatenate([[0], excess * is_jump, [0, 0]])[::-1])[::-1]

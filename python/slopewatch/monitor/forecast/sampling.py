@@ -16,6 +16,7 @@ from .noise import log_sum
 DRAWS, ROUNDS, ENOUGH_DRAWS = 600, 8, 200
 # The fewest draws that steer the next round, and how much wider than them it spreads.
 LEAST_STEERING, WIDENING = 15, 1.4
+NARROWING = 0.4  # of every other round, which is about the heaviest draw
 # Roberts's low-discrepancy sequence in four dimensions, from the root of x^5 = x + 1.
 EVEN = (
     0.5 + np.arange(1, DRAWS * ROUNDS + 1)[:, None] * 1.1673039782614187 ** -np.arange(1, 5)
@@ -31,6 +32,8 @@ def weighted_draws(log_density: Callable[[Floats], Floats]) -> tuple[Floats, Flo
     proposals: list[tuple[Floats, Floats]] = []
     for start in range(DRAWS, DRAWS * ROUNDS, DRAWS):
         mean, factor = _proposal(points, logs)
+        if len(proposals) % 2:  # a second peak is missed by one normal about both
+            mean, factor = points[np.argmax(logs)], NARROWING * factor
         proposals.append((mean, factor))
         drawn = mean + NORMAL[start : start + DRAWS] @ factor.T
         drawn = drawn[((drawn > 0) & (drawn < 1)).all(axis=1)]

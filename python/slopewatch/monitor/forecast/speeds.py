@@ -3,12 +3,14 @@
 import numpy as np
 
 from ...model.arrays import Floats
-from .readings import Bins
+from .readings import Bins, scatter_of
 
 SURE_SIGMAS = 3.0
+# The more steps there are, the further chance takes one: sigmas, by the logarithm of their number.
+SURE_DIGITS, SURE_OF_MANY = (2, 4), (SURE_SIGMAS, 5.0)
 # Readings are pooled in threes, nines and so on. The median of an odd number keeps a jump whole.
 POOLING = 3
-POOLED_SCATTER = 0.8  # what each pooling leaves, since part of the noise is correlated
+ENOUGH_FOR_SCATTER = 20  # pools
 
 
 def sustained_speeds(days: Floats, values: Floats, scatter: float, least_days: float) -> Floats:
@@ -21,17 +23,18 @@ def sustained_speeds(days: Floats, values: Floats, scatter: float, least_days: f
     while len(days) >= 3:
         steps, moves = np.diff(days), np.diff(values)
         is_long = steps[1:] + steps[:-1] >= least_days
-        held = []
+        held, sigmas = [], np.interp(np.log10(len(days)), SURE_DIGITS, SURE_OF_MANY)
         for forward in (-moves, moves):
             speeds = forward / steps
-            is_sure = forward > SURE_SIGMAS * np.sqrt(2) * scatter
+            is_sure = forward > sigmas * np.sqrt(2) * scatter
             counts = is_sure[1:] & is_sure[:-1] & is_long
             held.append(np.minimum(speeds[1:], speeds[:-1])[counts].max(initial=0))
         greatest = np.maximum(greatest, [held[0], held[1] - held[0]])
         whole = len(days) % POOLING
         days = days[whole + POOLING // 2 :: POOLING]
         values = np.sort(values[whole:].reshape(-1, POOLING), axis=1)[:, POOLING // 2]
-        scatter *= POOLED_SCATTER
+        # Pooling calms white noise, but brings out the noise that wanders.
+        scatter = scatter_of(days, values) if len(days) >= ENOUGH_FOR_SCATTER else scatter
     return greatest
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...model.arrays import Floats
 from . import law
-from .noise import Noise, log_sum
+from .noise import Noise, centred_squares, log_sum
 from .readings import MEDIAN_TO_SIGMA, Bins, roughness
 
 LEAST_READINGS = 6
@@ -45,6 +45,7 @@ def _odds(bins: Bins, noise: Noise, step: float, steepnesses: Floats) -> tuple[F
     """By window, in logarithms: the odds on the law against steady motion, and its evidence."""
     lefts = law.tried_days_left(bins.ages, step)
     curves = np.vstack([-bins.ages, law.family(bins.ages, lefts, steepnesses)])
+    curves -= curves[:, :1]  # or the sums below would lose their digits
     one, values = np.split(noise.whitened(np.stack([np.ones_like(bins.ages), bins.values])), 2, 1)
     white, used = noise.whitened(curves), slice(LEAST_READINGS - 1, None)
 
@@ -52,12 +53,12 @@ def _odds(bins: Bins, noise: Noise, step: float, steepnesses: Floats) -> tuple[F
         return np.cumsum(a * b, axis=2)[..., used]
 
     weight, curve_sums, value_sums = sums(one, one), sums(white, one), sums(values, one)
-    norms = np.maximum(sums(white, white) - curve_sums**2 / weight, 1e-300)
+    norms = centred_squares(sums(white, white), curve_sums, weight)
     shared = sums(white, values) - curve_sums * (value_sums / weight)
     misfits = sums(values, values) - value_sums**2 / weight - shared**2 / norms
     freedom = np.arange(len(bins.ages))[used] - 1.0
     logs = noise.log_evidence(misfits, freedom)
-    logs -= 0.5 * np.log(norms * weight / (curves[:, used] - curves[:, :1]) ** 2)
+    logs -= 0.5 * np.log(norms * weight / curves[:, used] ** 2)
     logs -= np.cumsum(noise.log_sigmas, axis=1)[:, None, used]
     prior = np.tile(law.log_prior(steepnesses), len(lefts))
     prior -= log_sum(prior)
