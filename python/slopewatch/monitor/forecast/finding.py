@@ -35,7 +35,7 @@ RETREAT_SHARE, SURVIVED_SHARE = 0.25, 0.04
 
 
 class Forecast(NamedTuple):
-    """In days on the samples' clock. The interval is at 95%, if the acceleration holds."""
+    """In days on the samples' clock. The interval is at about 95%, if the acceleration holds."""
 
     failure: float
     earliest: float

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...model.arrays import Floats
 from . import law
-from .noise import Noise, centred_squares, log_sum
+from .noise import TELLING_KINDS, Noise, centred_squares, log_sum
 from .readings import Bins
 from .sampling import quantiles, weighted_draws
 
@@ -18,7 +18,8 @@ EVEN_LEAD_IN_CHANCE, REST_CHANCE = 0.6, 0.2
 # Slopes mostly fail with alpha near 2. The likeliest time leans on that as far as the readings
 # allow, and the interval does not. The spread is that of the logarithm of steepness.
 USUAL_CHANCE, USUAL_SPREADS = 0.7, (0.08, 0.08)
-INTERVAL = (0.025, 0.975)
+# The late end is trimmed more: its tail is long, and nobody acts on it.
+INTERVAL = (0.025, 0.96)
 # The curve that is shown is among so many draws, within about this share of the likeliest time.
 NEAR_DRAWS, NEAR_FAILURE = 50, 0.05
 
@@ -62,13 +63,19 @@ class Shapes(NamedTuple):
 
 
 def fit(bins: Bins, noise: Noise) -> Fit:
+    telling_shares = []
+
     def log_density(points: Floats) -> Floats:
         shapes = _shapes(points, bins.ages)
         prior = law.log_prior(shapes.steepnesses) + np.log(2 * law.STEEPNESS_REACH)
-        return log_sum(_weigh(shapes.curves(bins.ages), bins, noise)[0], axis=0) + prior
+        by_kind = _weigh(shapes.curves(bins.ages), bins, noise)[0]
+        total = log_sum(by_kind, axis=0)
+        telling_shares.append(log_sum(by_kind[TELLING_KINDS], axis=0) - total)
+        return total + prior
 
     points, logs = weighted_draws(log_density)
-    shapes, evidence = _shapes(points, bins.ages), float(log_sum(logs))
+    shapes = _shapes(points, bins.ages)
+    evidence = float(log_sum(logs + np.concatenate(telling_shares)))
     leaning = law.log_prior(shapes.steepnesses, USUAL_SPREADS) - law.log_prior(shapes.steepnesses)
     usual = logs + np.log(1 - USUAL_CHANCE + USUAL_CHANCE * np.exp(leaning))
     [left] = quantiles(shapes.lefts, usual, (0.5,))
@@ -76,7 +83,7 @@ def fit(bins: Bins, noise: Noise) -> Fit:
     days_left = np.array([min(least, left), left, max(most, left)])
     curve = _likeliest(shapes, usual, left, bins, noise)
     ages, breaks = bins.ages, bins.ages[1:, None]
-    steady = float(log_sum(_weigh(-ages[None], bins, noise)[0]))
+    steady = float(log_sum(_weigh(-ages[None], bins, noise)[0][TELLING_KINDS]))
     jump = _with_one_break((ages < breaks) * 1.0, bins, noise)
     change = _with_one_break(np.maximum(1 - ages / breaks[1:-1], 0), bins, noise)
     return Fit(curve, days_left, evidence - steady, evidence - jump, evidence - change)
@@ -143,4 +150,4 @@ def _with_one_break(breaks: Floats, bins: Bins, noise: Noise) -> float:
     logs -= 0.5 * np.log(norms) + noise.log_sigmas.sum(1, keepdims=True)
     logs -= np.log(np.abs(sizes[:, 0, :1] * sizes[:, 1, 1:]))
     # A break may be of any size up to all that the window moved.
-    return float(log_sum(logs) - np.log(len(breaks) * np.ptp(bins.values)))
+    return float(log_sum(logs[TELLING_KINDS]) - np.log(len(breaks) * np.ptp(bins.values)))

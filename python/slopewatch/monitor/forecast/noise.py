@@ -27,7 +27,8 @@ MEMORIES, WHITE_SHARES, CHANCES = np.array(
     ]
 ).T
 # In the last kind it is the speed that wanders, by this share of itself, as with rain. That can
-# stand in for any acceleration, so it is a last resort, for records that plainly show it.
+# stand in for any motion, so it is a last resort, and has no say in whether a slope accelerates.
+TELLING_KINDS = slice(-1)
 SPEED_WANDER = 0.25
 SURE_SIGMAS = 3.0
 # A stated error has a margin, so the noise is expected at this share of it.

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...model.arrays import Floats
 from . import law
-from .noise import Noise, centred_squares, log_sum
+from .noise import TELLING_KINDS, Noise, centred_squares, log_sum
 from .readings import MEDIAN_TO_SIGMA, Bins, roughness
 
 LEAST_READINGS = 6
@@ -62,8 +62,9 @@ def _odds(bins: Bins, noise: Noise, step: float, steepnesses: Floats) -> tuple[F
     logs -= np.cumsum(noise.log_sigmas, axis=1)[:, None, used]
     prior = np.tile(law.log_prior(steepnesses), len(lefts))
     prior -= log_sum(prior)
-    evidence = log_sum(logs[:, 1:] + prior[:, None], axis=(0, 1))
-    return evidence - log_sum(logs[:, 0], axis=0), evidence
+    by_kind = log_sum(logs[:, 1:] + prior[:, None], axis=1)
+    odds = log_sum(by_kind[TELLING_KINDS], axis=0) - log_sum(logs[TELLING_KINDS, 0], axis=0)
+    return odds, log_sum(by_kind, axis=0)
 
 
 def _local_sigmas(bins: Bins, scatter: float) -> Floats:
