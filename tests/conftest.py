@@ -6,9 +6,11 @@ from pathlib import Path
 import pytest
 import slopewatch as sw
 from hypothesis import settings
+from sites import ANY_AGE
 from slopewatch.cli.app import app_of
 from slopewatch.model.synthetic import Slope
 from slopewatch.points.disk import OnDisk
+from stories import Story
 from typer.testing import CliRunner
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -72,10 +74,19 @@ def cli(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def site(cli):
-    """A new site's file. No rule acts on movement, which would only slow its many comparisons."""
+def site(drawn_site, monkeypatch):
+    """The pictures of each comparison take longer than all the rest, so there are none."""
+    monkeypatch.setattr("slopewatch.monitor.comparisons.write_report", lambda *_, **__: None)
+    monkeypatch.setattr("slopewatch.monitor.comparisons.view_of", lambda change: None)
+    return drawn_site
+
+
+@pytest.fixture
+def drawn_site(cli):
+    """A new site's file, for scans of any age. The vectors of `ddem` would only slow it."""
     path = Path(cli.json("init", "site")["site"])
-    path.write_text(path.read_text().replace("[compare]", "[compare]\nmotion = false"))
+    text = path.read_text().replace("[compare]", "[compare]\nmotion = false")
+    path.write_text(text.replace("[rules]", f"[rules]\n{ANY_AGE}"))
     return path
 
 
@@ -90,3 +101,10 @@ def any_room(monkeypatch):
 def few_cores(monkeypatch):
     """Core points do not borrow the room of the pictures, which would hold any small cloud's."""
     monkeypatch.setattr(OnDisk, "most_before_drawing", OnDisk.most)
+
+
+@pytest.fixture
+def story(cli, site, monkeypatch):
+    """Its report is not drawn either."""
+    monkeypatch.setattr("slopewatch.monitor.page.site_pages", lambda site, store: {})
+    return Story(cli, site)

@@ -22,6 +22,7 @@ FACE = Slope(
 )
 SPARSE_FACE = replace(FACE, density=25)
 ROCKFALL = Patch(3, 8.5, 1.2, -0.5)
+ANY_AGE = "no_scan = { warning = inf, alarm = inf }"
 START, FAILURE_DAY = date(2026, 3, 1), 49
 
 

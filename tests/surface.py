@@ -51,6 +51,8 @@ CALLS = [
     "init new",
     "monitor site/site.toml",
     "status site/site.toml",
+    "forecast site/results/series.csv",
+    "ack site/site.toml --note seen",
 ]
 JSON_FILES = ["pair/summary.json", "tiled/summary.json", "three/summary.json"]
 

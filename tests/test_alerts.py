@@ -8,9 +8,11 @@ import shutil
 import signal
 import subprocess
 import sys
+from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
-from sites import deliver, edit, free_port, mail_server, web_hook
+from sites import FACE, ROCKFALL, deliver, drop, edit, free_port, mail_server, name_of, web_hook
 from slopewatch.monitor.run import monitor
 from slopewatch.monitor.site import load_site
 from slopewatch.monitor.store.database import Database
@@ -37,7 +39,8 @@ def test_a_dead_mail_server_delays_alerts_and_other_channels_get_them_once(cli, 
     with web_hook() as (hook, posts):
         add_url(site, mail_url(port))
         add_url(site, hook + "/${HOOK_TOKEN}")
-        deliver(site, 0, 1)
+        deliver(site, 0, still=True)
+        drop(site, name_of(1), replace(FACE, changes=(ROCKFALL,)).scan(1).cloud)
         failed = cli("monitor", site)
         assert (failed.exit_code, "alert URL 2" in failed.stderr) == (1, True)
         assert [alert["delivered"] for alert in state(cli, site)["alerts"]] == [False]
@@ -80,7 +83,7 @@ def test_death_between_writes_leads_to_the_undisturbed_state(cli, site, monkeypa
         deliver(site, 0, 1)
         twin = Path(shutil.copytree(site.parent, "twin")) / "site.toml"
         cli("monitor", twin)
-        posts.clear()
+        undisturbed = posts.pop()
         run, budget = Database.run, [0]
 
         def dying(self, statement, *values):
@@ -102,11 +105,7 @@ def test_death_between_writes_leads_to_the_undisturbed_state(cli, site, monkeypa
     expected = state(cli, twin)
     assert allowed >= 3
     assert state(cli, site) == expected
-    assert (
-        {post["message"] for post in posts}
-        == {alert["message"] for alert in expected["alerts"]}
-        != set()
-    )
+    assert {post["message"] for post in posts} == {undisturbed["message"]}
 
 
 def test_sigkill_two_runs_at_once_and_a_full_disk_all_heal(cli, site):
@@ -134,13 +133,15 @@ def test_sigkill_two_runs_at_once_and_a_full_disk_all_heal(cli, site):
         assert [rival.wait() for rival in rivals] == [0, 0]
     expected = state(cli, twin)
     assert state(cli, site) == expected
-    assert {alert["message"] for alert in expected["alerts"]} <= {post["message"] for post in posts}
+    told = " ".join(post["message"] for post in posts)
+    assert expected["events"] and all(entry["message"] in told for entry in expected["headlines"])
+    assert "loss of 1.5" in told
     assert not list(site.parent.rglob("*.partial"))
 
 
 def test_the_crontab_line_works_in_crons_environment(cli):
     made = cli.json("init", "Felswand 100% 'Süd'")
-    deliver(made["site"], 0)
+    drop(made["site"], f"{date.today()}.laz", FACE.scan().cloud)
     command = made["crontab"].split(maxsplit=5)[5].replace("\\%", "%")
     result = subprocess.run(
         ["/bin/sh", "-c", command],

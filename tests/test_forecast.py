@@ -140,7 +140,7 @@ def test_a_daily_swing_neither_hides_an_acceleration_nor_counts_as_survived():
 def test_order_and_repeats_do_not_matter():
     samples = noisy(SCANS, 0.2 * creep(SCANS, 30))
     assert forecast(samples[::-1] + samples[3:6]) == forecast(samples)
-    assert forecast(samples[-5:] * 2) is None
+    assert forecast(samples[-4:] * 2) is None
 
 
 def test_the_rounds_of_one_session_count_as_one_reading():

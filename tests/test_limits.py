@@ -180,6 +180,7 @@ def test_typed_results_hold_the_figures_of_the_summary_in_the_files_units(slope)
 
 def test_a_monitor_in_tiles_keeps_the_same_series(cli, site):
     twin = Path(cli.json("init", "twin")["site"])
+    twin.write_text(site.read_text())
     edit(twin, '# max_memory = "2GB"', f'max_memory = "{room(budget.MONITORING, 8)[1]}"')
     for one in (site, twin):
         deliver(one, 0, 1, 2)

@@ -6,17 +6,17 @@ import subprocess
 import sys
 import weakref
 from contextlib import closing
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime, timedelta
 
 import laspy
 import numpy as np
 import pytest
 import slopewatch as sw
 from scenes import ground, hillside
-from sites import FAILURE_DAY, ROCKFALL, START, deliver, drop, edit, name_of, scan_of
+from sites import ANY_AGE, FAILURE_DAY, ROCKFALL, START, deliver, drop, edit, name_of, scan_of
 from slopewatch.change.result import details_of
 from slopewatch.model.synthetic import SITE
-from slopewatch.monitor import series, store
+from slopewatch.monitor import comparing, store
 from slopewatch.monitor.store import schema
 from slopewatch.monitor.times import acquisition_time, time_in_name
 
@@ -56,10 +56,13 @@ def test_a_rockfall_is_reported_once_and_a_creeping_block_is_forecast(cli, site)
     [patch] = [zone for zone in found["zones"] if zone["kind"] == "patch"]
     assert patch["centre"][0] - SITE[0] == pytest.approx(8.5, abs=0.3)
     [forecast] = found["forecasts"]
-    assert (
-        abs((datetime.fromisoformat(forecast["failure_time"]).date() - START).days - FAILURE_DAY)
-        <= 2
+    earliest, likeliest, latest = (
+        (datetime.fromisoformat(forecast[key]).date() - START).days
+        for key in ("earliest", "failure_time", "latest")
     )
+    assert earliest <= FAILURE_DAY <= latest and abs(likeliest - FAILURE_DAY) <= 3
+    assert patch["movement_m"] == pytest.approx(patch["displacement_m"], rel=0.1)
+    assert patch["dy_m"] == pytest.approx(-patch["movement_m"], rel=0.05)  # out of the face
     with (site.parent / "results" / "series.csv").open() as file:
         moved = [
             float(row["displacement_m"])
@@ -100,7 +103,7 @@ def test_a_late_scan_takes_its_place_and_repeats_no_rockfall(cli, site, late):
 def test_each_comparison_is_dropped_before_the_next_is_made(cli, site, monkeypatch):
     deliver(site, 0, 1, 3)
     cli("monitor", site)
-    compare_surveys, made, alive = series.compare_surveys, [], []
+    compare_surveys, made, alive = comparing.compare_surveys, [], []
 
     def counting(*arguments):
         alive.append(sum(reference() is not None for reference in made))
@@ -108,7 +111,7 @@ def test_each_comparison_is_dropped_before_the_next_is_made(cli, site, monkeypat
         made.extend(map(weakref.ref, (change, details_of(change).distances)))
         return change, aligned
 
-    monkeypatch.setattr(series, "compare_surveys", counting)
+    monkeypatch.setattr(comparing, "compare_surveys", counting)
     deliver(site, 2)  # late, so it is compared with the baseline and with both neighbours
     cli("monitor", site)
     assert alive == [0, 0, 0]
@@ -119,7 +122,7 @@ def test_bad_scans_are_set_aside_with_their_reasons_and_block_nothing(cli, site)
     fog = np.vstack([good.xyz[::60], good.xyz.mean(axis=0) + rng.normal(0, 2, (9000, 3))])
     bad = {
         "not a LAS": b"garbage" * 99,
-        "shows only": good.select(good.xyz[:, 0] < SITE[0] + 4),
+        "so thin": good.select(np.arange(len(good.xyz)) % 40 == 0),
         "cannot align": sw.Cloud(
             ground(hillside, 12, 100).xyz - ground(hillside, 12, 100).xyz.min(axis=0) + SITE,
             good.crs,
@@ -193,7 +196,9 @@ def test_new_settings_recompute_without_the_inputs_or_repeated_alerts(cli, site)
 
 
 def test_silence_warns_then_alarms_then_clears(cli, site):
-    deliver(site, 0, 1, still=True)
+    edit(site, ANY_AGE, "")
+    for week in (0, 1):
+        drop(site, f"{date.today() - timedelta(9 - 7 * week)}.laz", scan_of(week, still=True))
     cli("monitor", site)
     for days in (11, 0, 11):
         with (
@@ -201,8 +206,9 @@ def test_silence_warns_then_alarms_then_clears(cli, site):
             connection,
         ):
             connection.execute("UPDATE scans SET arrived = arrived - ? * 86400", (days,))
+        assert status(cli, site)["level"] != "ok"  # even before the monitor has run
         cli("monitor", site)
-    deliver(site, 2, still=True)
+    drop(site, f"{date.today()}.laz", scan_of(2, still=True))
     cli("monitor", site)
     assert rules(status(cli, site)) == [
         ("no_scan", "warning"),

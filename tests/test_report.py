@@ -79,8 +79,9 @@ def test_a_comparison_leads_with_its_verdict_and_links_events_to_the_map(
     assert page.pdf().startswith(b"%PDF")
 
 
-def test_a_sites_names_stay_text(cli, site, visit):
-    edit(site, "motion = false", "")
+def test_a_sites_names_stay_text(cli, drawn_site, visit):
+    site = drawn_site
+    edit(site, "# response.warning = ", f'response.warning = "Call {NAME}" # ')
     edit(site, 'name = "Slope"', f'name = "{NAME}"')
     site.write_text(
         site.read_text()
@@ -90,13 +91,26 @@ def test_a_sites_names_stay_text(cli, site, visit):
     assert "Nothing is known yet" in visit(site.parent / "results" / "report.html").inner_text(
         "#verdict"
     )
-    deliver(site, 0, 1)
+    deliver(site, 0, 3)
+    cli("monitor", site)
+    cli("ack", site, "--note", NAME)
     cli("monitor", site)
     page = visit(site.parent / "results" / "report.html")
     assert page.title() == page.inner_text("h1") == NAME
     assert NAME in page.inner_text("#zones")
     assert page.locator("img[alt^='How far the ground moved']").count() == 1
-    assert "Sudden change" in page.inner_text("#verdict")
+    assert NAME in page.inner_text("#acknowledgements")
+    assert f"Call {NAME}" in page.inner_text("#verdict")
+    assert (
+        page.locator("#verdict li")
+        .all_inner_texts()[0]
+        .startswith("Warning, acknowledged. patch 1")
+    )
+    assert "fall" in page.inner_text("#falls")
+    parts = [page.locator(part).first for part in ("#verdict", "#site-map", ".curve")]
+    assert max(box["y"] + box["height"] for box in (p.bounding_box() for p in parts)) < 800
+    page.set_viewport_size({"width": 360, "height": 740})
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
     assert f"\n'={NAME}," in (site.parent / "results" / "series.csv").read_text()
 
 

@@ -1,6 +1,7 @@
 """Marks the events that are only the shape of a body in its new place."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -42,22 +43,42 @@ def _side(ground: Floats, starts: Floats, vectors: Floats, errors: Floats, other
     return _Side(trees[0], trees[1], vectors, errors, _core.Index(other))
 
 
+class Vectors(NamedTuple):
+    """Those of the ground that moved, from its places on the earlier ground. In metres."""
+
+    starts: Floats
+    vectors: Floats
+    errors: Floats
+    bodies: Rows  # from 1
+    reach: float  # within which other ground may have moved with them
+
+
 def explained(events: list[Event], movement: Movement) -> list[Event]:
-    """A loss is explained if its ground is found where a body took it, and a gain if its ground is
-    what a body brought."""
     if not events or not movement.bodies or not movement.window_radius:
         return events
-    motion, (before, after) = movement.motion, movement.grounds
-    rows = np.flatnonzero(motion.body)
-    starts, vectors = motion.xyz[rows], motion.displacement[rows].astype(np.float64)
-    errors = np.nan_to_num(motion.error[rows].astype(np.float64), posinf=0)
-    reach, marked = BODY_RADII * movement.window_radius, list(events)
+    motion, rows = movement.motion, np.flatnonzero(movement.motion.body)
+    moved = Vectors(
+        motion.xyz[rows],
+        motion.displacement[rows].astype(np.float64),
+        np.nan_to_num(motion.error[rows].astype(np.float64), posinf=0),
+        motion.body[rows].astype(np.intp),
+        BODY_RADII * movement.window_radius,
+    )
+    return explained_by(events, moved, movement.grounds)
+
+
+def explained_by(
+    events: list[Event], moved: Vectors, grounds: tuple[Floats, Floats]
+) -> list[Event]:
+    """A loss is explained if its ground is found where a body took it, and a gain if its ground is
+    what a body brought."""
+    (starts, vectors, errors, bodies, reach), (before, after) = moved, grounds
+    marked = list(events)
 
     def mark(kind: str, side: _Side) -> None:
         for at, event in enumerate(events):
             if event.kind == kind and len(movers := _movers(event, side, reach)):
-                body = int(np.bincount(motion.body[rows[movers]]).argmax())
-                marked[at] = replace(event, body=body)
+                marked[at] = replace(event, body=int(np.bincount(bodies[movers]).argmax()))
 
     mark("loss", _side(before, starts, vectors, errors, after))
     mark("gain", _side(after, starts + vectors, -vectors, errors, before))

@@ -21,6 +21,8 @@ COMMANDS = {
     "init": "Set up a site to monitor, and print its crontab line.",
     "monitor": "Take in a site's new scans and raise alerts, as a job for cron.",
     "status": "Print a site's state.",
+    "ack": "Acknowledge a site's alarms, so that they are no longer repeated.",
+    "forecast": "Forecast the time of failure from a record of displacement.",
 }
 OVERVIEW = f"""Usage: slopewatch [OPTIONS] COMMAND [ARGS]...
 
@@ -36,7 +38,7 @@ Commands:"""
 def main() -> None:
     arguments = sys.argv[1:]
     if arguments == ["--help"]:  # importing typer alone takes several times as long as this
-        print(OVERVIEW, *(f"  {name:8}{summary}" for name, summary in COMMANDS.items()), sep="\n")
+        print(OVERVIEW, *(f"  {name:10}{summary}" for name, summary in COMMANDS.items()), sep="\n")
         return
     # A name that the terminal's code page lacks must not fail a command whose work is done.
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -35,20 +35,15 @@ def run(
         return Outcome({"sent": len(site.alerts.urls)}, ["Every alert URL took the test"])
 
     said: list[str] = []
-    announced: list[str] = []
 
     def say(line: str) -> None:
         said.append(line)
         if not quiet:
             tell(line)
 
-    def announce(line: str) -> None:  # even when quiet, so that cron mails it
-        announced.append(line)
-        tell(line)
-
-    result = monitor(site, say, announce, recompute)
+    result = monitor(site, say, tell, recompute)  # alerts even when quiet, so that cron mails them
     for problem in result.problems:
         tell(f"slopewatch: {problem}")
     code = (UNUSABLE_INPUT if result.is_input_fault else FAILED) if result.problems else 0
-    data = {"ran": result.ran, "scans": said, "alerts": announced, "problems": result.problems}
+    data = {"ran": result.ran, "scans": said, "alerts": result.alerts, "problems": result.problems}
     return Outcome(data, [], exit_code=ALARM if result.alarms else code)

@@ -3,7 +3,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ..report.wording import detectable_sentences, total_sentence
+from ..report.wording import detectable_sentences, total_sentence, with_error
 from .runner import ALARM, Outcome
 
 
@@ -29,7 +29,11 @@ def _describe(status: dict[str, Any]) -> list[str]:
     newest = f", the newest from {accepted[-1]['time']}" if accepted else ""
     lines = [
         f"{status['name']}: {status['level'].upper()}",
-        *(f"  {c['level']}: {c['message']}" for c in status["conditions"]),
+        *(
+            f"  {h['level']}{', acknowledged' * h['acknowledged']}: {h['message']}"
+            for h in status["headlines"]
+        ),
+        *([status["response"]] if status["response"] else []),
         f"Scans: {len(accepted)} accepted{newest}; {len(rejected)} set aside; "
         f"{len(status['waiting'])} waiting",
         *(f"  {epoch['file']}: {epoch['reason']}" for epoch in rejected[-5:]),
@@ -37,18 +41,24 @@ def _describe(status: dict[str, Any]) -> list[str]:
     if status["total"]:
         lines.append(f"Since the baseline: {total_sentence(status['total'])}")
         lines += detectable_sentences(status["detectable"])
-    for zone in status["zones"]:
-        moved, speed = zone["displacement_m"], zone["velocity_m_per_day"]
-        figures = (
-            ["not seen"]
-            if moved is None
-            else [f"{1000 * moved:+.1f} ± {1000 * zone['displacement_error_m']:.1f} mm"]
-        )
-        figures += [] if speed is None else [f"{1000 * speed:+.2f} mm a day"]
-        lines.append(f"{zone['zone']}: {', '.join(figures)}")
+    lines += [f"{zone['zone']}: {_moved(zone)}" for zone in status["zones"]]
     lines += [
         f"Forecast for {f['zone']}: {f['failure_time']} ({f['earliest']} to {f['latest']})"
         for f in status["forecasts"]
     ]
     undelivered = sum(not alert["delivered"] for alert in status["alerts"])
     return [*lines, f"Alerts: {len(status['alerts'])}, of which {undelivered} not yet delivered"]
+
+
+def _moved(zone: dict[str, Any]) -> str:
+    def in_mm(value: str, error: str) -> str:
+        return f"{with_error(1000 * zone[value], 1000 * zone[error])} mm"
+
+    figures = []
+    if zone["movement_m"] is not None:
+        figures.append(f"moved {in_mm('movement_m', 'movement_error_m')}")
+    if zone["speed_m_per_day"] is not None:
+        figures.append(f"{in_mm('speed_m_per_day', 'speed_error_m_per_day')} a day")
+    if zone["displacement_m"] is not None:
+        figures.append(f"{in_mm('displacement_m', 'displacement_error_m')} outward")
+    return ", ".join(figures) or "not seen"

@@ -2,16 +2,26 @@
 
 from pathlib import Path
 
+import numpy as np
+
+from .. import _core
 from ..alignment.fitting import Hints, fit_motion
 from ..alignment.locating import AlignmentError
 from ..alignment.survey import Survey
 from ..model.errors import InputError
-from . import rules
 from .coverage import coverage_of
 from .epochs import Epochs
+from .plots.cover import DEEPEST_DENT
+from .plots.gaps import PLANE_POINTS
+from .rules.events import raise_collapse
+from .rules.scans import set_aside
 from .site import SiteFile
 from .store import Store
 from .store.records import Scan
+
+HELD_SHARE = 0.85  # of a baseline's ground, that a scan which betters it shows unchanged
+SAME_PLACE = 0.5  # of the baseline's length, that a scan in its place spans
+DEEPEST_SNOW, SAMPLED_PLACES = 3.0, 5000  # the first in metres
 
 
 class BaselineChoice:
@@ -35,37 +45,67 @@ class BaselineChoice:
             )
         return named[0]
 
-    def drop_if_bettered(self, baseline: Scan, scan: Scan, aligned: Survey) -> bool:
-        """An earlier scan betters it; and so does a much fuller one, while it stands alone."""
-        if self._site.baseline:
+    def drop_if_fuller(self, baseline: Scan, scan: Scan, aligned: Survey, lost: float) -> bool:
+        """A scan that shows all of a lone baseline's ground, and much more, betters it.
+
+        Not if as much as `lost` cubic metres fell in between, for that must stay in the series.
+        """
+        if self._site.baseline or lost >= self._site.rules.limits("rockfall")[1]:
             return False
-        is_full = coverage_of(aligned, self._epochs.survey(baseline)) >= self._site.least_coverage
-        if not is_full and self._stands_alone():
+        first = self._epochs.survey(baseline)
+        is_part = coverage_of(aligned, first) < self._site.least_coverage
+        if is_part and self._stands_alone() and coverage_of(first, aligned) >= HELD_SHARE:
             self._disown(baseline, f"it shows much less ground than {scan.name}")
-            return True
-        if scan.time < baseline.time:
-            self._store.forget_results(retry_rejected=False)
             return True
         return False
 
+    def yields_to(self, baseline: Scan, scan: Scan) -> bool:
+        return not self._site.baseline and scan.time < baseline.time
+
     def drop_if_outvoted(self, baseline: Scan, scan: Scan) -> bool:
-        """Two scans that match each other but not a lone baseline show that it is the odd one."""
-        others = [
-            other
-            for other in self._store.scans.in_state("rejected")
-            if other.is_filtered and other.time > baseline.time
-        ]
-        if self._site.baseline or not others or not self._stands_alone():
+        """Two scans that match each other but not a lone baseline show that it is the odd one.
+
+        If they lie where it does, it may be the slope that is no longer the same.
+        """
+        rejected = self._store.scans.in_state("rejected")
+        since = self._store.scans.newest_accepted(1)[0].time
+        if not (
+            others := [other for other in rejected if other.is_filtered and other.time > since]
+        ):
             return False
         try:
             witness = self._epochs.survey_once(others[-1])
             fit_motion(witness, self._epochs.survey_once(scan, witness), Hints())
         except (InputError, AlignmentError):
             return False
-        self._disown(
-            baseline, f"it does not match {others[-1].name} and {scan.name}, which match each other"
+        pair = f"{others[-1].name} and {scan.name}"
+        if (placed := self._in_place_of(baseline, scan)) is not None:
+            is_told = len(others) > 1 or self._store.alerts.of_scan("collapse", scan.time)
+            if not is_told and not _may_cover(self._epochs.survey(baseline), placed):
+                evidence = (
+                    f"{pair} match each other, but no part of the baseline. To go on watching, "
+                    "name one of them as the baseline in the site file."
+                )
+                raise_collapse(self._store, scan, evidence)
+        elif not self._site.baseline and self._stands_alone():
+            self._disown(baseline, f"it does not match {pair}, which match each other")
+            return True
+        return False
+
+    def _in_place_of(self, baseline: Scan, scan: Scan) -> Survey | None:
+        """As the last usable scan was aligned, if that puts it where the baseline is."""
+        try:
+            first, [last] = self._epochs.survey(baseline), self._store.scans.newest_accepted(1)
+            placed = self._epochs.survey(scan, first).moved(self._epochs.placed(last).placement)
+        except InputError:
+            return None
+        (low, high), (own_low, own_high) = first.bounds, placed.bounds
+        shared, longest = (
+            np.minimum(high, own_high) - np.maximum(low, own_low),
+            np.argmax(high - low),
         )
-        return True
+        is_near = (shared > -SAME_PLACE * (high - low)[longest] / 2).all()
+        return placed if is_near and shared[longest] > SAME_PLACE * (high - low)[longest] else None
 
     def _stands_alone(self) -> bool:
         return self._store.scans.counts().get("accepted") == 1
@@ -75,4 +115,13 @@ class BaselineChoice:
             self._store.forget_results(retry_rejected=False)
             # Only scans after it get another chance, so that two cannot take turns for ever.
             self._store.scans.retry_after(baseline)
-            rules.set_aside(self._store, baseline.digest, reason)
+            set_aside(self._store, baseline.digest, reason)
+
+
+def _may_cover(baseline: Survey, scan: Survey) -> bool:
+    """Whether it lies just over nearly all the baseline's ground, as snow would."""
+    places = baseline.even.xyz[:: len(baseline.even.xyz) // SAMPLED_PLACES + 1].copy()
+    offsets = _core.Index(scan.even.xyz).planes(places, PLANE_POINTS).offset
+    is_over = (offsets[:, 2] > -DEEPEST_DENT) & (np.linalg.norm(offsets, axis=1) < DEEPEST_SNOW)
+    is_over &= (offsets[:, 2] > 0) | (np.linalg.norm(offsets, axis=1) < 2 * DEEPEST_DENT)
+    return bool(is_over.mean() >= HELD_SHARE)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ..alignment.survey import Survey, most_cores, prepare, prepare_ground
 from ..ground.classified import Classified
-from ..io.atomic import together, write_text
+from ..io.atomic import together, write_bytes, write_text
 from ..io.clouds import likely_points, read_cloud, write_cloud, write_stream
 from ..io.limits import CutOffError
 from ..model.arrays import Floats
@@ -24,10 +24,12 @@ from ..points.job import Job
 from ..points.scan import Scan as OpenScan
 from .inbox import entry_named
 from .placed import Placed, placed_from, placed_text
+from .recovery import GROUND, IDENTITY, identity_text
 from .site import SiteFile
 from .store.records import Scan
+from .zones import Exclusions
 
-GROUND, CORES, NOTES, ALIGNMENT = "ground.laz", "cores.laz", "notes.json", "alignment.json"
+CORES, NOTES, ALIGNMENT, TRACKS = "cores.laz", "notes.json", "alignment.json", "tracks.npz"
 # What is stored has been through the intake already.
 AS_STORED = ReadOptions(ground_class="2")
 SCRATCH = ".scratch"
@@ -78,6 +80,7 @@ class Epochs:
             notes = [note.replace(f"{self._site.inbox}/", "") for note in classified.like.notes]
             with together(outdated=[self.folder(scan) / NOTES]):
                 write_stream(classified.essentials(), self.folder(scan) / GROUND)
+                write_text(self.folder(scan) / IDENTITY, identity_text(scan))
                 if notes:
                     write_text(self.folder(scan) / NOTES, json.dumps(notes))
 
@@ -87,6 +90,16 @@ class Epochs:
             reason = str(error).replace(f"{self._site.inbox}/", "") or "it does not fit in memory"
             kind = CutOffScanError if isinstance(error, CutOffError) else UnusableScanError
             raise kind(reason) from error
+
+    def has_ground(self, scan: Scan) -> bool:
+        return (self.folder(scan) / GROUND).exists()
+
+    def keep_tracks(self, scan: Scan, data: bytes) -> None:
+        write_bytes(self.folder(scan) / TRACKS, data)
+
+    def tracks(self, scan: Scan) -> bytes | None:
+        path = self.folder(scan) / TRACKS
+        return path.read_bytes() if path.exists() else None
 
     def notes(self, scan: Scan) -> tuple[str, ...]:
         """What the intake decided about it."""
@@ -118,7 +131,10 @@ class Epochs:
     def keep_cores(self, baseline: Scan) -> None:
         """Patches are stored as rows of the core points, so those are kept, not thinned anew."""
         survey = self.survey(baseline)
-        cores = Cloud(survey.even.xyz / survey.site.units.xyz, survey.site.crs)
+        xyz = survey.even.xyz[~Exclusions(self._site, survey).hold(survey.even.xyz)]
+        if not len(xyz):
+            raise InputError(f"all the ground of {baseline.name} is excluded; check the areas")
+        cores = Cloud(xyz / survey.site.units.xyz, survey.site.crs)
         write_cloud(cores, self.folder(baseline) / CORES)
 
     def cores(self, baseline: Scan) -> Floats:
@@ -131,11 +147,13 @@ class Epochs:
             )
         return read_cloud(path).xyz * self.survey(baseline).site.units.xyz
 
-    def measured(self, scan: Scan) -> Measured:
-        """Of an accepted scan other than the baseline."""
-        change = read_cloud(self.folder(scan) / SINCE_BASELINE / "change.laz")
+    def measured(self, scan: Scan, placed: Placed | None = None) -> Measured | None:
+        """Unless its comparison has been deleted. One that is not yet accepted needs `placed`."""
+        if not (path := self.folder(scan) / SINCE_BASELINE / "change.laz").exists():
+            return None
+        change = read_cloud(path)
         columns = columns_of(change, "distance", "lod")
-        misalignment = self.placed(scan).errors.at(units_of(change).xyz * change.xyz)
+        misalignment = (placed or self.placed(scan)).errors.at(units_of(change).xyz * change.xyz)
         return Measured(columns["distance"], columns["lod"], misalignment)
 
     def _read_survey(self, path: Path, name: str, first: Survey | None) -> Survey:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ..io.formats import clouds_in, is_cloud_name
 from ..model.errors import InputError
-from . import rules
+from .rules.scans import set_aside
 from .site import SiteFile
 from .store import Store
 from .store.records import InboxFile
@@ -88,7 +88,9 @@ def _register(site: SiteFile, store: Store, entry: Path, stamp: Stamp) -> str | 
         store.files.note(InboxFile(name, stamp.size, stamp.modified_ns, digest))
         store.settings.is_stale = True
         twin = store.scans.find(digest)
-        if twin and (twin.is_filtered or twin.state != "rejected"):
+        # One that was set aside for its date gets another chance under a new name.
+        is_renamed = twin and twin.time != taken and not entry_named(site, twin.name).exists()
+        if twin and (twin.state != "rejected" or (twin.is_filtered and not is_renamed)):
             return None if twin.name == name else f"{name} is a duplicate of {twin.name}"
         # What stood under this name before was an unfinished copy, or has been corrected.
         for old in store.scans.superseded_by(name, taken):
@@ -97,7 +99,7 @@ def _register(site: SiteFile, store: Store, entry: Path, stamp: Stamp) -> str | 
                 store.forget_results()
         store.scans.add(digest, name, taken, source, arrived=time.time())
         if problem:
-            rules.set_aside(store, digest, problem)
+            set_aside(store, digest, problem)
     return None
 
 

@@ -10,40 +10,32 @@ import re
 import time
 from urllib.parse import quote
 
+from .headlines import message_of
 from .site import SiteFile
 from .store import Store
 
 VARIABLE = re.compile(r"\$\{(\w+)\}")
 KINDS = {"ok": "success", "test": "info", "warning": "warning", "alarm": "failure"}
-# After so many failures in one run a server is taken for dead, and is tried with alarms alone.
-FAILURES_OF_DEAD_SERVER = 3
 
 
 def deliver(site: SiteFile, store: Store) -> list[str]:
-    """Try each channel's pending alerts in order. Returns what went wrong."""
+    """Send each channel one message, of all the alerts that it lacks. Returns what went wrong."""
     pending = store.alerts.undelivered()
     problems, stuck = [], set()
     for number, url in enumerate(site.alerts.urls if pending else (), 1):
         channel = hashlib.sha256(url.encode()).hexdigest()[:16]
-        failures: list[str] = []
-        for alert in pending:
-            if store.alerts.has_reached(alert, channel):
-                continue
-            # One message that a server refuses must not hold up the rest; a dead server may.
-            failure = (
-                failures[-1]
-                if len(failures) >= FAILURES_OF_DEAD_SERVER and alert.level != "alarm"
-                else send(site, url, alert.level, f"{alert.rule}, {alert.subject}", alert.message)
-            )
-            if failure:
-                failures.append(failure)
-                stuck.add(alert.id)
-            else:
-                store.alerts.mark_reached(alert, channel, time.time())
-        if failures:
+        if not (lacking := [a for a in pending if not store.alerts.has_reached(a, channel)]):
+            continue
+        level, topic, lines = message_of(site, store, lacking)
+        if failure := send(site, url, level, topic, "\n\n".join(lines)):
             problems.append(
-                f"{_label(number)}: {failures[0]}; {len(failures)} alerts wait for the next run"
+                f"{_label(number)}: {failure}; {len(lacking)} alerts wait for the next run"
             )
+            stuck |= {alert.id for alert in lacking}
+            continue
+        with store.transaction():
+            for alert in lacking:
+                store.alerts.mark_reached(alert, channel, time.time())
     for alert in pending:
         if alert.id not in stuck:
             with store.transaction():

@@ -93,7 +93,7 @@ class Rules(Table):
         return self
 
 
-class Zone(Table):
+class Shape(Table):
     name: str | None = None
     box: tuple[Number, Number, Number, Number, Number, Number] | None = None
     polygon: Annotated[list[tuple[Number, Number]], Field(min_length=3)] | None = None
@@ -102,9 +102,7 @@ class Zone(Table):
     @model_validator(mode="after")
     def _one_shape(self) -> Self:
         if [self.box, self.polygon, self.file].count(None) != 2:
-            raise ValueError("a zone needs one of box, polygon and file")
-        if not self.file and not self.name:
-            raise ValueError("a zone needs a name")
+            raise ValueError("an area needs one of box, polygon and file")
         if self.box and any(
             low >= high for low, high in zip(self.box[:3], self.box[3:], strict=True)
         ):
@@ -112,8 +110,25 @@ class Zone(Table):
         return self
 
 
+class Zone(Shape):
+    @model_validator(mode="after")
+    def _named(self) -> Self:
+        if not self.file and not self.name:
+            raise ValueError("a zone needs a name")
+        return self
+
+
+class Response(Table):
+    """What the site's people are to do at each level."""
+
+    warning: str | None = None
+    alarm: str | None = None
+
+
 class Alerts(Table):
     urls: list[str] = Field(default=[], repr=False)
+    repeat_hours: Positive = 6.0
+    response: Response = Response()
 
 
 class SiteFile(Table):
@@ -128,6 +143,7 @@ class SiteFile(Table):
     read: dict[str, Any] = {}
     compare: dict[str, Any] = {}
     zones: list[Zone] = []
+    exclude: list[Shape] = []
     rules: Rules = Rules()
     alerts: Alerts = Alerts()
 
@@ -160,7 +176,7 @@ class SiteFile(Table):
         """Changes when the stored results would come out differently."""
         digest = hashlib.sha256()
         settings = self.model_dump(
-            include={"baseline", "least_coverage", "compare", "zones"},
+            include={"baseline", "least_coverage", "compare", "zones", "exclude"},
             exclude_defaults=True,
         )
         # A file counts by its content, so that the site's folder can be moved.
@@ -220,7 +236,9 @@ def load_site(path: Path, max_memory: str | None = None) -> SiteFile:
     changes["compare"] = {name: placed(value) for name, value in site.compare.items()}
     if (crop := site.read.get("crop")) and not numbers_in(crop):
         changes["read"] = site.read | {"crop": str(placed(Path(crop)))}
-    changes["zones"] = [zone.model_copy(update={"file": placed(zone.file)}) for zone in site.zones]
+    for key in ("zones", "exclude"):
+        areas = getattr(site, key)
+        changes[key] = [area.model_copy(update={"file": placed(area.file)}) for area in areas]
     if max_memory is not None:
         changes["max_memory"] = _usable_limit(max_memory)
     if changes["results"].is_relative_to(changes["inbox"]):

@@ -1,14 +1,16 @@
 """What the store says, for people and for programs."""
 
 import json
-import time
 from typing import TYPE_CHECKING, Any
 
 from ..io.text import csv_text
 from . import motion
-from .rules import LEVELS
+from .headlines import headlines, response_to
+from .rules.levels import worst
+from .rules.standing import acknowledged_at, conditions_now
 from .site import WHOLE_SLOPE, SiteFile
 from .store import Store
+from .store.records import Acknowledgement, Condition, Movement
 from .times import iso
 
 if TYPE_CHECKING:
@@ -19,6 +21,8 @@ FORMAT = 1
 SERIES_COLUMNS = (
     "zone", "time", "displacement_m", "displacement_error_m", "velocity_m_per_day",
     "velocity_error_m_per_day", "volume_m3", "volume_error_m3", "coverage",
+    "movement_m", "movement_error_m", "dx_m", "dy_m", "dz_m", "speed_m_per_day",
+    "speed_error_m_per_day", "covered",
 )  # fmt: skip
 
 
@@ -32,17 +36,28 @@ def keep_totals(store: Store, totals: dict[str, "Total"], detectable: "Detectabl
 
 def status_of(site: SiteFile, store: Store) -> dict[str, Any]:
     with store.snapshot():
-        conditions = sorted(store.alerts.conditions(), key=lambda c: (c.level, c.rule, c.subject))
-        baseline = store.settings.baseline
+        conditions, baseline = conditions_now(site, store), store.settings.baseline
+        level = worst(condition.level for condition in conditions)
         totals = json.loads(store.settings.totals or '{"zones": {}, "detectable": null}')
         return {
             "format": FORMAT,
             "name": site.name,
-            "level": max((c.level for c in conditions), key=LEVELS.index, default="ok"),
+            "level": level,
+            "response": response_to(site, level),
+            "headlines": [
+                {
+                    "level": e.level,
+                    "subject": e.subject,
+                    "message": e.text,
+                    "acknowledged": e.is_acknowledged,
+                }
+                for e in headlines(site, store)
+            ],
             "conditions": [
-                {"rule": c.rule, "subject": c.subject, "level": c.level, "message": c.message}
+                _condition(c) | {"acknowledged": _iso(acknowledged_at(store, c))}
                 for c in conditions
             ],
+            "acknowledgements": list(map(acknowledgement_json, store.alerts.acknowledgements())),
             "epochs": [
                 {
                     "file": scan.name,
@@ -65,11 +80,12 @@ def status_of(site: SiteFile, store: Store) -> dict[str, Any]:
             "events": [
                 {"time": iso(taken), **event.details}
                 for taken, event in store.results.events_by_time()
+                if not (event.is_cover and event.volume < 0)
             ],
             "total": totals["zones"].get(WHOLE_SLOPE),
             "detectable": totals["detectable"],
             "zones": [
-                zone | {"total": totals["zones"].get(zone["zone"])} for zone in _zones(store)
+                zone | {"total": totals["zones"].get(zone["zone"])} for zone in zones_json(store)
             ],
             "forecasts": [
                 {
@@ -79,6 +95,9 @@ def status_of(site: SiteFile, store: Store) -> dict[str, Any]:
                     "latest": iso(forecast.latest),
                     "as_of": iso(forecast.as_of),
                     "readings": forecast.readings,
+                    "onset": _iso(forecast.onset),
+                    "exponent": round(forecast.exponent, 2),
+                    "survived": bool(forecast.is_survived),
                 }
                 for forecast in sorted(store.results.forecasts(), key=lambda f: f.failure)
             ],
@@ -96,6 +115,24 @@ def status_of(site: SiteFile, store: Store) -> dict[str, Any]:
         }
 
 
+def acknowledgement_json(given: Acknowledgement) -> dict[str, Any]:
+    return {"time": iso(given.time), "note": given.note, "conditions": [*map(_condition, given.of)]}
+
+
+def _condition(c: Condition) -> dict[str, Any]:
+    return {"rule": c.rule, "subject": c.subject, "level": c.level, "message": c.message}
+
+
+def _iso(seconds: float | None) -> str | None:
+    return None if seconds is None else iso(seconds)
+
+
+def _in_3d(movement: Movement | None) -> tuple[float | None, ...]:
+    if movement is None:
+        return (None,) * 7
+    return movement.length, movement.error, *movement.vector, *(movement.speed or (None, None))
+
+
 def series_of(store: Store, subject: str, only_latest: bool = False) -> list[dict[str, Any]]:
     readings = store.results.readings_of(subject, motion.WINDOWS[-1] if only_latest else None)
     series = []
@@ -105,6 +142,7 @@ def series_of(store: Store, subject: str, only_latest: bool = False) -> list[dic
         figures = (
             reading.displacement, reading.displacement_error, *(speed or (None, None)),
             reading.volume, reading.volume_error, reading.coverage,
+            *_in_3d(reading.movement), reading.covered,
         )  # fmt: skip
         values = [
             subject,
@@ -115,7 +153,7 @@ def series_of(store: Store, subject: str, only_latest: bool = False) -> list[dic
     return series
 
 
-def _zones(store: Store) -> list[dict[str, Any]]:
+def zones_json(store: Store) -> list[dict[str, Any]]:
     zones = []
     for subject in store.results.subjects():
         patch = store.results.patch(subject)
@@ -127,64 +165,9 @@ def _zones(store: Store) -> list[dict[str, Any]]:
 
 
 def series_csv(store: Store) -> str:
-    rows = [row for subject in store.results.subjects() for row in series_of(store, subject)]
-    return csv_text(SERIES_COLUMNS, [list(row.values()) for row in rows])
-
-
-def prometheus_text(site: SiteFile, store: Store, succeeded: bool) -> str:
-    def gauge(name: str, help: str, samples: list[tuple[dict[str, str], Any]]) -> str:
-        lines = [f"# HELP slopewatch_{name} {help}", f"# TYPE slopewatch_{name} gauge"]
-        for labels, value in samples:
-            text = ",".join(
-                f'{key}="{_escaped(label)}"' for key, label in {"site": site.name, **labels}.items()
-            )
-            lines += [] if value is None else [f"slopewatch_{name}{{{text}}} {float(value)}"]
-        return "\n".join(lines) + "\n"
-
-    zones, conditions = _zones(store), store.alerts.conditions()
-    levels = [({"rule": c.rule, "zone": c.subject}, LEVELS.index(c.level)) for c in conditions]
-    gauges = [
-        gauge("last_run_timestamp_seconds", "When the monitor last ran.", [({}, time.time())]),
-        gauge("last_run_success", "1 if that run met no failure.", [({}, succeeded)]),
-        gauge(
-            "last_scan_timestamp_seconds",
-            "When the newest accepted scan was taken.",
-            [({}, scan.time) for scan in store.scans.newest_accepted(1)],
-        ),
-        gauge(
-            "scans",
-            "Scans by state.",
-            [({"state": state}, count) for state, count in store.scans.counts().items()],
-        ),
-        gauge(
-            "undelivered_alerts",
-            "Alerts in the outbox.",
-            [({}, len(store.alerts.undelivered()))],
-        ),
-        gauge(
-            "level",
-            "0 ok, 1 warning, 2 alarm.",
-            [({}, max((level for _, level in levels), default=0))],
-        ),
-        gauge("rule_level", "The same for each rule that is not ok.", levels),
-        gauge(
-            "displacement_meters",
-            "Since the baseline, positive outward.",
-            [({"zone": z["zone"]}, z["displacement_m"]) for z in zones],
-        ),
-        gauge(
-            "velocity_meters_per_day",
-            "Positive outward.",
-            [({"zone": z["zone"]}, z["velocity_m_per_day"]) for z in zones],
-        ),
-        gauge(
-            "failure_timestamp_seconds",
-            "The forecast time of failure.",
-            [({"zone": f.subject}, f.failure) for f in store.results.forecasts()],
-        ),
+    rows = [
+        row
+        for subject in store.results.subjects(with_ended=True)
+        for row in series_of(store, subject)
     ]
-    return "".join(gauges)
-
-
-def _escaped(label: str) -> str:
-    return label.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n")
+    return csv_text(SERIES_COLUMNS, [list(row.values()) for row in rows])

@@ -3,209 +3,161 @@
 Each is a set of the baseline's core points, so its series always follows the same ground.
 """
 
+import json
 import math
-from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
-import shapely
-from numpy.typing import NDArray
 
-from .. import _core
 from ..alignment.survey import Survey
-from ..change.detection import Z95
-from ..change.event import Event
-from ..change.event_spread import core_areas
 from ..change.total import Total
 from ..io.areas import read_areas
-from ..model.areas import Area
-from ..model.arrays import Floats
+from ..model.areas import inside_any
+from ..model.arrays import Floats, Mask
 from ..model.errors import InputError
-from ..model.frames import frame_at, into_frame
-from .epochs import Measured
-from .forecast import WINDOWS, forecast
-from .motion import samples_of
+from .comparisons import SinceBaseline
+from .coverage import seen_cores
+from .epochs import Epochs
+from .outlooks import update_outlook
+from .overview import overview_text
+from .patches import Patches, Sighting, Watched
+from .placed import Placed
+from .plots.following import Field, Follower
+from .plots.layout import Plots
+from .plots.regions import Finder
+from .plots.tracks import Tracks
+from .plots.trends import trends_of
+from .readings import Gauging
+from .recording import Recorder
 from .site import WHOLE_SLOPE, SiteFile
 from .store import Store
-from .store.records import Patch, Reading, Scan, StoredForecast
-from .times import DAY
+from .store.records import Scan
+from .tracking import Followed, Tracker
+from .zones import Exclusions, zones_of
 
-Members = NDArray[np.uint32]
-
-# Metres. An event this deep on average is a fall or a deposit; a shallower one is creep.
-SUDDEN_DEPTH = 0.05
-# Square metres, and core points, of the least patch.
-LEAST_PATCH_AREA, LEAST_PATCH_CORES = 1.0, 20
-# A patch is outlined anew when an event that overlaps it has this many times its core points.
-REGROWTH = 1.5
-# A step's event with more than this share of a change's volume counts as a fall of that ground.
-FAIR_SHARE = 0.1
-# How many earlier scans a new patch's series is traced back through.
-TRACED_BACK = 30
-# Metres beyond an event's depth, across the surface, at which core points belong to other ground.
-DEPTH_MARGIN = 0.5
-# Metres around the baseline, so that the whole slope holds the core points on its edge.
-EDGE_MARGIN = 1
-# A subject of which a smaller share was seen has no displacement.
-LEAST_SEEN = 0.25
-# Distances beyond these quantiles are clipped, so that a few strays do not move the mean.
-CLIPPED_AT = (0.1, 0.9)
-# Cylinders overlap, so about this many core points make one independent measurement.
-CORES_PER_MEASUREMENT = 4
-# Metres, at 95%: what no averaging removes, such as the scanner's drift.
-LEAST_ERROR = 0.0005
-# The share by which a patch's area may be wrong, at 95%.
-AREA_ERROR = 0.1
-
-
-def is_sudden(event: Event) -> bool:
-    return abs(event.volume) / event.area >= SUDDEN_DEPTH
-
-
-def radius_of(event: Event) -> float:
-    return float(np.linalg.norm(event.outline - event.centre, axis=1).max())
-
-
-def zones_of(site: SiteFile, baseline: Survey) -> list[Area]:
-    units = baseline.site.units
-    lowest, highest = (corner[:2] for corner in baseline.bounds)
-    zones = [Area(WHOLE_SLOPE, shapely.box(*lowest - EDGE_MARGIN, *highest + EDGE_MARGIN))]
-    for zone in site.zones:
-        if zone.file:
-            zones += read_areas(zone.file, baseline)
-        elif zone.box:
-            low, high = np.reshape(zone.box, (2, 3)) * units.xyz
-            zones.append(Area(str(zone.name), shapely.box(*low[:2], *high[:2]), low[2], high[2]))
-        else:
-            outline = shapely.Polygon(np.array(zone.polygon) * units.horizontal)
-            zones.append(Area(str(zone.name), shapely.make_valid(outline)))
-    names = [zone.name for zone in zones]
-    if twice := next((name for name in names if names.count(name) > 1), None):
-        raise InputError(f"two zones are called {twice!r}; rename one")
-    return zones
+FALLEN_SHARE = 0.8  # of a patch, after which its speed until then tells nothing of what is left
+STILL_READINGS = 2  # within their errors of nothing, after which a patch is no longer one
 
 
 class Subjects:
-    def __init__(self, site: SiteFile, store: Store, baseline: Survey, cores: Floats) -> None:
-        self.store, self.units, self.cores = store, baseline.site.units, cores
-        self.zones = [
-            (zone, np.flatnonzero(zone.holds(self.cores))) for zone in zones_of(site, baseline)
-        ]
+    def __init__(self, site: SiteFile, store: Store, epochs: Epochs, baseline: Scan) -> None:
+        self._store, self._epochs, self._baseline = store, epochs, baseline
+        survey, self.cores = epochs.survey(baseline), epochs.cores(baseline)
+        self.exclusions = Exclusions(site, survey)
+        self.zones = [(z, np.flatnonzero(z.holds(self.cores))) for z in zones_of(site, survey)]
         if empty := next((zone.name for zone, members in self.zones if not len(members)), None):
             raise InputError(
-                f"the zone {empty!r} holds no ground of the baseline; check its coordinates"
+                f"the zone {empty!r} holds no watched ground of the baseline; check its coordinates"
             )
+        spacing = max(survey.spacing, store.settings.core_spacing or 0)
+        self.plots = Plots(survey, self.cores, spacing)
+        self.tracker = Tracker(Follower(self.plots, survey), epochs, baseline)
+        self._finder = Finder(self.plots)
+        names = [zone.name for zone, _ in self.zones]
+        self.patches = Patches(store, self._finder, survey.site.units, names)
+        self._may_be_still = _may_be_still(site, survey, self.plots.centre)
 
     def record(
-        self, scan: Scan, measured: Measured, events: list[Event], totals: dict[str, Total]
+        self, scan: Scan, totals: dict[str, Total], followed: Followed | None, field: Field | None
     ) -> None:
-        """Store every subject's reading. `events` and `totals` are those since the baseline."""
-        fallen = np.zeros(len(self.cores), bool)
-        patches = self._patches()
-        for event in filter(is_sudden, events):
-            fallen[self._within(event)] = True
-        # A scar is not a displacement, unless the ground there keeps moving.
-        fallen[np.concatenate([np.empty(0, np.uint32), *patches.values()])] = False
+        """Store every subject's reading. Only the newest scan has a `field`, and finds patches."""
+        results, old = self._store.results, {patch.name: patch for patch in self.patches.watched()}
+        is_quiet, borne_out = np.ones(len(self.plots), bool), set(old)
+        if followed and field:
+            is_quiet, borne_out = self._find_patches(scan, followed, field)
+        recorder = self._recorder(is_quiet)
+        for patch in self.patches.watched():
+            known = old.get(patch.name)
+            if followed and known and followed.fallen[known.gauge].mean() > FALLEN_SHARE:
+                results.mark_fallen(patch.name, scan.time)
+            is_outlined_anew = not known or not np.array_equal(known.cores, patch.cores)
+            is_same = not (field and recorder.changes_kind(patch, scan)) and not is_outlined_anew
+            is_same = is_same and recorder.is_in_3d(patch.name)
+            if known and is_same and np.array_equal(known.gauge, patch.gauge):
+                recorder.patch(patch, scan)
+                update_outlook(self._store, patch.name, scan.time)
+            else:
+                recorder.trace_back(patch, is_outlined_anew)
+                update_outlook(self._store, patch.name, -math.inf)
+            if field and self._is_back(patch, patch.name in borne_out):
+                results.end_patch(patch.name, "it lies where it did at first")
+        watched = self.patches.watched()
         for zone, members in self.zones:
-            total = totals.get(zone.name, Total(0, 0, 0, 0))
-            volume, error = total.gain - total.loss, math.hypot(total.loss_error, total.gain_error)
-            reading = _reading_of(zone.name, scan, measured, members[~fallen[members]])
-            if math.isfinite(error):
-                reading = replace(reading, volume=volume, volume_error=error)
-            self.store.results.put_reading(reading)
-        for name, cores in patches.items():
-            self._record_patch(name, scan, measured, cores)
+            recorder.zone(
+                zone.name, members, scan, totals.get(zone.name, Total(0, 0, 0, 0)), watched
+            )
+            first = scan.time
+            if not recorder.is_in_3d(zone.name):
+                recorder.fill_in(zone.name, members, watched)
+                first = -math.inf
+            update_outlook(self._store, zone.name, first, zone.name != WHOLE_SLOPE or not watched)
+        if field and (gauging := recorder.gauging(scan)):
+            scans = self._store.scans.in_state("accepted")
+            self._store.settings.overview = overview_text(gauging, watched, scans)
+            self._store.settings.riders = json.dumps(self._riders(watched))
 
-    def find_patches(
-        self, scan: Scan, events: list[Event], load: Callable[[Scan], Measured]
-    ) -> None:
-        """Follow change since the baseline that is gradual, or sudden scan after scan."""
-        for event in events:
-            members = self._within(event)
-            if event.area < LEAST_PATCH_AREA or len(members) < LEAST_PATCH_CORES:
-                continue
-            patches = self._patches()
-            overlaps = {name: np.intersect1d(members, own).size for name, own in patches.items()}
-            name = max(overlaps, key=overlaps.__getitem__) if any(overlaps.values()) else None
-            if name is None and self._times_it_fell(event) == 1:
-                continue
-            if name is not None and len(members) < REGROWTH * len(patches[name]):
-                continue
-            name = name or self._new_name()
-            centre = tuple((event.centre / self.units.xyz).round(2).tolist())
-            area = float(core_areas(_core.Index(self.cores), self.cores[members]).sum())
-            self.store.results.replace_patch(Patch(name, scan.digest, centre, area), members)
-            for earlier in self.store.scans.in_state("accepted")[-TRACED_BACK:]:
-                self._record_patch(name, earlier, load(earlier), members)
+    def coverage(self, scan: Scan, placed: Placed, tracks: Tracks) -> float:
+        return float(seen_cores(self.plots, tracks, self._epochs.measured(scan, placed)).mean())
 
-    def update_forecasts(self) -> None:
-        for name in [*(zone.name for zone, _ in self.zones), *self._patches()]:
-            readings = self.store.results.readings_of(name, newest=WINDOWS[0])
-            self.store.results.replace_forecast(name, _forecast_of(name, readings))
+    def shows_later_state(self, scan: Scan, aligned: Survey, total: SinceBaseline) -> bool:
+        """Whether it has a scar that was made later, or a patch well on the way that it went."""
+        for _, fall in self._store.results.events_by_time():
+            for event, _ in total.sudden if fall.volume < 0 and not fall.is_cover else ():
+                is_there = math.dist(event.centre, fall.centre) < fall.radius / 2
+                if is_there and 1 / 2 < event.volume / fall.volume < 2:
+                    return True
+        tracks = self.tracker.trial(scan, aligned, total.field)
+        datum = self._recorder(np.ones(len(self.plots), bool)).datum_of(tracks)
+        gauging = Gauging(self.plots, tracks, datum, total.placed.errors)
+        for patch in self.patches.watched():
+            then = gauging.of_body(patch.gauge, gauging.only_bulges(patch.gauge))
+            now = self._store.results.readings_of(patch.name, newest=1)[0].movement
+            if then and now and np.dot(then.vector, now.vector) > 2 * then.error * now.length:
+                return True
+        return False
 
-    def _patches(self) -> dict[str, Members]:
-        return self.store.results.patch_members()
+    def _outside_patches(self) -> Mask | None:
+        if self._may_be_still is None:
+            return None
+        moving = self.plots.any_of(patch.plots for patch in self.patches.watched())
+        return self._may_be_still & ~self.plots.widened(moving)
 
-    def _new_name(self) -> str:
-        taken = {*self._patches(), *(zone.name for zone, _ in self.zones)}
-        return next(
-            name for number in range(1, len(taken) + 2) if (name := f"patch {number}") not in taken
-        )
+    def _recorder(self, is_quiet: Mask) -> Recorder:
+        outside = self._outside_patches()
+        still = self.plots.any_of([]) if outside is None else outside & is_quiet
+        return Recorder(self._store, self._epochs, self.tracker, still)
 
-    def _times_it_fell(self, event: Event) -> int:
-        """In how many steps a sudden event accounts for a fair part of this one."""
-        steps = {
-            fall.scan
-            for fall in self.store.results.events_exceeding(FAIR_SHARE, event.volume)
-            if np.linalg.norm(event.centre - fall.centre) < max(fall.radius, radius_of(event))
-        }
-        return len(steps)
+    def _find_patches(self, scan: Scan, followed: Followed, field: Field) -> tuple[Mask, set[str]]:
+        """The plots that the whole series shows to be still, and the patches that it bears out."""
+        history = self.tracker.history(self._store.scans.in_state("accepted"))
+        if not (velocities := trends_of(self.plots, history)):
+            return np.ones(len(self.plots), bool), set()
+        regions, trends = self._finder.moving(velocities, self._outside_patches(), followed.hints)
+        seen = Sighting(scan, regions, trends, history[-1], history[-2], followed.hints, field.body)
+        return trends[-1].is_quiet | ~trends[-1].equations.is_known, self.patches.update(seen)
 
-    def _within(self, event: Event) -> Members:
-        frame = frame_at(event.centre, event.normal)
-        local, outline = into_frame(frame, self.cores), into_frame(frame, event.outline)
-        reach = np.abs(outline[:, 2]).max() + event.depth + DEPTH_MARGIN
-        shape = shapely.make_valid(shapely.Polygon(outline[:, :2]))
-        return np.flatnonzero(Area("", shape, -reach, reach).holds(local)).astype(np.uint32)
+    def _is_back(self, patch: Watched, is_borne_out: bool) -> bool:
+        """Ground does not come back, so it never moved. What only rose was snow or grass."""
+        movements = [reading.movement for reading in self._store.results.readings_of(patch.name)]
+        is_still = [bool(each and each.length < each.error) for each in movements]
+        peak = max(filter(None, movements), key=lambda each: each.length - each.error, default=None)
+        if peak and peak.error < peak.length < 2 * peak.vector[2]:
+            return is_still[-1]
+        return not is_borne_out and all(is_still[-STILL_READINGS:])
 
-    def _record_patch(self, name: str, scan: Scan, measured: Measured, members: Members) -> None:
-        """A patch's volume is its displacement times its area."""
-        reading, patch = _reading_of(name, scan, measured, members), self.store.results.patch(name)
-        assert patch is not None
-        moved, error = reading.displacement, reading.displacement_error
-        if moved is not None and error is not None:
-            volume_error = float(np.hypot(error, AREA_ERROR * moved)) * patch.area
-            reading = replace(reading, volume=moved * patch.area, volume_error=volume_error)
-        self.store.results.put_reading(reading)
-
-
-def _reading_of(name: str, scan: Scan, measured: Measured, members: NDArray[np.integer]) -> Reading:
-    """As yet without a volume."""
-    distances = measured.distance[members]
-    seen = np.isfinite(distances)
-    coverage = float(seen.mean()) if len(members) else 0.0
-    displacement = error = None
-    if coverage >= LEAST_SEEN:
-        low, high = np.quantile(distances[seen], CLIPPED_AT)
-        displacement = float(np.clip(distances[seen], low, high).mean())
-        levels = measured.level[members][np.isfinite(measured.level[members])]
-        independent = max(seen.sum() / CORES_PER_MEASUREMENT, 1)
-        scatter = float(np.median(levels)) / np.sqrt(independent) if len(levels) else 0.0
-        misalignment = measured.alignment_error[members].mean()
-        error = float(np.linalg.norm([scatter, Z95 * misalignment, LEAST_ERROR]))
-    return Reading(name, scan.digest, scan.time, coverage, displacement, error, None, None)
+    def _riders(self, patches: list[Watched]) -> dict[str, str]:
+        """For each zone, the patch that it shares most ground with."""
+        riders = {}
+        for zone, members in self.zones:
+            plots = self.plots.holding(members)
+            if shared := {p.name: count for p in patches if (count := (p.plots & plots).sum())}:
+                riders[zone.name] = max(shared, key=shared.__getitem__)
+        return riders
 
 
-def _forecast_of(name: str, readings: list[Reading]) -> StoredForecast | None:
-    samples = samples_of(readings)
-    found = forecast(samples)
-    if found is None:
+def _may_be_still(site: SiteFile, baseline: Survey, places: Floats) -> Mask | None:
+    """`None` if the scans are said to be aligned."""
+    if site.compare.get("align") is False:
         return None
-    return StoredForecast(
-        subject=name,
-        as_of=samples[-1].day * DAY,
-        failure=found.failure * DAY,
-        earliest=found.earliest * DAY,
-        latest=found.latest * DAY,
-        readings=found.readings,
-    )
+    if stable := site.compare.get("stable"):
+        return inside_any(read_areas(stable, baseline), places)
+    return np.ones(len(places), bool)

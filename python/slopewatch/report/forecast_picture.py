@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from ..model.arrays import Floats
-from .style import GAIN, LOSS, new_figure
+from .style import GAIN, LOSS, as_dates, new_figure
 
 LEVEL_COLOURS = {"ok": "#6f6f6f", "warning": "#e69f00", "alarm": LOSS}
 MOST_MARKERS = 400  # beyond which readings are a line
@@ -57,11 +56,11 @@ def forecast_figure(chart: Chart) -> Figure:
     for axes in (whole, recent, inverse, history):
         axes.ticklabel_format(useOffset=False, style="plain")
         if chart.are_dates:
-            _as_dates(axes, "x")
+            as_dates(axes.xaxis)
         else:
             axes.set_xlabel("day")
     if chart.are_dates and np.isfinite(chart.history).any():
-        _as_dates(history, "y")
+        as_dates(history.yaxis)
     return figure
 
 
@@ -124,9 +123,3 @@ def _history(axes: Axes, chart: Chart) -> None:
     axes.plot(ends, ends, color="black", linewidth=0.7, label="time of the reading")
     axes.set_ylabel("failure" if chart.are_dates else "day of failure")
     axes.legend(framealpha=0.9)
-
-
-def _as_dates(axes: Axes, which: str) -> None:
-    axis = axes.xaxis if which == "x" else axes.yaxis
-    axis.set_major_locator(AutoDateLocator(minticks=3, maxticks=7))  # type: ignore[no-untyped-call]
-    axis.set_major_formatter(ConciseDateFormatter(axis.get_major_locator()))  # type: ignore[no-untyped-call]

@@ -96,22 +96,23 @@ def render_change(view: dict[str, Any], with_cloud: bool) -> str:
 def render_site(
     status: dict[str, Any],
     series: dict[str, list[dict[str, Any]]],
+    plots: dict[str, Any] | None,
     view: dict[str, Any] | None,
     written: str,
 ) -> str:
-    charts = {}
-    if view:
+    """`series` has the most urgent first, and `plots` are those of `site_map_figure`."""
+    charts, site_map = {}, None
+    if view or plots:
         from .series import series_figure
+        from .site_map import site_map_figure
         from .style import png
 
         forecasts = {forecast["zone"]: forecast for forecast in status["forecasts"]}
-        flagged = {condition["subject"] for condition in status["conditions"]}
-        for name in sorted(series, key=lambda name: (name not in forecasts, name not in flagged))[
-            :MOST_CHARTS
-        ]:
+        for name in list(series)[:MOST_CHARTS]:
             charts[name] = data_url(png(series_figure(series[name], forecasts.get(name))))
+        site_map = plots and data_url(png(site_map_figure(plots)))
     return (
         _environment()
         .get_template("site.html")
-        .render(status=status, view=view, charts=charts, written=written)
+        .render(status=status, view=view, charts=charts, site_map=site_map, written=written)
     )

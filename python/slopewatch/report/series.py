@@ -1,52 +1,61 @@
-"""A zone's displacement and velocity through time, and its forecast."""
+"""How far a zone or a patch has moved and how fast, through time, and its forecast."""
 
 from datetime import datetime
 from typing import Any
 
 import numpy as np
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
+from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 
-from .style import GAIN, LOSS, new_figure
+from .style import GAIN, LOSS, as_dates, new_figure
+
+MOST_BARS = 60  # readings, beyond which their errors are a band
+IN_3D = {
+    "moved (mm)": ("movement_m", "movement_error_m"),
+    "mm a day": ("speed_m_per_day", "speed_error_m_per_day"),
+}
+ACROSS = {
+    "outward (mm)": ("displacement_m", "displacement_error_m"),
+    "mm a day": ("velocity_m_per_day", "velocity_error_m_per_day"),
+}
 
 
 def series_figure(series: list[dict[str, Any]], forecast: dict[str, Any] | None) -> Figure:
-    def column(name: str) -> np.ndarray:
-        return np.asarray(1000 * np.array([row[name] for row in series], float))
-
-    def day(iso: str) -> float:
-        return float(date2num(datetime.fromisoformat(iso)))  # type: ignore[no-untyped-call]
-
-    days = np.array([day(row["time"]) for row in series])
-    figure, panels = new_figure(10, 3, (1, 3 if forecast else 2))
-    style: dict[str, Any] = {"color": GAIN, "marker": "o", "markersize": 3, "linewidth": 1}
-    panels[0].errorbar(days, column("displacement_m"), column("displacement_error_m"), **style)
-    panels[1].errorbar(
-        days, column("velocity_m_per_day"), column("velocity_error_m_per_day"), **style
-    )
-    if forecast:
-        middles, speeds = (
-            (days[1:] + days[:-1]) / 2,
-            np.abs(np.diff(column("displacement_m"))) / np.maximum(np.diff(days), 1e-9),
-        )
-        used = slice(1 - forecast["readings"], None)
-        inverse = 1 / np.maximum(speeds[used], 1e-9)
-        end = day(forecast["failure_time"])
-        slope = np.nanmedian(inverse / (end - middles[used]))
-        panels[2].plot(middles[used], inverse, "o", color=GAIN, markersize=3)
-        panels[2].plot(
-            [middles[used][0], end], [slope * (end - middles[used][0]), 0], "--", color=LOSS
-        )
-        panels[2].axvspan(day(forecast["earliest"]), day(forecast["latest"]), color=LOSS, alpha=0.2)
-        panels[2].set_ylim(0, 1.5 * slope * (end - middles[used][0]))
-    for axes, label in zip(
-        panels,
-        ("displacement (mm)", "velocity (mm a day)", "1 / velocity (days a mm)"),
-        strict=False,
-    ):
-        locator = AutoDateLocator(minticks=2, maxticks=6)  # type: ignore[no-untyped-call]
-        axes.xaxis.set_major_locator(locator)
-        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    """A series that has no movement in 3D shows its displacement across the surface."""
+    days = np.array([_day(row["time"]) for row in series])
+    is_in_3d = any(row["movement_m"] is not None for row in series)
+    shown = {
+        label: keys
+        for label, keys in (IN_3D if is_in_3d else ACROSS).items()
+        if keys[0] in series[0]
+    }
+    figure, panels = new_figure(5.4, 3.4, (len(shown), 1), bottom=0.5)
+    figure.subplots_adjust(left=0.14, top=0.97, hspace=0.08)
+    for axes, (label, keys) in zip(panels, shown.items(), strict=True):
+        values, errors = (1000 * np.array([row[key] for row in series], float) for key in keys)
+        if len(series) > MOST_BARS:
+            axes.fill_between(days, values - errors, values + errors, color=GAIN, alpha=0.2, lw=0)
+            axes.plot(days, values, color=GAIN, linewidth=1)
+        else:
+            axes.errorbar(days, values, errors, color=GAIN, marker="o", markersize=3, linewidth=1)
         axes.axhline(0, color="grey", linewidth=0.5)
         axes.set_ylabel(label)
+        end = days[-1]
+        if forecast:
+            span = _day(forecast["earliest"]), _day(forecast["latest"])
+            axes.axvspan(*span, color=LOSS, alpha=0.15, label="forecast of failure")
+            axes.axvline(failure := _day(forecast["failure_time"]), color=LOSS, linestyle="--")
+            end = min(span[1], failure + days[-1] - days[0])
+        margin = 0.04 * (end - days[0]) or 1
+        axes.set_xlim(days[0] - margin, end + margin)
+        as_dates(axes.xaxis)
+        if axes is not panels[-1]:
+            axes.tick_params(labelbottom=False)
+            axes.xaxis.get_offset_text().set_visible(False)
+    if forecast:
+        panels[0].legend(loc="upper left", frameon=False)
     return figure
+
+
+def _day(iso: str) -> float:
+    return float(date2num(datetime.fromisoformat(iso)))  # type: ignore[no-untyped-call]

@@ -6,8 +6,10 @@ from io import BytesIO
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, to_hex, to_rgba
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
@@ -67,6 +69,11 @@ def keyed_figure(
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.locator_params(nbins=6)
     return figure, axes
+
+
+def as_dates(axis: Axis) -> None:
+    axis.set_major_locator(AutoDateLocator(minticks=3, maxticks=7))  # type: ignore[no-untyped-call]
+    axis.set_major_formatter(ConciseDateFormatter(axis.get_major_locator()))  # type: ignore[no-untyped-call]
 
 
 def colour_limit(values: NDArray[np.floating]) -> float:

@@ -1,6 +1,7 @@
 """The sentences that the terminal and the pages share, from a summary's figures."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 NOT_KNOWN = "not known"
@@ -13,7 +14,7 @@ def with_error(value: float, error: float) -> str:
     digits = -math.floor(math.log10(max(error, 1e-4) / 2))
     step, shown = 10.0**-digits, max(digits, 0)
     error = math.ceil(error / step - 1e-6) * step
-    return f"{round(value, digits):,.{shown}f} ± {error:,.{shown}f}"
+    return f"{round(value, digits) + 0.0:,.{shown}f} ± {error:,.{shown}f}"
 
 
 def two_digits(value: float) -> str:
@@ -90,13 +91,23 @@ def length(metres: float) -> str:
     return f"{two_digits(1000 * metres)} mm" if metres < 0.1 else f"{two_digits(metres)} m"
 
 
+def way_of(vector: Iterable[float]) -> str:
+    east, north, up = vector
+    return _way(
+        math.degrees(math.atan2(east, north)),
+        math.degrees(math.atan2(-up, math.hypot(east, north))),
+    )
+
+
+def _way(trend: float, plunge: float) -> str:
+    if abs(plunge := round(plunge)) == 90:
+        return "straight down" if plunge > 0 else "straight up"
+    slope = f"plunging {plunge}°" if plunge >= 0 else f"rising {-plunge}°"
+    return f"towards {round(trend) % 360}°, {slope}"
+
+
 def body_sentence(body: dict[str, Any]) -> str:
-    plunge, is_whole = round(body["plunge_deg"]), body["directions"] == 3
-    way = f"towards {round(body['trend_deg']) % 360}°"
-    if abs(plunge) == 90:
-        way = "straight down" if plunge > 0 else "straight up"
-    else:
-        way += f", plunging {plunge}°" if plunge >= 0 else f", rising {-plunge}°"
+    way, is_whole = _way(body["trend_deg"], body["plunge_deg"]), body["directions"] == 3
     return (
         f"{two_digits(body['area_m2'])} m² moved {'' if is_whole else 'at least '}"
         f"{with_error(body['movement_m'], body['movement_error_m'])} m {way}"

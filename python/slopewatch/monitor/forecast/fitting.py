@@ -71,7 +71,7 @@ def fit(bins: Bins, noise: Noise) -> Fit:
         by_kind = _weigh(shapes.curves(bins.ages), bins, noise)[0]
         total = log_sum(by_kind, axis=0)
         telling_shares.append(log_sum(by_kind[TELLING_KINDS], axis=0) - total)
-        return total + prior
+        return np.asarray(total + prior)
 
     points, logs = weighted_draws(log_density)
     shapes = _shapes(points, bins.ages)
@@ -84,7 +84,7 @@ def fit(bins: Bins, noise: Noise) -> Fit:
     curve = _likeliest(shapes, usual, left, bins, noise)
     ages, breaks = bins.ages, bins.ages[1:, None]
     steady = float(log_sum(_weigh(-ages[None], bins, noise)[0][TELLING_KINDS]))
-    jump = _with_one_break((ages < breaks) * 1.0, bins, noise)
+    jump = _with_one_break((ages < breaks).astype(float), bins, noise)
     change = _with_one_break(np.maximum(1 - ages / breaks[1:-1], 0), bins, noise)
     return Fit(curve, days_left, evidence - steady, evidence - jump, evidence - change)
 
@@ -111,8 +111,8 @@ def _likeliest(shapes: Shapes, logs: Floats, left: float, bins: Bins, noise: Noi
     fits, offsets, gains = _weigh(near.curves(bins.ages), bins, noise)
     fits += law.log_prior(near.steepnesses)
     kind, best = np.unravel_index(np.argmax(fits), fits.shape)
-    shape = (float(column[best]) for column in (near.lefts, near.steepnesses, near.onsets))
-    return Curve(*shape, float(offsets[kind, best]), float(gains[kind, best]))
+    steepness, onset = float(near.steepnesses[best]), float(near.onsets[best])
+    return Curve(left, steepness, onset, float(offsets[kind, best]), float(gains[kind, best]))
 
 
 def _weigh(curves: Floats, bins: Bins, noise: Noise) -> tuple[Floats, Floats, Floats]:

@@ -33,7 +33,7 @@ def log_days_left(ages: Floats) -> tuple[float, float]:
 
 
 def tried_days_left(ages: Floats, step: float) -> Floats:
-    return np.exp(np.arange(*log_days_left(ages), step))
+    return np.asarray(np.exp(np.arange(*log_days_left(ages), step)))
 
 
 def log_prior(steepnesses: Floats, spreads: tuple[float, float] = STEEPNESS_SPREADS) -> Floats:

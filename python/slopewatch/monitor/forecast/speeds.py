@@ -41,7 +41,7 @@ def sustained_speeds(days: Floats, values: Floats, scatter: float, least_days: f
 def has_slowed(bins: Bins, direction: float, share: float, sigma: float, least_days: float) -> bool:
     """Whether a stretch up to now was surely below a share of the speed of one as long before."""
     ages, values = bins.ages, direction * bins.values
-    recent = np.arange(max(2, np.searchsorted(ages, least_days)), len(ages) - 1)
+    recent = np.arange(max(2, int(np.searchsorted(ages, least_days))), len(ages) - 1)
     earlier = np.minimum(np.searchsorted(ages, 2 * ages[recent]), len(ages) - 1)
     late, early = ages[recent] - ages[0], (ages[earlier] - ages[recent]) / share
     loss = (values[recent] - values[earlier]) / early - (values[0] - values[recent]) / late

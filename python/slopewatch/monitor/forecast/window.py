@@ -7,7 +7,7 @@ from . import law
 from .noise import TELLING_KINDS, Noise, centred_squares, log_sum
 from .readings import MEDIAN_TO_SIGMA, Bins, roughness
 
-LEAST_READINGS = 6
+LEAST_READINGS = 5
 # Steps in the logarithm of the time left: for a first look, and for choosing the window.
 COARSE_STEP, STEP = 0.7, 0.25
 # The logarithm of the odds on acceleration that makes a window worth a closer look.
@@ -57,7 +57,7 @@ def _odds(bins: Bins, noise: Noise, step: float, steepnesses: Floats) -> tuple[F
     shared = sums(white, values) - curve_sums * (value_sums / weight)
     misfits = sums(values, values) - value_sums**2 / weight - shared**2 / norms
     freedom = np.arange(len(bins.ages))[used] - 1.0
-    logs = noise.log_evidence(misfits, freedom)
+    logs = noise.log_evidence(misfits, np.asarray(freedom, float))
     logs -= 0.5 * np.log(norms * weight / curves[:, used] ** 2)
     logs -= np.cumsum(noise.log_sigmas, axis=1)[:, None, used]
     prior = np.tile(law.log_prior(steepnesses), len(lefts))

@@ -15,6 +15,12 @@ from .settings import Settings
 
 FILE_NAME = "monitor.sqlite"
 
+DAMAGED = sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB
+
+
+class DamagedStoreError(SlopewatchError):
+    """The file is no longer a database."""
+
 
 class Store:
     """Outside a transaction, each write is stored at once."""
@@ -41,7 +47,12 @@ class Store:
             self.results.clear()
             self.scans.start_over(retry_rejected)
             self.settings.baseline = self.settings.totals = None
+            self.settings.overview = self.settings.riders = None
             self.settings.is_stale = True
+
+
+def is_damage(error: BaseException) -> bool:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF in DAMAGED
 
 
 @contextmanager
@@ -57,4 +68,8 @@ def open_store(folder: Path, create: bool = True) -> Iterator[Store]:
             migrate(database, path)
             yield Store(database)
     except sqlite3.Error as error:
+        if is_damage(error):
+            raise DamagedStoreError(
+                f"the store {path} is damaged: {error}; monitor sets it aside and rebuilds it"
+            ) from error
         raise SlopewatchError(f"cannot use the store {path}: {error}") from error

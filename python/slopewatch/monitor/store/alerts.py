@@ -1,9 +1,11 @@
 """What stands, what has been said of it, and to whom. None of it can be worked out again."""
 
+import json
 from dataclasses import asdict
+from typing import Any
 
 from .database import Database
-from .records import Alert, Condition, Level, ReportedEvent
+from .records import Acknowledgement, Alert, Condition, Level, ReportedEvent
 
 
 class Alerts:
@@ -31,9 +33,48 @@ class Alerts:
         else:
             self._database.put("conditions", **asdict(condition))
 
-    def add(self, condition: Condition, raised: float, epoch: float | None) -> None:
+    def add(self, condition: Condition, raised: float, epoch: float | None, stands: bool) -> None:
         """Put an alert in the outbox."""
-        self._database.put("alerts", raised=raised, epoch=epoch, **asdict(condition))
+        self._database.put("alerts", raised=raised, epoch=epoch, stands=stands, **asdict(condition))
+
+    def standing(self, rule: str) -> list[Alert]:
+        """The rule's events that nobody has acknowledged."""
+        return self._select("WHERE rule = ? AND stands AND acknowledged IS NULL", rule)
+
+    def of_scan(self, rule: str, epoch: float) -> list[Alert]:
+        return self._select("WHERE rule = ? AND epoch = ?", rule, epoch)
+
+    def last_of(self, condition: Condition) -> Alert | None:
+        """The alert that last told of it."""
+        newest = "SELECT max(id) FROM alerts WHERE rule = ? AND subject = ?"
+        found = self._select(f"WHERE id = ({newest})", condition.rule, condition.subject)
+        return next(iter(found), None)
+
+    def last_raised(self) -> float | None:
+        raised: float | None = self._database.value(
+            "SELECT raised FROM alerts ORDER BY id DESC LIMIT 1"
+        )
+        return raised
+
+    def acknowledge(self, given: Acknowledgement) -> None:
+        """It covers every alert so far."""
+        conditions = json.dumps([asdict(condition) for condition in given.of])
+        self._database.put("acknowledgements", **vars(given) | {"of": conditions})
+        self._database.run(
+            "UPDATE alerts SET acknowledged = ? WHERE acknowledged IS NULL", given.time
+        )
+
+    def acknowledgements(self) -> list[Acknowledgement]:
+        """The earliest first."""
+        return [
+            Acknowledgement(
+                row["time"],
+                row["epoch"],
+                row["note"],
+                tuple(Condition(**entry) for entry in json.loads(row["of"])),
+            )
+            for row in self._database.rows("SELECT * FROM acknowledgements ORDER BY rowid")
+        ]
 
     def every(self) -> list[Alert]:
         return self._select("")
@@ -89,7 +130,7 @@ class Alerts:
             until=event.until,
         )
 
-    def _select(self, clause: str) -> list[Alert]:
+    def _select(self, clause: str, *values: Any) -> list[Alert]:
         """In the order in which they were raised."""
         return [
             Alert(
@@ -102,6 +143,8 @@ class Alerts:
                 message=row["message"],
                 is_printed=bool(row["is_printed"]),
                 is_delivered=bool(row["is_delivered"]),
+                stands=bool(row["stands"]),
+                acknowledged=row["acknowledged"],
             )
-            for row in self._database.rows(f"SELECT * FROM alerts {clause} ORDER BY id")
+            for row in self._database.rows(f"SELECT * FROM alerts {clause} ORDER BY id", *values)
         ]

@@ -1,9 +1,10 @@
 """What the store holds. Times are seconds since 1970, UTC. Errors are at 95%, unless said."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from time import gmtime, strftime
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 State = Literal["pending", "waiting", "accepted", "rejected"]
 Level = Literal["ok", "warning", "alarm"]
@@ -79,6 +80,11 @@ class StoredEvent:
     volume_error: float
     details: dict[str, Any]
 
+    @property
+    def is_cover(self) -> bool:
+        """Whether it is taken for snow, a vehicle or plants, and not for the slope."""
+        return self.details.get("cause") in ("cover", "cleared")
+
 
 @dataclass(frozen=True)
 class ReportedEvent:
@@ -95,13 +101,42 @@ class ReportedEvent:
 class Patch:
     """Moving ground, as outlined in the scan whose digest is `found_in`.
 
-    `centre` is in the scans' own units, and `area` in square metres.
+    `centre` is in the scans' own units, and `area` in square metres. One that `only_bulges` is read
+    across the ground alone. Most of it last `fell` at that
+    time. One that is no longer watched has `ended`, which says why.
     """
 
     name: str
     found_in: str
     centre: Point
     area: float
+    fell: float | None = None
+    ended: str | None = None
+    only_bulges: bool = False
+
+
+class Estimate(NamedTuple):
+    value: float
+    error: float
+
+
+@dataclass(frozen=True)
+class Movement:
+    """In 3D since the baseline, in metres and days. `error` is that of the vector's length.
+
+    The rates come from the readings up to this one, and are `None` until there are enough.
+    """
+
+    vector: Point
+    covariance: Matrix
+    error: float
+    directions: int  # that the relief fixes; along the others it may have moved further
+    speed: Estimate | None = None
+    acceleration: Estimate | None = None
+
+    @property
+    def length(self) -> float:
+        return math.hypot(*self.vector)
 
 
 @dataclass(frozen=True)
@@ -109,7 +144,8 @@ class Reading:
     """A zone or patch, the `subject`, in one scan against the baseline.
 
     `coverage` is the share of it that was seen. Displacement is in metres, positive outward, and
-    `None` if too little was seen. Volume is in cubic metres, negative for a loss.
+    `None` if too little was seen. Volume is in cubic metres, negative for a loss. The share that is
+    `covered` was seen, but lies under snow or the like.
     """
 
     subject: str
@@ -120,11 +156,17 @@ class Reading:
     displacement_error: float | None
     volume: float | None
     volume_error: float | None
+    covered: float = 0.0
+    movement: Movement | None = None
 
 
 @dataclass(frozen=True)
 class StoredForecast:
-    """A subject's time of failure and its interval, from so many `readings` up to `as_of`."""
+    """A subject's time of failure and its interval, from so many `readings` up to `as_of`.
+
+    It has been speeding up since `onset`, by Voight's law with that `exponent`. If it
+    `is_survived`, it has been as fast before, and stood.
+    """
 
     subject: str
     as_of: float
@@ -132,6 +174,9 @@ class StoredForecast:
     earliest: float
     latest: float
     readings: int
+    onset: float | None
+    exponent: float
+    is_survived: bool
 
 
 @dataclass(frozen=True)
@@ -146,7 +191,10 @@ class Condition:
 
 @dataclass(frozen=True)
 class Alert:
-    """`epoch` is when the scan that it concerns was taken, if it concerns one."""
+    """`epoch` is when the scan that it concerns was taken, if it concerns one.
+
+    One that `stands` tells of an event, and keeps up its condition until it is `acknowledged`.
+    """
 
     id: int
     raised: float
@@ -157,3 +205,15 @@ class Alert:
     message: str
     is_printed: bool
     is_delivered: bool
+    stands: bool
+    acknowledged: float | None
+
+
+@dataclass(frozen=True)
+class Acknowledgement:
+    """It was `of` these conditions, when the newest scan was that of `epoch`."""
+
+    time: float
+    epoch: float | None
+    note: str | None
+    of: tuple[Condition, ...]

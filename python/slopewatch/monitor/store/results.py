@@ -2,18 +2,27 @@
 
 import json
 from collections.abc import Iterable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from sqlite3 import Row
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from .database import Database
-from .records import Patch, Reading, Scan, StoredEvent, StoredForecast
+from .records import Estimate, Movement, Patch, Point, Reading, Scan, StoredEvent, StoredForecast
 
 if TYPE_CHECKING:  # an idle run loads no numerical library
     import numpy as np
     from numpy.typing import NDArray
 
 MEMBER_TYPE = "<u4"
+IS_WATCHED = "subject NOT IN (SELECT name FROM patches WHERE ended IS NOT NULL)"
+
+
+class Outline(NamedTuple):
+    """A patch's rows of the baseline's core points, and the plots that its movement is read on."""
+
+    name: str
+    cores: "NDArray[np.integer]"
+    gauge: "NDArray[np.integer] | None"
 
 
 class Results:
@@ -37,11 +46,6 @@ class Results:
         )
         return [(row["time"], _event(row)) for row in rows]
 
-    def events_exceeding(self, share: float, volume: float) -> list[StoredEvent]:
-        """Those of more than this share of a volume, and of its sign."""
-        query = "SELECT * FROM events WHERE volume / ? > ?"
-        return [_event(row) for row in self._database.rows(query, volume, share)]
-
     def replace_events(self, scan: Scan, events: Iterable[StoredEvent]) -> None:
         self._database.run("DELETE FROM events WHERE scan = ?", scan.digest)
         for event in events:
@@ -60,36 +64,63 @@ class Results:
 
     def patch(self, name: str) -> Patch | None:
         """`None` for a zone."""
-        query = "SELECT found_in, centre, area FROM patches WHERE name = ?"
+        query = (
+            "SELECT found_in, centre, area, fell, ended, only_bulges FROM patches WHERE name = ?"
+        )
         for row in self._database.rows(query, name):
-            return Patch(name, row["found_in"], tuple(json.loads(row["centre"])), row["area"])
+            found_in, centre, *rest = row
+            return Patch(name, found_in, tuple(json.loads(centre)), *rest)
         return None
 
-    def patch_members(self) -> "dict[str, NDArray[np.uint32]]":
-        """Each patch's rows of the baseline's core points, in order of name."""
+    def outlines(self) -> list[Outline]:
+        """Of the patches that are watched, the oldest first."""
         import numpy as np
 
-        rows = self._database.rows("SELECT name, cores FROM patches ORDER BY name")
-        return {row["name"]: np.frombuffer(row["cores"], MEMBER_TYPE) for row in rows}
-
-    def replace_patch(self, patch: Patch, members: "NDArray[np.uint32]") -> None:
-        """Readings under its name go, since they were of other ground."""
-        self._database.put(
-            "patches",
-            name=patch.name,
-            found_in=patch.found_in,
-            centre=json.dumps(patch.centre),
-            area=patch.area,
-            cores=members.astype(MEMBER_TYPE).tobytes(),
+        rows = self._database.rows(
+            "SELECT name, cores, gauge FROM patches WHERE ended IS NULL ORDER BY length(name), name"
         )
-        self._database.run("DELETE FROM readings WHERE subject = ?", patch.name)
+        return [
+            Outline(
+                name, np.frombuffer(cores, MEMBER_TYPE), gauge and np.frombuffer(gauge, MEMBER_TYPE)
+            )
+            for name, cores, gauge in rows
+        ]
 
-    def subjects(self) -> list[str]:
+    def put_patch(self, patch: Patch, outline: Outline) -> None:
+        centre = json.dumps(patch.centre)
+        cores, gauge = (
+            None if rows is None else rows.astype(MEMBER_TYPE).tobytes() for rows in outline[1:]
+        )
+        self._database.put(
+            "patches", **asdict(patch) | {"centre": centre}, cores=cores, gauge=gauge
+        )
+        self._database.put("patch_names", name=patch.name, centre=centre)
+
+    def end_patch(self, name: str, reason: str) -> None:
+        """Its readings stay."""
+        self._database.run("UPDATE patches SET ended = ? WHERE name = ?", reason, name)
+        self.replace_forecast(name, None)
+
+    def mark_fallen(self, name: str, when: float) -> None:
+        self._database.run("UPDATE patches SET fell = ? WHERE name = ?", when, name)
+
+    def mark_bulging(self, name: str, only_bulges: bool) -> None:
+        self._database.run("UPDATE patches SET only_bulges = ? WHERE name = ?", only_bulges, name)
+
+    def patch_names(self) -> dict[str, Point]:
+        """Every name that was ever given, with its place. These outlive `clear`."""
+        rows = self._database.rows("SELECT * FROM patch_names ORDER BY length(name), name")
+        return {row["name"]: tuple(json.loads(row["centre"])) for row in rows}
+
+    def subjects(self, with_ended: bool = False) -> list[str]:
         """The zones and patches that have a reading, in order of name."""
-        return self._database.column("SELECT DISTINCT subject FROM readings ORDER BY subject")
+        return self._database.column(
+            f"SELECT DISTINCT subject FROM readings WHERE ? OR {IS_WATCHED} ORDER BY subject",
+            with_ended,
+        )
 
     def subjects_in(self, scan: Scan) -> list[str]:
-        query = "SELECT subject FROM readings WHERE scan = ? ORDER BY subject"
+        query = f"SELECT subject FROM readings WHERE scan = ? AND {IS_WATCHED} ORDER BY subject"
         return self._database.column(query, scan.digest)
 
     def readings_of(self, subject: str, newest: int | None = None) -> list[Reading]:
@@ -99,10 +130,15 @@ class Results:
             subject,
             -1 if newest is None else newest,
         )
-        return [Reading(**row) for row in reversed(rows)]
+        return [_reading(row) for row in reversed(rows)]
+
+    def reading_in(self, subject: str, digest: str) -> Reading | None:
+        query = "SELECT * FROM readings WHERE subject = ? AND scan = ?"
+        return next(map(_reading, self._database.rows(query, subject, digest)), None)
 
     def put_reading(self, reading: Reading) -> None:
-        self._database.put("readings", **asdict(reading))
+        movement = reading.movement and json.dumps(vars(reading.movement))
+        self._database.put("readings", **vars(reading) | {"movement": movement})
 
     def forecasts(self) -> list[StoredForecast]:
         return [StoredForecast(**row) for row in self._database.rows("SELECT * FROM forecasts")]
@@ -115,6 +151,14 @@ class Results:
         self._database.run("DELETE FROM forecasts WHERE subject = ?", subject)
         if forecast:
             self._database.put("forecasts", **asdict(forecast))
+
+
+def _reading(row: Row) -> Reading:
+    movement = None
+    if kept := row["movement"] and json.loads(row["movement"]):
+        rates = {name: kept[name] and Estimate(*kept[name]) for name in ("speed", "acceleration")}
+        movement = Movement(**kept | rates | {"vector": tuple(kept["vector"])})
+    return replace(Reading(**row), movement=movement)
 
 
 def _event(row: Row) -> StoredEvent:

@@ -43,6 +43,26 @@ MIGRATIONS = [
     CREATE TABLE deliveries (alert INTEGER NOT NULL, channel TEXT NOT NULL, delivered REAL NOT NULL,
         PRIMARY KEY (alert, channel));
     """,
+    """
+    ALTER TABLE readings ADD COLUMN covered REAL NOT NULL DEFAULT 0;
+    ALTER TABLE readings ADD COLUMN movement TEXT;
+    ALTER TABLE patches ADD COLUMN gauge BLOB;
+    ALTER TABLE patches ADD COLUMN fell REAL;
+    ALTER TABLE patches ADD COLUMN ended TEXT;
+    ALTER TABLE patches ADD COLUMN only_bulges INTEGER NOT NULL DEFAULT 0;
+    CREATE TABLE patch_names (name TEXT PRIMARY KEY, centre TEXT NOT NULL);
+    INSERT INTO patch_names SELECT name, centre FROM patches;
+    ALTER TABLE forecasts ADD COLUMN onset REAL;
+    ALTER TABLE forecasts ADD COLUMN exponent REAL NOT NULL DEFAULT 2;
+    ALTER TABLE forecasts ADD COLUMN is_survived INTEGER NOT NULL DEFAULT 0;
+    CREATE TABLE acknowledgements (time REAL NOT NULL, epoch REAL, note TEXT, of TEXT NOT NULL);
+    ALTER TABLE alerts ADD COLUMN stands INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE alerts ADD COLUMN acknowledged REAL;
+    CREATE INDEX alerts_by_rule ON alerts (rule, subject);
+    UPDATE alerts SET stands = 1 WHERE id IN (
+        SELECT max(id) FROM alerts JOIN conditions USING (rule, subject, level)
+        WHERE rule = 'rockfall' AND level = 'alarm');
+    """,
 ]
 
 

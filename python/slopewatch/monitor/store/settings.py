@@ -43,6 +43,10 @@ class Settings:
     judged_until = _Setting[float | None]("judged_until")
     # JSON: what the newest scan had lost and gained since then, and what it would have shown.
     totals = _Setting[str | None]("totals")
+    # JSON: its plots, for the report.
+    overview = _Setting[str | None]("overview")
+    # JSON: the patch that each zone moves with, if any.
+    riders = _Setting[str | None]("riders")
     # The site file as last applied: how scans are read, what shapes the results, and the rules.
     read_options = _Setting[str | None]("reading")
     fingerprint = _Setting[str | None]("fingerprint")
@@ -51,6 +55,8 @@ class Settings:
     is_stale = _Flag("is_stale")
     # A run began on the pending scans, and has not got to their end.
     is_attempted = _Flag("attempted")
+    # The store was found missing, and has yet to take in the scans whose ground was kept.
+    is_rebuilding = _Flag("rebuilding")
 
     def __init__(self, database: Database) -> None:
         self._database = database

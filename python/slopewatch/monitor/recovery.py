@@ -1,0 +1,84 @@
+"""Rebuilds a lost store from the ground that was kept in `epochs/`."""
+
+import json
+import re
+import time
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from .rules.levels import raise_alert
+from .site import WHOLE_SLOPE, SiteFile
+from .store import FILE_NAME, Store
+from .store.records import Condition, Scan
+
+GROUND, IDENTITY = "ground.laz", "scan.json"
+FOLDER = re.compile(r"(\d{8}T\d{6}Z)_([0-9a-f]{8})")
+DIGEST_LENGTH, FOLDER_DIGITS = 64, 8
+
+
+def identity_text(scan: Scan) -> str:
+    keys = "digest", "name", "time", "time_source", "arrived"
+    return json.dumps({key: getattr(scan, key) for key in keys})
+
+
+def kept_folders(site: SiteFile) -> list[Path]:
+    grounds = site.results.glob(f"epochs/*/{GROUND}")
+    return [path.parent for path in grounds if FOLDER.fullmatch(path.parent.name)]
+
+
+def set_store_aside(site: SiteFile) -> None:
+    """It may still hold something that a person can read."""
+    stamp = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime())
+    for path in site.results.glob(f"{FILE_NAME}*"):
+        path.rename(path.with_name(f"damaged-{stamp}-{path.name}"))
+
+
+def rebuild(site: SiteFile, store: Store) -> None:
+    """After the inbox has been looked at, since what is still there knows its own name and time."""
+    folders = sorted(kept_folders(site), key=lambda folder: -(folder / GROUND).stat().st_mtime)
+    with store.transaction():
+        scans = store.scans.every()
+        digests = {scan.digest[:FOLDER_DIGITS] for scan in scans}
+        files = {(scan.name, scan.time) for scan in scans}
+        for known in map(_identity_in, folders):
+            # A scan that was corrected, or dated anew, has left an older folder behind.
+            digest, file = known["digest"][:FOLDER_DIGITS], (known["name"], known["time"])
+            if digest not in digests and file not in files:
+                store.scans.add(known["digest"], *file, known["time_source"], known["arrived"])
+                store.scans.mark_filtered(store.scans.get(known["digest"]))
+                digests.add(digest)
+                files.add(file)
+        message = (
+            f"The store was lost, and has been rebuilt from the {len(folders)} scans that were "
+            "kept. Past alerts and acknowledgements are gone, so old alarms may stand again."
+        )
+        raise_alert(store, Condition("store", WHOLE_SLOPE, "warning", message), stands=True)
+        store.settings.is_rebuilding = False
+
+
+def _identity_in(folder: Path) -> dict[str, Any]:
+    stamp, digits = folder.name.split("_")
+    known = {
+        "digest": digits.ljust(DIGEST_LENGTH, "0"),
+        "name": _name_in_comparisons(folder) or folder.name,
+        "time": datetime.strptime(stamp, "%Y%m%dT%H%M%SZ").replace(tzinfo=UTC).timestamp(),
+        "time_source": "folder",
+        "arrived": (folder / GROUND).stat().st_mtime,
+    }
+    with suppress(OSError, ValueError, TypeError, KeyError):
+        kept = json.loads((folder / IDENTITY).read_text("utf-8"))
+        if kept["digest"].startswith(digits) and abs(kept["time"] - known["time"]) < 1:
+            return {key: kept[key] for key in known}
+    return known
+
+
+def _name_in_comparisons(folder: Path) -> str | None:
+    """A baseline has none of its own, but is named first in the others."""
+    is_baseline = (folder / "cores.laz").exists() and not (folder / "since_baseline").exists()
+    pattern = f"{'*' if is_baseline else folder.name}/since_baseline/summary.json"
+    with suppress(OSError, ValueError, KeyError):
+        for path in sorted(folder.parent.glob(pattern))[-1:]:
+            return str(json.loads(path.read_text("utf-8"))["epochs"][0 if is_baseline else 1])
+    return None

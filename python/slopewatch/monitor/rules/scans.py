@@ -1,0 +1,100 @@
+"""The rules of the scans themselves. Without good ones nothing is known, and that is never ok."""
+
+import statistics
+import time
+from collections.abc import Sequence
+from itertools import pairwise
+
+from ..site import WHOLE_SLOPE, SiteFile
+from ..store import Store
+from ..store.records import Condition, Scan
+from ..times import DAY, HOUR, readable
+from .levels import level_at, raise_alert, set_level
+
+# Hours without a scan until the rhythm of the scans is known, and then its multiples.
+FIRST_SILENCE, SILENCE_IN_INTERVALS = (10 * 24, 20 * 24), (1.5, 3)
+# So many of the newest scans give the rhythm. In hours, a quicker one is a burst, not a habit.
+RHYTHM_SCANS, SHORTEST_INTERVAL = 10, 1.0
+# Seconds by which a scan's time may be out: a name may hold only the day, or another zone's hour.
+TIME_SLACK = DAY
+
+
+def set_aside(store: Store, digest: str, reason: str) -> None:
+    with store.transaction():
+        scan = store.scans.reject(digest, reason.encode(errors="backslashreplace").decode())
+        store.settings.is_stale = True
+        if not store.alerts.was_raised("rejected_scan", scan.name, scan.time):
+            raise_alert(store, _rejection(scan), scan.time)
+
+
+def is_in_the_future(scan: Scan) -> bool:
+    return scan.time > time.time() + TIME_SLACK
+
+
+def judge_rejections(store: Store) -> None:
+    """The last scan that was set aside stands as a warning until a usable one follows it."""
+    newest = next(iter(store.scans.newest_accepted(1)), None)
+    unanswered = [
+        scan
+        for scan in store.scans.in_state("rejected")
+        if not newest or (scan.time >= newest.time and scan.arrived >= newest.arrived)
+    ]
+    standing = [_rejection(scan) for scan in sorted(unanswered, key=lambda s: s.arrived)[-1:]]
+    held = [each for each in store.alerts.conditions() if each.rule == "rejected_scan"]
+    if held != standing:
+        with store.transaction():
+            for condition in [*(Condition(c.rule, c.subject, "ok", "") for c in held), *standing]:
+                store.alerts.hold(condition)
+            store.settings.is_stale = True
+
+
+def judge_silence(site: SiteFile, store: Store) -> None:
+    now = silence(site, store)
+    if now and now.level != store.alerts.level_of("no_scan", WHOLE_SLOPE):
+        set_level(store, now)
+
+
+def silence(site: SiteFile, store: Store) -> Condition | None:
+    """As of this moment. `None` if the monitor has not run, or the series is being worked out."""
+    is_redoing = store.settings.baseline is None and any(
+        scan.is_filtered for scan in store.scans.in_state("pending")
+    )
+    recent = store.scans.newest_accepted(RHYTHM_SCANS)
+    since = max((scan.arrived for scan in recent), default=store.settings.created)
+    if is_redoing or since is None:
+        return None
+    limits = site.rules.limits("no_scan", _silence_by_rhythm(recent))
+    level = level_at((time.time() - since) / HOUR, limits)
+    message = f"No usable scan has arrived since {readable(since)}. The slope is not being watched."
+    if level == "ok":
+        is_old = recent and (time.time() - TIME_SLACK - recent[0].time) / HOUR >= min(limits)
+        level = "warning" if is_old else "ok"
+        message = (
+            f"The newest usable scan is from {readable(recent[0].time)}, so the slope's present "
+            "state is not known."
+            if is_old
+            else "Scans are arriving again."
+        )
+    return Condition("no_scan", WHOLE_SLOPE, level, message)
+
+
+def judge_alignment(store: Store, scan: Scan, doubts: Sequence[str]) -> None:
+    """What is measured from an alignment that is in doubt cannot show that all is well."""
+    message = " ".join([f"The alignment of {scan.name} needs a look.", *doubts])
+    calm = Condition("alignment", WHOLE_SLOPE, "ok", "Scans are aligned beyond doubt again.")
+    condition = Condition("alignment", WHOLE_SLOPE, "warning", message) if doubts else calm
+    set_level(store, condition, scan.time)
+
+
+def _rejection(scan: Scan) -> Condition:
+    message = f"{scan.name} was set aside, and the slope not checked: {scan.reason}"
+    return Condition("rejected_scan", scan.name, "warning", message)
+
+
+def _silence_by_rhythm(newest_first: list[Scan]) -> tuple[float, float]:
+    """Hours until a warning, and until an alarm."""
+    intervals = [(later.time - earlier.time) / HOUR for later, earlier in pairwise(newest_first)]
+    if not intervals:
+        return FIRST_SILENCE
+    usual = max(statistics.median(intervals), SHORTEST_INTERVAL)
+    return usual * SILENCE_IN_INTERVALS[0], usual * SILENCE_IN_INTERVALS[1]
