@@ -61,7 +61,7 @@ class Subjects:
     ) -> None:
         """Store every subject's reading. Only the newest scan has a `field`, and finds patches."""
         results, old = self._store.results, {patch.name: patch for patch in self.patches.watched()}
-        is_quiet, borne_out = np.ones(len(self.plots), bool), set(old)
+        named, is_quiet, borne_out = results.patch_names(), np.ones(len(self.plots), bool), set(old)
         if followed and field:
             is_quiet, borne_out = self._find_patches(scan, followed, field)
         recorder = self._recorder(is_quiet)
@@ -69,27 +69,16 @@ class Subjects:
             known = old.get(patch.name)
             if followed and known and followed.fallen[known.gauge].mean() > FALLEN_SHARE:
                 results.mark_fallen(patch.name, scan.time)
-            is_outlined_anew = not known or not np.array_equal(known.cores, patch.cores)
-            is_same = not (field and recorder.changes_kind(patch, scan)) and not is_outlined_anew
-            is_same = is_same and recorder.is_in_3d(patch.name)
-            if known and is_same and np.array_equal(known.gauge, patch.gauge):
-                recorder.patch(patch, scan)
-                update_outlook(self._store, patch.name, scan.time)
-            else:
-                recorder.trace_back(patch, is_outlined_anew)
-                update_outlook(self._store, patch.name, -math.inf)
-            if field and self._is_back(patch, patch.name in borne_out):
+            is_changed = bool(field) and recorder.changes_kind(patch, scan)
+            self._record_patch(recorder, patch, known, scan, is_changed)
+            if field and self._is_back(
+                patch, is_new=not known, is_borne_out=patch.name in borne_out
+            ):
                 results.end_patch(patch.name, "it lies where it did at first")
+                if patch.name not in named:
+                    results.forget_patch(patch.name)
         watched = self.patches.watched()
-        for zone, members in self.zones:
-            recorder.zone(
-                zone.name, members, scan, totals.get(zone.name, Total(0, 0, 0, 0)), watched
-            )
-            first = scan.time
-            if not recorder.is_in_3d(zone.name):
-                recorder.fill_in(zone.name, members, watched)
-                first = -math.inf
-            update_outlook(self._store, zone.name, first, zone.name != WHOLE_SLOPE or not watched)
+        self._record_zones(recorder, scan, totals, watched)
         if field and (gauging := recorder.gauging(scan)):
             scans = self._store.scans.in_state("accepted")
             self._store.settings.overview = overview_text(gauging, watched, scans)
@@ -135,12 +124,38 @@ class Subjects:
         seen = Sighting(scan, regions, trends, history[-1], history[-2], followed.hints, field.body)
         return trends[-1].is_quiet | ~trends[-1].equations.is_known, self.patches.update(seen)
 
-    def _is_back(self, patch: Watched, is_borne_out: bool) -> bool:
+    def _record_patch(
+        self, recorder: Recorder, patch: Watched, was: Watched | None, scan: Scan, is_changed: bool
+    ) -> None:
+        """Its series is traced anew, unless it `was` read on the same ground in the same way."""
+        has_outline = was is not None and np.array_equal(was.cores, patch.cores)
+        has_gauge = was is not None and np.array_equal(was.gauge, patch.gauge)
+        if has_outline and has_gauge and not is_changed and recorder.is_in_3d(patch.name):
+            recorder.patch(patch, scan)
+            update_outlook(self._store, patch.name, scan.time)
+        else:
+            recorder.trace_back(patch, is_outlined_anew=not has_outline)
+            update_outlook(self._store, patch.name, -math.inf)
+
+    def _record_zones(
+        self, recorder: Recorder, scan: Scan, totals: dict[str, Total], patches: list[Watched]
+    ) -> None:
+        for zone, members in self.zones:
+            recorder.zone(
+                zone.name, members, scan, totals.get(zone.name, Total(0, 0, 0, 0)), patches
+            )
+            first = scan.time
+            if not recorder.is_in_3d(zone.name):
+                recorder.fill_in(zone.name, members, patches)
+                first = -math.inf
+            update_outlook(self._store, zone.name, first, zone.name != WHOLE_SLOPE or not patches)
+
+    def _is_back(self, patch: Watched, is_new: bool, is_borne_out: bool) -> bool:
         """Ground does not come back, so it never moved. What only rose was snow or grass."""
         movements = [reading.movement for reading in self._store.results.readings_of(patch.name)]
         is_still = [bool(each and each.length < each.error) for each in movements]
         peak = max(filter(None, movements), key=lambda each: each.length - each.error, default=None)
-        if peak and peak.error < peak.length < 2 * peak.vector[2]:
+        if is_new or (peak and peak.error < peak.length < 2 * peak.vector[2]):
             return is_still[-1]
         return not is_borne_out and all(is_still[-STILL_READINGS:])
 

@@ -49,7 +49,9 @@ class Tracker:
         return tracks_from(data, self.plots) if data else None
 
     def history(self, scans: list[Scan]) -> list[Tracks]:
-        return [tracks for scan in spread_over(scans) if (tracks := self.of(scan))]
+        """Without their references, which are large and which no trend needs."""
+        kept = filter(None, map(self.of, spread_over(scans)))
+        return [replace(tracks, renewed=tracks.renewed[np.empty(0, np.intp)]) for tracks in kept]
 
     def catch_up(self, scans: list[Scan], patches: list[Mask]) -> None:
         """Makes the tracks that are missing from the end of a series, from the scans' ground."""

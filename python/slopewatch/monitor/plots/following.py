@@ -190,7 +190,7 @@ class Follower:
 
 def _is_better_known(match: Match, is_same: Mask, field: Field) -> Mask:
     """A body is also followed by its texture, or by the trees on it."""
-    own = match.equations.pooled(match.plots.linked(match.alike())).solved()
+    own = match.equations.pooled(match.plots.linked(match.alike)).solved()
     is_poorer = ~is_same | (own.directions < 3) | (radius_of(own.covariance) > field.error)
     is_known = (field.body > 0) & np.isfinite(field.error) & np.isfinite(lengths(field.vector))
     return np.asarray(is_known & is_poorer)

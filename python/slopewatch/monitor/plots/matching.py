@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -36,7 +37,7 @@ class Match:
     usual: float  # misfit
     plots: Plots
 
-    @property
+    @cached_property
     def equations(self) -> Equations:
         """Of each plot's whole shift, with the weight that its misfit earns."""
         misfit = np.maximum(self.gaps.misfit, self.usual)
@@ -53,6 +54,7 @@ class Match:
     def with_gaps(self, gaps: Gaps) -> Self:
         return type(self)(gaps, min(self.usual, usual_misfit(gaps)), self.plots)
 
+    @cached_property
     def alike(self) -> Mask:
         """Of the links: whether both ends were found about equally far from their places."""
         (one, other), start = self.plots.links, self.gaps.start
@@ -62,14 +64,14 @@ class Match:
     def is_same(self, previous: Floats) -> Mask:
         """One small plot fits many places, so a match in a new one needs its neighbours."""
         fits_well = self.gaps.misfit < POOR_MISFITS * self.usual
-        agreeing = self.plots.linked(self.alike()) @ fits_well.astype(float)
+        agreeing = self.plots.linked(self.alike) @ fits_well.astype(float)
         is_near = lengths(self.gaps.start - previous) < self.plots.spacing
         return np.asarray(self.fits & (is_near | (agreeing >= LEAST_AGREEING)))
 
     def shifts(self) -> Floats:
         """Each plot's own across the ground, and along it that of its neighbours too."""
         start, outward, own = self.gaps.start, self.plots.outward, self.equations
-        near = self.plots.linked(self.alike())
+        near = self.plots.linked(self.alike)
         wide = (near @ near > 0).astype(float)
         pooled = own.loosened(outward, self.plots.spacing).pooled(wide).less(start)
         along = pooled.solved().vector
@@ -79,7 +81,7 @@ class Match:
 
     def clear_shifts(self) -> Floats:
         """Zero where noise could give them, so that featureless ground does not wander."""
-        pooled = self.equations.pooled(self.plots.linked(self.alike()))
+        pooled = self.equations.pooled(self.plots.linked(self.alike))
         return np.asarray(self.shifts() * (pooled.surprise > CLEAR_SURPRISE)[:, None])
 
 
@@ -149,7 +151,7 @@ def _downhill(outward: Floats) -> Floats:
 def _neighbours_starts(match: Match) -> Floats:
     """Of each plot's best fitting neighbour that was found somewhere else."""
     (one, other), misfit = match.plots.links, match.gaps.misfit
-    offers = np.flatnonzero(~match.alike() & match.fits[other])
+    offers = np.flatnonzero(~match.alike & match.fits[other])
     offers = offers[np.argsort(-misfit[other[offers]], kind="stable")]
     starts = np.full_like(match.gaps.start, np.nan)
     starts[one[offers]] = match.gaps.start[other[offers]]

@@ -51,8 +51,11 @@ def judge_events(site: SiteFile, store: Store, scan: Scan, previous: Scan, is_ne
                 ReportedEvent(event.centre, event.radius, event.volume, previous.time, scan.time)
             )
         if is_newest:
-            is_seen_to = not fresh and all(alert.acknowledged for alert in told)
-            hold_events(store, condition_of(rule, []) if is_seen_to and told else now)
+            is_answered = any(
+                (given.epoch or 0) >= scan.time for given in store.alerts.acknowledgements()
+            )
+            is_seen_to = is_answered and not fresh and all(alert.acknowledged for alert in told)
+            hold_events(store, condition_of(rule, []) if is_seen_to else now)
 
 
 def judge_collapse(site: SiteFile, store: Store, scan: Scan, before: Scan | None) -> None:

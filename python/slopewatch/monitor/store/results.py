@@ -101,6 +101,15 @@ class Results:
         self._database.run("UPDATE patches SET ended = ? WHERE name = ?", reason, name)
         self.replace_forecast(name, None)
 
+    def forget_patch(self, name: str) -> None:
+        """One that nobody has heard of, so that its name is free again."""
+        for table, column in (
+            ("patches", "name"),
+            ("patch_names", "name"),
+            ("readings", "subject"),
+        ):
+            self._database.run(f"DELETE FROM {table} WHERE {column} = ?", name)
+
     def mark_fallen(self, name: str, when: float) -> None:
         self._database.run("UPDATE patches SET fell = ? WHERE name = ?", when, name)
 
