@@ -109,7 +109,8 @@ class Gauging(NamedTuple):
         return with_slack(*self._equations_of(some)).total().solved()
 
     def _slide_of(self, some: Mask) -> Shift:
-        return with_slack(*self._equations_of(some)).agreed()
+        found = with_slack(*self._equations_of(some)).agreed()
+        return found if found.directions else self._bulge_of(some)
 
     def _bulge_of(self, some: Mask) -> Shift:
         own, outward = self._equations_of(some)

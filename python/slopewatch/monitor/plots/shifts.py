@@ -4,7 +4,7 @@ import numpy as np
 
 from ...model.arrays import Floats
 from ...model.statistics import nmad
-from .equations import Equations, Shift, outer, unit
+from .equations import Equations, Shift, lengths, outer, sigma_along, unit
 
 CLIPPED_AT = 0.1, 0.9  # quantiles, so that a few strays do not move a mean
 EQUAL_SHARE = 0.25  # of the median weight, from which plots count alike
@@ -31,8 +31,8 @@ def only_bulges(own: Equations, outward: Floats) -> bool:
     along = shift.vector - (shift.vector @ normal) * normal
     misses = loose.less(shift.vector).pull
     scattered = Equations(whole.information, misses.T @ misses, whole.pull).solved(whole.variance)
-    variance = max(unit(along) @ each.covariance @ unit(along) for each in (shift, scattered))
-    return bool(along @ along <= ALONG_SIGMAS**2 * variance)
+    sigma = max(sigma_along(unit(along), each.covariance) for each in (shift, scattered))
+    return bool(lengths(along) <= ALONG_SIGMAS * sigma)
 
 
 def shift_across(gaps: Floats, weights: Floats, outward: Floats) -> Shift:
