@@ -4,7 +4,8 @@ import csv
 
 import numpy as np
 import pytest
-from scenes import UTM
+from scenes import UTM, ground
+from sites import drop, name_of
 from stories import BODY, DOWN, OUT, fall, hide, shift
 
 
@@ -92,3 +93,17 @@ def test_a_patch_out_of_sight_keeps_its_alarm_and_a_late_scan_fills_its_series(s
     with (story.results / "series.csv").open() as file:
         moved = [row["movement_m"] for row in csv.DictReader(file) if row["zone"] == "patch 1"]
     assert list(map(float, moved[:3])) == pytest.approx([0, 0.05, 0.12], abs=0.025)
+
+
+def test_a_bulge_on_an_exact_plane_is_read_across_it(story):
+    for day in range(3):
+        bulge = 0.03 * day
+        plane = ground(
+            lambda x, y, b=bulge: 0.5 * y + b * (np.hypot(x - 5, y - 5) < 2.5), 10, seed=day
+        )
+        drop(story.site, name_of(day), plane)
+    [entry] = story.run()["headlines"]
+    assert story.patches[0]["movement_m"] == pytest.approx(0.06 / np.hypot(1, 0.5), rel=0.1)
+    assert "has moved at least" in entry["message"]
+    with (story.results / "series.csv").open() as file:
+        assert all(0 < float(row["movement_error_m"]) < 0.005 for row in csv.DictReader(file))

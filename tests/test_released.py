@@ -3,13 +3,15 @@
 import csv
 import json
 import shutil
+import sqlite3
+from contextlib import closing
 from unittest.mock import ANY
 
 import numpy as np
 import pytest
 import slopewatch as sw
 from record_release import RELEASED, lay_out_inputs
-from sites import ROCKFALL, drop
+from sites import ROCKFALL, drop, edit
 from slopewatch.cli import COMMANDS
 from slopewatch.model.cloud import columns_of
 from surface import (
@@ -106,9 +108,20 @@ def test_a_new_scan_extends_a_stored_series_and_its_patch(cli, release, old_site
         series = [row for row in rows if row["zone"] == old["zone"]]
         assert [row["time"] for row in series] == times
         assert float(series[-2]["displacement_m"]) == old["displacement_m"]
+        assert all(row["movement_m"] for row in series)
         # The block's creep, -ln(1 - week / 7), grows by this much from week 4 to week 5.
         expected = old["displacement_m"] * (1.48 if old["kind"] == "patch" else 1)
         assert new["displacement_m"] == pytest.approx(expected, abs=0.005)
+
+
+def test_a_stored_falls_alarm_stands_until_it_is_acknowledged(cli, old_site):
+    with closing(sqlite3.connect(old_site.parent / "results" / "monitor.sqlite")) as store, store:
+        store.execute("UPDATE alerts SET level = 'alarm' WHERE rule = 'rockfall'")
+        store.execute("INSERT INTO conditions VALUES ('rockfall', 'whole slope', 'alarm', 'Fell')")
+    edit(old_site, "[rules]", "[rules]\nvelocity = { alarm = 1 }")  # so that all is judged again
+    cli("monitor", old_site)
+    assert status_of(cli, old_site)["level"] == "alarm"
+    assert cli.json("ack", old_site)["level"] == "warning"
 
 
 def test_stored_outputs_read_as_they_did(release):

@@ -17,3 +17,6 @@ slopewatch monitor "$site/site.toml" || [ $? -eq 3 ]
 # 4. Ask how things stand, and open the report.
 slopewatch status "$site/site.toml" || [ $? -eq 3 ]
 echo "The report is $site/results/report.html"
+
+# 5. An alarm is repeated until someone answers it.
+slopewatch ack "$site/site.toml" --note "Looked at the report"

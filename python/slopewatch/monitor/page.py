@@ -24,6 +24,8 @@ def site_pages(site: SiteFile, store: Store) -> dict[str, str]:
     series = {name: series_of(store, name) for name in _most_urgent_first(status)}
     if overview and any(condition["rule"] == "drift" for condition in status["conditions"]):
         series = {WHOLE_SCENE: overview["scene"]} | series
+        kinds = overview["plots"]["kind"]
+        kinds[:] = ["moving as a whole" if kind == "not moving" else kind for kind in kinds]
     report = render_site(status, series, overview.get("plots"), view, readable(time.time()))
     pages = {"report.html": report}
     return pages | ({"cloud.html": render_cloud(site.name, view["cloud"])} if view else {})

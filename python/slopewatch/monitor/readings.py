@@ -10,7 +10,7 @@ from ..change.detection import Z95
 from ..model.arrays import Floats, Mask, Rows
 from .epochs import Measured
 from .plots.datum import Datum
-from .plots.equations import Equations, Shift, dots, lengths
+from .plots.equations import Equations, Shift, dots, lengths, sigma_along, unit
 from .plots.layout import Plots
 from .plots.shifts import CLIPPED_AT, only_bulges, shift_across, with_slack
 from .plots.tracks import State, Tracks
@@ -87,9 +87,10 @@ class Gauging(NamedTuple):
             np.tensordot(shares**2, [shift.covariance for shift in shifts], 1)
             + self.errors.of_vectors(middle[None])[0]
             + self.datum.covariance_at(is_used)
-            + (LEAST_ERROR / SIGMAS_3D) ** 2 * np.eye(3)
             + (UNEVEN_SHARE * (1 - seen)) ** 2 * np.outer(vector, vector)
         )
+        sizes, axes = np.linalg.eigh(covariance)  # rounding can leave one below zero
+        covariance = (axes * (sizes.clip(0) + (LEAST_ERROR / SIGMAS_3D) ** 2)) @ axes.T
         error, directions = length_of(vector, covariance).error, shifts[counts.argmax()].directions
         return Movement(tuple(vector.tolist()), covariance.tolist(), error, int(directions))
 
@@ -123,5 +124,5 @@ class Gauging(NamedTuple):
 
 def length_of(vector: Floats, covariance: Floats) -> Estimate:
     length = float(lengths(vector))
-    along = dots(covariance @ vector, vector) / length**2 if length else np.trace(covariance) / 3
-    return Estimate(length, SIGMAS_3D * float(np.sqrt(along)))
+    sigma = sigma_along(unit(vector), covariance) if length else np.sqrt(np.trace(covariance) / 3)
+    return Estimate(length, SIGMAS_3D * float(sigma))

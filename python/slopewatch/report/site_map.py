@@ -17,12 +17,14 @@ from .style import NOT_SEEN, new_figure, pixel_of, round_below
 
 COLOURS = {
     "not moving": STILL,
+    "moving as a whole": "#fdb863",
     "fell or was buried": "#8c6bb1",
     "covered": SMOOTH,
     "not seen": NOT_SEEN,
 }
 PIXELS, REACH_RADII = 420, 1.5  # across the picture; and how far a plot's colour spreads
 ARROWS_ACROSS = 14
+END_ON_SHARE = 0.3  # of its movement, under which an arrow is only a dot
 WIDE_ARROWS: dict[str, Any] = {**ARROW_STYLE, "width": 0.007}
 
 
@@ -66,7 +68,13 @@ def site_map_figure(plots: dict[str, Any]) -> Figure:
     rows = rows[_core.thin(np.column_stack([places[rows], np.zeros(len(rows))]), gap)]
     times = round_below(1000 * LONGEST_SHARE * gap / limit, (1, 2, 3, 5))
     axes.quiver(*places[rows].T, *(times * shafts[rows]).T, **WIDE_ARROWS)
-    axes.set_xlabel(f"face on (m); arrows are {scale_words(times)}", fontsize="small")
+    is_end_on = np.median(1000 * np.hypot(*shafts[rows].T) / (moved[rows] + 1e-9)) < END_ON_SHARE
+    how = (
+        "the movement is along your line of sight"
+        if is_end_on
+        else f"arrows are {scale_words(times)}"
+    )
+    axes.set_xlabel(f"face on (m); {how}", fontsize="small")
     for name in sorted(set(patches[patches != ""]))[:MOST_LABELS]:
         own = places[patches == name]
         axes.annotate(

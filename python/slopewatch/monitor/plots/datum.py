@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...model.arrays import Floats, Mask
-from .equations import Equations, times
+from .equations import ROUNDING, Equations, times
 from .layout import Plots
 
 # Fewer still plots, or a smaller share of those that were followed, leave the alignment as it is.
@@ -77,6 +77,6 @@ def _fitted(levers: Floats, equations: Equations) -> tuple[Floats, Floats]:
         shifts = levers @ numbers
         rest = (equations.trusted(shifts) if number else equations).less(shifts)
         stiffness = summed(rest.information + NOISE_STIFFNESS * rest.variance)
-        inverse = np.linalg.pinv(stiffness, hermitian=True)
+        inverse = np.linalg.pinv(stiffness, ROUNDING, hermitian=True)
         numbers = numbers + inverse @ times(levers.swapaxes(1, 2), rest.pull).sum(axis=0)
     return numbers, inverse @ summed(rest.variance) @ inverse
