@@ -75,9 +75,10 @@ def cli(tmp_path, monkeypatch):
 
 @pytest.fixture
 def site(drawn_site, monkeypatch):
-    """The pictures of each comparison take longer than all the rest, so there are none."""
+    """Pictures and pages take longer than all the rest, so there are none."""
     monkeypatch.setattr("slopewatch.monitor.comparisons.write_report", lambda *_, **__: None)
     monkeypatch.setattr("slopewatch.monitor.comparisons.view_of", lambda change: None)
+    monkeypatch.setattr("slopewatch.monitor.page.site_pages", lambda site, store: {})
     return drawn_site
 
 
@@ -104,7 +105,5 @@ def few_cores(monkeypatch):
 
 
 @pytest.fixture
-def story(cli, site, monkeypatch):
-    """Its report is not drawn either."""
-    monkeypatch.setattr("slopewatch.monitor.page.site_pages", lambda site, store: {})
+def story(cli, site):
     return Story(cli, site)

@@ -100,3 +100,17 @@ def test_velocity_across_the_surface_is_that_of_the_newest_readings():
     samples = [Sample(20_000 + day, 0.001 * day**2, 0.001) for day in range(0, 64, 7)]
     assert velocity(samples) == pytest.approx((0.002 * 59.5, np.sqrt(2) * 0.001 / 7))
     assert velocity([samples[0]] * 2) is None
+
+
+def test_a_forecast_reads_an_oblique_slide_by_its_sharper_part():
+    way, rng = 0.8 * DOWN + 0.6 * OUT, np.random.default_rng(0)
+    noise = (0.004**2 * np.outer(DOWN, DOWN) + 0.0005**2 * np.eye(3)).tolist()
+    travels = np.linspace(0, 0.3, 40)
+    vectors = np.outer(travels, way) + rng.multivariate_normal(np.zeros(3), noise, len(travels))
+    readings = [
+        Reading("", "", day * DAY, 1, *[None] * 4, 0, Movement(tuple(vector), noise, 0.01, 3))
+        for day, vector in enumerate(vectors)
+    ]
+    found = np.array([sample.displacement for sample in Course(readings).samples()])
+    gain, offset = np.polyfit(travels, found, 1)
+    assert gain == pytest.approx(1, abs=0.05) and np.std(found - gain * travels - offset) < 0.0012

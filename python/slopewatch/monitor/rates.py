@@ -6,8 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..change.detection import Z95
 from ..model.arrays import Floats
 from .motion import SIGNIFICANCE, Sample
+from .plots.equations import unit
 from .plots.trends import OWN_NOISE_SHARE
 from .readings import length_of
 from .store.records import Estimate, Reading
@@ -40,13 +42,15 @@ class Course:
                 yield replace(reading, movement=movement)
 
     def samples(self) -> list[Sample]:
-        """Along the way that it has gone."""
+        """Along the way that it has gone, told mostly from the part that is measured best."""
         if not self.readings:
             return []
         way = self._vectors[-1] - self._vectors[0]
-        way = way / length if (length := np.linalg.norm(way)) else np.array([0, 0, -1.0])
-        errors = 1.96 * np.sqrt(self._noise @ way @ way)
-        return [*map(Sample, self._days.tolist(), (self._vectors @ way).tolist(), errors.tolist())]
+        way = unit(way) if way.any() else np.array([0, 0, -1.0])
+        weights = np.linalg.solve(self._noise.mean(axis=0), way)
+        weights /= weights @ way
+        travels, errors = self._vectors @ weights, Z95 * np.sqrt(self._noise @ weights @ weights)
+        return [*map(Sample, self._days.tolist(), travels.tolist(), errors.tolist())]
 
     def _rates(self, end: int) -> tuple[Estimate | None, Estimate | None]:
         velocity, change = (self._steadiest(end, degree) for degree in (1, 2))

@@ -9,6 +9,7 @@ import numpy as np
 from ...io.record_times import TimeForm, moment_of
 from ...io.records import Record
 from ...model.errors import InputError
+from ..site import WHOLE_SLOPE
 from ..store.records import Level
 from .finding import Forecast, forecast_from
 from .history import level_of, readings_in
@@ -65,7 +66,9 @@ def worst(outlooks: list[Outlook]) -> Outlook:
         values = outlook.record.values
         earliest = outlook.forecast.earliest if outlook.forecast else math.inf
         moved = float(np.linalg.norm(values[-1] - values[0]))
-        return URGENCY[outlook.level], -earliest, outlook.is_judged, moved
+        # A site's mean only echoes the patch that moves, and with more noise.
+        is_own = outlook.forecast is not None and outlook.record.zone != WHOLE_SLOPE
+        return URGENCY[outlook.level], is_own, -earliest, outlook.is_judged, moved
 
     # Of one subject's measures the first is the better, unless another gives a higher level.
     best: dict[str | None, Outlook] = {}
