@@ -107,3 +107,9 @@ def few_cores(monkeypatch):
 @pytest.fixture
 def story(cli, site):
     return Story(cli, site)
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """For tests of a comparison's figures. Its pictures take longer than the comparison."""
+    monkeypatch.setattr("slopewatch.report.change_files.write_report", lambda *_, **__: None)

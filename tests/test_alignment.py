@@ -4,6 +4,8 @@ import pytest
 import slopewatch as sw
 from scenes import UTM, as_ground, ground, hillside, knocked, model, save_features, square, tilted
 
+pytestmark = pytest.mark.usefixtures("undrawn")
+
 
 def pair(height=hillside, later=None):
     return ground(height, 30, noise=0.005), ground(later or height, 30, noise=0.005, seed=1)

@@ -11,6 +11,8 @@ from slopewatch.points import budget
 from test_alignment import error_of, pair
 from test_any_start import scarred
 
+pytestmark = pytest.mark.usefixtures("undrawn")
+
 
 def scaled(cloud, factors):
     middle = cloud.xyz.mean(axis=0)

@@ -146,6 +146,7 @@ def test_the_terminal_leads_with_it_and_it_can_be_turned_off(cli):
     assert not [path for path in Path("change").iterdir() if path.stem in ("motion", "bodies")]
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_within_a_memory_limit_the_body_is_the_same(cli, any_room):
     [whole] = written(cli)["bodies"]
     summary = cli.json("ddem", "a.laz", "b.laz", *room(COMPARING, 12))

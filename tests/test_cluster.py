@@ -11,7 +11,7 @@ from distributed import LocalCluster
 from scenes import room
 from slopewatch.points import budget, cluster
 
-pytestmark = pytest.mark.usefixtures("any_room")
+pytestmark = pytest.mark.usefixtures("any_room", "undrawn")
 
 
 @pytest.fixture(scope="module")

@@ -75,6 +75,7 @@ def test_voids_noise_and_what_one_epoch_alone_covers_are_not_judged(cli):
     assert np.median(smallest[x > 32]) > 5 * detectable["event_m3"] > np.nanmedian(smallest[x < 20])
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_between_clouds_a_shadow_in_either_or_both_is_not_judged(cli):
     def outside(*middles):
         return lambda x, y: np.all([np.hypot(x - m, y - 10) > 2.5 for m in middles], axis=0)

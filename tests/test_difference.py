@@ -107,6 +107,7 @@ def test_xiongs_levels_follow_the_slope():
     assert change.summary["lod"]["unreliable_cells"] == pytest.approx(3200, abs=80)
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_error_rasters_add_in_quadrature(cli):
     heights = {
         "a": hillside,
@@ -161,6 +162,7 @@ def test_any_mix_of_grids_clouds_and_crss_measures_the_same_change(kind, swap):
         ),
     ],
 )
+@pytest.mark.usefixtures("undrawn")
 def test_epochs_that_cannot_be_compared_are_both_named(cli, first, second, offset, cause):
     sw.write_cloud(ground(hillside, crs=first), "one.laz")
     sw.write_cloud(as_ground(ground(hillside).xyz + offset, second), "two.laz")
@@ -168,6 +170,7 @@ def test_epochs_that_cannot_be_compared_are_both_named(cli, first, second, offse
     assert all(part in message for part in ("one.laz", "two.laz", cause))
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_series_gives_each_step_and_the_total(cli):
     for number in range(3):
         sw.write_raster(

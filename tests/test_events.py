@@ -14,6 +14,8 @@ from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 from slopewatch.model.synthetic import Patch, Slope
 
+pytestmark = pytest.mark.usefixtures("undrawn")
+
 AS_IS = sw.CompareOptions(align=False)
 
 

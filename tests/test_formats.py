@@ -15,6 +15,8 @@ from scenes import UTM, ground, hillside, model, save_features, square
 from scipy.spatial.transform import Rotation
 from slopewatch.model.cloud import columns_of
 
+pytestmark = pytest.mark.usefixtures("undrawn")
+
 POINTS = np.array(
     [[612345.125, 5234567.5, 801.25], [612346.5, 5234568.25, 802.0], [612347.0, 5234566.75, 799.5]]
 )

@@ -12,7 +12,7 @@ from scenes import UTM, ground, hillside, model, room, save_features, square
 from sites import drop, name_of, scan_of
 from slopewatch.points import budget
 
-pytestmark = pytest.mark.usefixtures("any_room")
+pytestmark = pytest.mark.usefixtures("any_room", "undrawn")
 
 SIZE, SCAR = 30, -np.pi * 3**2 / 2  # a paraboloid 3 m in radius and 1 m deep
 IN_TILES = pytest.mark.parametrize("is_tiled", [False, True], ids=["whole", "tiled"])

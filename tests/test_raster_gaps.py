@@ -9,6 +9,8 @@ from scipy import ndimage
 from slopewatch.io.rasters import without_gaps
 from test_rasters import here, read  # noqa: F401
 
+pytestmark = pytest.mark.usefixtures("undrawn")
+
 
 @pytest.fixture(autouse=True, params=[1024, 25])
 def pieces(request, monkeypatch):

@@ -195,6 +195,7 @@ def test_a_comparison_in_tiles_finds_the_same_change(cli, slope):
     assert "tiling" not in json.loads(Path("change/summary.json").read_text())
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_what_is_too_large_for_the_limit_is_coarser_and_says_so(cli, request):
     def dug(x, y):
         return hillside(x, y) - 0.5 * (np.hypot(x - 20, y - 20) < 4)
@@ -215,6 +216,7 @@ def test_what_is_too_large_for_the_limit_is_coarser_and_says_so(cli, request):
     assert summary["events"][0]["volume_m3"] == pytest.approx(-0.5 * np.pi * 16, rel=0.03)
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_raster_beside_a_cloud_must_fit(cli):
     sw.write_raster(model(hillside, 40, 0.25), "old.tif")
     sw.write_cloud(ground(lambda x, y: hillside(x, y) + 0.1, 40, 40), "new.las")

@@ -220,6 +220,7 @@ def test_a_fixed_level_holds_events_back_and_none_counts_every_cell():
     assert (every.total.loss, every.total.gain) == (every.raw_volume.loss, every.raw_volume.gain)
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_zones_share_an_event_and_an_unseen_zone_is_not_known(cli, tmp_path):
     later = model(changed(SCAR), noise=0.01, seed=1)
     later.values[centres(later)[1] > 34] = np.nan
@@ -268,6 +269,7 @@ def test_with_too_few_points_to_judge_the_total_is_not_known(tmp_path):
     assert "not known whether the slope changed" in (tmp_path / "report.html").read_text("utf-8")
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_within_a_memory_limit_a_sparse_cloud_and_a_raster_give_the_same_total(cli, any_room):
     sw.write_cloud(ground(hillside, 40, 2, noise=0.01), "a.laz")
     sw.write_raster(model(changed(SCAR), cell=0.25, noise=0.01), "b.tif")

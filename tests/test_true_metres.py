@@ -15,7 +15,7 @@ from slopewatch.model.datums import height_datum, is_same_plan
 from slopewatch.points import budget
 from test_intake import SCAR, SIZE, epoch, scarred, volumes
 
-pytestmark = pytest.mark.usefixtures("any_room")
+pytestmark = pytest.mark.usefixtures("any_room", "undrawn")
 
 # Degrees, Web Mercator, a cone far from its parallels, and one that stretches only east to west.
 SYSTEMS = ["EPSG:4326", "EPSG:3857", "EPSG:3034", "EPSG:4087"]
