@@ -12,10 +12,10 @@ unexport MAKEFLAGS MFLAGS
 demo: .venv/installed
 	$(BIN)/slopewatch demo
 
-# Each test worker has a core, so further threads of numpy only spin.
+# Each test worker has a core, so further threads only spin.
 test: .venv/dev-tools
 	cargo test --locked --package slopewatch-core --package slopewatch-formats
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal
+	OPENBLAS_NUM_THREADS=1 RAYON_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal
 
 lint: .venv/dev-tools
 	cargo fmt --check
