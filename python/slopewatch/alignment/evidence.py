@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _core
+from ..model import gravity
 from ..model.arrays import Floats
 from .local import travel_of
 from .parts import Part
@@ -15,10 +16,6 @@ from .pose import rms
 # What each kind of evidence counts for, and the lead without which the choice is in doubt.
 GRAVITY, SERIES, GEOREFERENCING, SETTLING, SURROUNDING, RIGIDITY, SIZE = 4, 4, 3, 1, 1, 1, 1
 CLEAR_LEAD = 2
-# Ground under gravity rises by no more than the first share of its travel. It comes out of the
-# hill by the second, or keeps within the angle whose cosine is the third of straight down the dip.
-MOST_RISE, LEAST_OUTWARD, DOWN_DIP = 0.1, 0.3, 0.85
-LEAST_DROP = 0.7  # of its travel, for ground that settles
 # A part is in place if it needs under this share of the other's shift.
 IN_PLACE = 0.3
 # A part surrounds another if so much of it is above and so much below the bulk of the other.
@@ -97,10 +94,7 @@ def _by_gravity(places: Floats, travel: Floats) -> tuple[bool, bool]:
     way = travel.mean(axis=0) / rms(travel)
     normal = np.linalg.eigh(np.cov(places.T))[1][:, 0]
     normal *= np.copysign(1, normal[2])
-    outward = normal * (1, 1, 0) / max(np.hypot(*normal[:2]), 1e-9)
-    down_dip = outward * normal[2] - (0, 0, np.hypot(*normal[:2]))
-    falls = way[2] < MOST_RISE and (way @ outward > LEAST_OUTWARD or way @ down_dip > DOWN_DIP)
-    return bool(falls), bool(-way[2] > LEAST_DROP)
+    return gravity.falls(way, normal), gravity.settles(way)
 
 
 def _holds(ground: Floats, other: Floats, places: Floats | None) -> bool:

@@ -11,6 +11,7 @@ from .. import _core
 from ..change.event import Event, holds
 from ..change.explaining import Vectors, explained_by
 from ..model.arrays import Floats, Mask
+from ..model.gravity import goes_into_hill
 from .comparisons import Sudden, radius_of
 from .plots import cover
 from .plots.equations import dots, lengths, unit
@@ -22,9 +23,8 @@ from .plots.tracks import State, Tracks
 DEPTH_MARGIN = 0.5  # metres beyond an event's depth, at which points belong to other ground
 LEAST_STEP = 0.3 * SUDDEN_DEPTH  # metres; a shorter one explains no sudden event
 REACH_RADII = 4  # of a plot, within which ground may have moved with it
-# Shares of a step. No ground goes into its slope by the first and back into the hill by the second.
-# One that is across the ground by the third, or upright by the fourth, is as a fall's would be.
-INWARD, BACKWARD, ACROSS, UPRIGHT = 0.5, 0.2, 0.8, 0.95
+# A step that is across the ground by the first share, or upright by the second, is as a fall's.
+ACROSS, UPRIGHT = 0.8, 0.95
 RIGID_SHARE = 0.15  # of its step, by which the plots of a block differ
 # Shares of an event's mean depth: a surface that stood over the ground, and one that is the ground.
 OVER_SHARE, FLUSH_SHARE = 0.5, 0.3
@@ -168,8 +168,7 @@ class Scene:
         """A scar can have the relief of the face that it lost."""
         way, outward = self._way(plots)
         is_deep = plots @ self._sizes > SUDDEN_DEPTH * plots.sum() / 2
-        is_back = way[:2] @ outward[:2] < -BACKWARD * np.linalg.norm(outward[:2])
-        return bool(is_deep and way @ outward < -INWARD and is_back)
+        return bool(is_deep) and goes_into_hill(way, float(way @ outward), outward)
 
     def _may_have_moved(self, plots: Floats, has_source: bool) -> bool:
         way, outward = self._way(plots)

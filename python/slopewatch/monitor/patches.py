@@ -88,7 +88,7 @@ class Patches:
             return
         parts = [*seen.regions, *(Region(p.plots, self._way_of(p)) for p in patches)]
         links, regions = np.eye(len(parts), dtype=bool), len(seen.regions)
-        is_still = seen.tracks.is_followed & ~_any_of(parts)
+        is_still = seen.tracks.is_followed & ~self._plots_of(parts)
         for one, other in combinations(range(len(parts)), 2):
             if one < regions:
                 links[one, other] = self._belong(parts[one], parts[other], is_still, seen.bodies)
@@ -99,6 +99,9 @@ class Patches:
                 [patches[row - regions] for row in rows if row >= regions],
                 [parts[row] for row in rows if row < regions],
             )
+
+    def _plots_of(self, regions: Sequence[Region]) -> Mask:
+        return self._plots.any_of(region.plots for region in regions)
 
     def _way_of(self, patch: Watched) -> Floats:
         readings = self._store.results.readings_of(patch.name, newest=1)
@@ -125,7 +128,7 @@ class Patches:
         return bool(gap < size and not is_still[between].any())
 
     def _is_believed(self, regions: list[Region], seen: Sighting) -> bool:
-        found = _any_of(regions)
+        found = self._plots_of(regions)
         is_covered = (
             self._plots.share_around(seen.tracks.is_covered | seen.before.is_covered) > 1 / 2
         )
@@ -138,7 +141,7 @@ class Patches:
 
     def _outline(self, patches: list[Watched], regions: list[Region], seen: Sighting) -> str:
         old, results = next(iter(patches), None), self._store.results
-        plots, gauge = _any_of(regions), self._gauge(patches, regions, seen.trends)
+        plots, gauge = self._plots_of(regions), self._gauge(patches, regions, seen.trends)
         # Ground leaves a patch only if its whole series shows that it stood still.
         is_unproven = ~seen.trends[-1].equations.is_known | seen.tracks.is_renewed
         for patch in patches:
@@ -192,10 +195,6 @@ class Patches:
             if name not in taken and near[self._plots.tree.query(centre * self._units.xyz)[1]]:
                 return name
         return next(name for n in count(1) if (name := f"patch {n}") not in {*taken, *names})
-
-
-def _any_of(regions: Sequence[Region]) -> Mask:
-    return np.asarray(np.any([region.plots for region in regions], axis=0))
 
 
 def _are_alike(one: Mask, other: Mask, share: float) -> bool:

@@ -6,13 +6,11 @@ import numpy as np
 
 from .. import _core
 from ..model.arrays import Floats, Mask
+from ..model.gravity import goes_into_hill
 from .body import rigid_fit
 from .nodes import NONE, Nodes
 from .pieces import LEAST_JOINED, pieces_of
 
-# Shares of a piece's movement. No ground goes into its slope by the first while it goes back into
-# the hill by the second.
-INWARD, BACKWARD = 0.5, 0.2
 # Movement that is across the surface by this share is as an even loss or gain would be. Nothing
 # settles on a wall, so a gain must also rise by the second.
 ACROSS, RISING = 0.8, 0.5
@@ -58,8 +56,7 @@ def _is_resurfaced(piece: Nodes, outward: Floats) -> bool:
     """`outward` has the ground's normal at each node."""
     weights = piece.weight / (piece.weight @ piece.length)
     across, mean = weights @ (piece.shift * outward).sum(axis=1), weights @ piece.shift
-    facing = (piece.weight @ outward)[:2]
-    if across < -INWARD and mean[:2] @ facing < -BACKWARD * np.linalg.norm(facing):
+    if goes_into_hill(mean, across, piece.weight @ outward):
         return True
     if across > -ACROSS and (across < ACROSS or mean[2] < RISING):
         return False

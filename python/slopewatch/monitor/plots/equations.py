@@ -171,3 +171,8 @@ def unit(vector: Floats) -> Floats:
 
 def lengths(vectors: Floats) -> Floats:
     return np.asarray(np.sqrt(dots(vectors, vectors)))
+
+
+def slack_of(scatter: float, weights: Floats) -> float:
+    """The part of the gaps' scatter that their own noise does not explain, at one sigma."""
+    return float(np.sqrt(max(scatter**2 - 1 / np.median(weights), 0)))

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 
 from ...model.arrays import Floats, Mask, Rows
 from .datum import Datum, rigid_part
-from .equations import Equations, Shift, dots, lengths, sigma_along, times, unit
+from .equations import Equations, Shift, dots, lengths, sigma_along, slack_of, times, unit
 from .layout import Plots
 from .shifts import shift_of
 
@@ -133,8 +133,7 @@ class Finder:
         if is_quiet.sum() >= LEAST_WINDOWS:
             gaps, weights = (each[is_quiet] for each in equations.across(self.plots.outward))
             scatter = np.quantile(np.abs(gaps), QUIET_QUANTILE) / QUIET_SIGMAS
-            slack = np.sqrt(max(scatter**2 - 1 / np.median(weights), 0))
-            equations = equations.loosened(self.plots.outward, slack)
+            equations = equations.loosened(self.plots.outward, slack_of(scatter, weights))
         trend, noises = Trend(self.plots, equations, is_quiet, {}), [1.0]
         for size, windows in self._windows.items():
             is_full = windows @ is_quiet.astype(float) >= FULL_SHARE * size

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...model.arrays import Floats
 from ...model.statistics import nmad
-from .equations import Equations, Shift, lengths, outer, sigma_along, unit
+from .equations import Equations, Shift, lengths, outer, sigma_along, slack_of, unit
 
 CLIPPED_AT = 0.1, 0.9  # quantiles, so that a few strays do not move a mean
 EQUAL_SHARE = 0.25  # of the median weight, from which plots count alike
@@ -15,7 +15,7 @@ ACROSS_SIGMAS, ALONG_SIGMAS = 3.0, 4.0
 def with_slack(own: Equations, outward: Floats) -> Equations:
     """With room for ground that bulges unevenly, and with its strays clipped."""
     gaps, weights = own.less(own.total().solved().vector).across(outward)
-    slack = np.sqrt(max(nmad(gaps - np.median(gaps)) ** 2 - 1 / np.median(weights), 0))
+    slack = slack_of(nmad(gaps - np.median(gaps)), weights)
     strays = gaps - np.clip(gaps, *np.quantile(gaps, CLIPPED_AT))
     return own.less(strays[:, None] * outward).loosened(outward, slack)
 

@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...model import gravity
 from ...model.arrays import Floats
 from ...model.frames import transform
 from ...report.wording import length, way_of
+from ..plots.equations import unit
 from ..site import WHOLE_SLOPE, SiteFile
 from ..store import Store
 from ..store.records import Condition, Level, Scan
@@ -25,9 +27,6 @@ LEAST_SCATTER = 0.001  # metres
 # In that scatter: drift, and one step that stands out. With only so many steps, it is doubled.
 DRIFT_SIGMAS, JUMP_SIGMAS, DOUBLING_STEPS = 3.5, 6.0, 2
 GRADUAL_SHARE = 0.15  # of a drift, that is not in its largest step
-# Ground rises by no more than the first share of its travel, and goes out of the hill by the
-# second or sinks by the third.
-MOST_RISE, LEAST_OUTWARD, LEAST_DROP = 0.1, 0.3, 0.7
 
 
 class Drift(NamedTuple):
@@ -109,8 +108,7 @@ def _gradual(steps: Floats, start: int) -> Iterator[tuple[Floats, int]]:
 
 
 def is_downhill(vector: Floats, outward: Floats) -> bool:
-    way, facing = vector / np.linalg.norm(vector), outward[:2] / max(np.hypot(*outward[:2]), 1e-9)
-    return bool(way[2] < MOST_RISE and (way[:2] @ facing > LEAST_OUTWARD or -way[2] > LEAST_DROP))
+    return gravity.falls(unit(vector), unit(outward)) or gravity.settles(unit(vector))
 
 
 def _scatter(steps: Floats, way: Floats, onset: int) -> float:
