@@ -115,3 +115,13 @@ def test_a_lost_store_is_rebuilt_from_the_kept_ground(story, loss):
     assert after["zones"] == before["zones"]
     assert (story.standing["store"], story.standing["displacement"]) == ("warning", "alarm")
     assert len(list(story.results.glob("damaged-*"))) == (loss == "damaged")
+
+
+def test_scans_that_could_not_show_an_alarm_are_not_ok(story):
+    assert story.play([], [])["level"] == "ok"
+    least = story.status["detectable"]["event_m3"]
+    limit = f"rockfall = {{ warning = {least / 4}, alarm = {least / 2} }}"
+    edit(story.site, "[rules]", f"[rules]\n{limit}")
+    assert (story.run()["level"], story.standing) == ("warning", {"coarse": "warning"})
+    edit(story.site, limit, "")
+    assert (story.run()["level"], story.raised("ok")) == ("ok", ["coarse"])

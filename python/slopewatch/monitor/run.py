@@ -19,7 +19,7 @@ from .metrics import prometheus_text
 from .rules.events import judge_events
 from .rules.levels import set_level
 from .rules.movement import judge_subjects
-from .rules.scans import is_in_the_future, judge_rejections, judge_silence
+from .rules.scans import is_in_the_future, judge_coarseness, judge_rejections, judge_silence
 from .rules.standing import remind
 from .site import WHOLE_SLOPE, SiteFile
 from .status import series_csv
@@ -173,6 +173,7 @@ def _judge_again(site: SiteFile, store: Store) -> None:
             accepted = store.scans.in_state("accepted")
             if accepted:
                 judge_subjects(site, store, accepted[-1])
+                judge_coarseness(site, store, accepted[-1])
             if len(accepted) > 1:
                 judge_events(site, store, accepted[-1], accepted[-2], is_newest=True)
 

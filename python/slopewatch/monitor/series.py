@@ -19,7 +19,7 @@ from .placed import Placed
 from .rules.drift import judge_drift
 from .rules.events import judge_collapse, judge_events
 from .rules.movement import judge_subjects
-from .rules.scans import is_in_the_future, judge_alignment, set_aside
+from .rules.scans import is_in_the_future, judge_alignment, judge_coarseness, set_aside
 from .site import SiteFile
 from .status import keep_totals
 from .store import Store
@@ -176,6 +176,7 @@ class Series:
             site, store, plots = self._site, self._store, subjects.plots
             store.settings.judged_until = scan.time
             judge_alignment(store, scan, total.doubts)
+            judge_coarseness(site, store, scan)
             judge_collapse(site, store, scan, place.before)
             judge_drift(site, store, plots.centre.mean(axis=0), plots.outward.mean(axis=0))
             judge_subjects(site, store, scan)

@@ -1,13 +1,15 @@
 """The rules of the scans themselves. Without good ones nothing is known, and that is never ok."""
 
+import json
 import statistics
 import time
 from collections.abc import Sequence
 from itertools import pairwise
 
+from ...report.wording import length, two_digits
 from ..site import WHOLE_SLOPE, SiteFile
 from ..store import Store
-from ..store.records import Condition, Scan
+from ..store.records import Condition, Level, Scan
 from ..times import DAY, HOUR, readable
 from .levels import level_at, raise_alert, set_level
 
@@ -17,6 +19,8 @@ FIRST_SILENCE, SILENCE_IN_INTERVALS = (10 * 24, 20 * 24), (1.5, 3)
 RHYTHM_SCANS, SHORTEST_INTERVAL = 10, 1.0
 # Seconds by which a scan's time may be out: a name may hold only the day, or another zone's hour.
 TIME_SLACK = DAY
+# Scans that were too coarse must show this share of a limit, so that the level does not flicker.
+FINE_AGAIN = 0.8
 
 
 def set_aside(store: Store, digest: str, reason: str) -> None:
@@ -84,6 +88,27 @@ def judge_alignment(store: Store, scan: Scan, doubts: Sequence[str]) -> None:
     calm = Condition("alignment", WHOLE_SLOPE, "ok", "Scans are aligned beyond doubt again.")
     condition = Condition("alignment", WHOLE_SLOPE, "warning", message) if doubts else calm
     set_level(store, condition, scan.time)
+
+
+def judge_coarseness(site: SiteFile, store: Store, scan: Scan) -> None:
+    """Scans in which what would be an alarm cannot show do not show that all is well."""
+    if not store.settings.totals:
+        return
+    shown = json.loads(store.settings.totals)["detectable"]
+    share = 1 if store.alerts.level_of("coarse", WHOLE_SLOPE) == "ok" else FINE_AGAIN
+    fall, movement, hidden = shown["event_m3"], shown["movement_m"], []
+    if fall and fall > share * site.rules.limits("rockfall")[1]:
+        hidden.append(f"a fall of under {two_digits(fall)} m³")
+    if movement and movement > share * site.rules.limits("displacement")[1]:
+        hidden.append(f"movement of under {length(movement)}")
+    message = (
+        f"The scans are too coarse for the limits of an alarm: {' or '.join(hidden)} may not "
+        "show. Scan more densely, or set limits that these scans can keep."
+        if hidden
+        else "The scans are fine enough for the limits again."
+    )
+    level: Level = "warning" if hidden else "ok"
+    set_level(store, Condition("coarse", WHOLE_SLOPE, level, message), scan.time)
 
 
 def _rejection(scan: Scan) -> Condition:
