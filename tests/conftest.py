@@ -78,7 +78,7 @@ def site(drawn_site, monkeypatch):
     """Pictures and pages take longer than all the rest, so there are none."""
     monkeypatch.setattr("slopewatch.monitor.comparisons.write_report", lambda *_, **__: None)
     monkeypatch.setattr("slopewatch.monitor.comparisons.view_of", lambda change: None)
-    monkeypatch.setattr("slopewatch.monitor.page.site_pages", lambda site, store: {})
+    monkeypatch.setattr("slopewatch.monitor.page.report_page", lambda site, store: None)
     return drawn_site
 
 

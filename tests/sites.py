@@ -5,11 +5,11 @@ import os
 import socket
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import date, timedelta
 from email import message_from_bytes, policy
-from http.server import BaseHTTPRequestHandler, HTTPServer
+from http.server import BaseHTTPRequestHandler, HTTPServer, ThreadingHTTPServer
 from pathlib import Path
 
 import numpy as np
@@ -65,7 +65,7 @@ def free_port():
 
 
 @contextmanager
-def mail_server(port):
+def mail_server(port, **options):
     received = []
 
     class Mailbox:
@@ -73,7 +73,9 @@ def mail_server(port):
             received.append(message_from_bytes(envelope.content, policy=policy.default))
             return "250 OK"
 
-    controller = Controller(Mailbox(), hostname="127.0.0.1", port=port, server_hostname="localhost")
+    controller = Controller(
+        Mailbox(), hostname="127.0.0.1", port=port, server_hostname="localhost", **options
+    )
     controller.start()
     try:
         yield received
@@ -89,8 +91,13 @@ def web_hook():
         def do_POST(self):
             received.append(
                 json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-                | {"path": self.path}
+                | {"path": self.path, "login": self.headers["Authorization"]}
             )
+            self.send_response(200)
+            self.end_headers()
+
+        def do_GET(self):
+            received.append({"path": self.path, "title": None})
             self.send_response(200)
             self.end_headers()
 
@@ -98,6 +105,32 @@ def web_hook():
             pass
 
     with HTTPServer(("127.0.0.1", 0), Hook) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield f"json://127.0.0.1:{server.server_port}", received
         server.shutdown()
+
+
+@contextmanager
+def slow_hook(answers):
+    """It never answers, or it `answers` and never finishes."""
+    calls, over = [], threading.Event()
+
+    class Hook(BaseHTTPRequestHandler):
+        def do_POST(self):
+            calls.append(self.path)
+            with suppress(OSError):
+                self.wfile.write(b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n" * answers)
+                while not over.wait(0.1):
+                    self.wfile.write(b"1\r\n \r\n" * answers)
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Hook) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        try:
+            yield f"json://127.0.0.1:{server.server_port}", calls
+        finally:
+            over.set()
+            server.shutdown()
+
+
+def add_url(site, url):
+    edit(site, "urls = [", f'urls = [\n    "{url}",')

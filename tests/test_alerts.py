@@ -12,16 +12,23 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
-from sites import FACE, ROCKFALL, deliver, drop, edit, free_port, mail_server, name_of, web_hook
-from slopewatch.monitor.run import monitor
+from sites import (
+    FACE,
+    ROCKFALL,
+    add_url,
+    deliver,
+    drop,
+    edit,
+    free_port,
+    mail_server,
+    name_of,
+    web_hook,
+)
+from slopewatch.monitor.run import Monitor
 from slopewatch.monitor.site import load_site
 from slopewatch.monitor.store.database import Database
 
 MONITOR = [sys.executable, "-m", "slopewatch", "monitor"]
-
-
-def add_url(site, url):
-    edit(site, "urls = [", f'urls = [\n    "{url}",')
 
 
 def mail_url(port):
@@ -97,7 +104,7 @@ def test_death_between_writes_leads_to_the_undisturbed_state(cli, site, monkeypa
         for allowed in itertools.count():
             budget[0] = allowed
             try:
-                monitor(load_site(site), print, print)
+                Monitor(load_site(site), print, print).run()
                 break
             except Killed:
                 continue
@@ -131,8 +138,9 @@ def test_sigkill_two_runs_at_once_and_a_full_disk_all_heal(cli, site):
             for _ in range(2)
         ]
         assert [rival.wait() for rival in rivals] == [0, 0]
-    expected = state(cli, twin)
-    assert state(cli, site) == expected
+    expected, found = state(cli, twin), state(cli, site)
+    assert found["alerts"].pop()["message"] == "The monitor works again."
+    assert found == expected
     told = " ".join(post["message"] for post in posts)
     assert expected["events"] and all(entry["message"] in told for entry in expected["headlines"])
     assert "loss of 1.5" in told

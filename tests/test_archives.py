@@ -17,7 +17,8 @@ from slopewatch.io import archives
 from slopewatch.io.clouds import Fields, likely_points, open_stream
 from slopewatch.io.limits import CutOffError
 from slopewatch.model.source import provenance_of
-from slopewatch.monitor.times import acquisition_time
+from slopewatch.monitor.dating.sources import acquisition_time
+from slopewatch.monitor.site import SiteFile
 from test_meshes import COARSE, FILES
 from test_streams import SOURCES
 
@@ -186,4 +187,7 @@ def test_a_packed_scan_is_dated_by_its_gps_time():
     las.xyz, las.gps_time = np.eye(3), np.full(3, 4e8)
     las.write("a.las")
     saved({"a.las.gz": gzip.compress(Path("a.las").read_bytes())})
-    assert acquisition_time(Path("a.las.gz"), "UTC") == (315_964_800 + 1.4e9 - 18, "GPS time")
+    assert acquisition_time(Path("a.las.gz"), 0, SiteFile())[:2] == (
+        315_964_800 + 1.4e9 - 18,
+        "GPS time",
+    )

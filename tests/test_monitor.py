@@ -6,9 +6,8 @@ import subprocess
 import sys
 import weakref
 from contextlib import closing
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime, timedelta
 
-import laspy
 import numpy as np
 import pytest
 import slopewatch as sw
@@ -18,7 +17,6 @@ from slopewatch.change.result import details_of
 from slopewatch.model.synthetic import SITE
 from slopewatch.monitor import comparing, store
 from slopewatch.monitor.store import schema
-from slopewatch.monitor.times import acquisition_time, time_in_name
 
 
 def status(cli, site):
@@ -270,42 +268,3 @@ def test_a_store_is_migrated_and_a_newer_one_refused(cli, site, monkeypatch):
         )
         assert status(cli, site) == before
     assert "newer slopewatch" in cli.refusal("status", site)
-
-
-@pytest.mark.parametrize(
-    ("name", "expected"),
-    [
-        ("2026-03-01.laz", "2026-03-01T00:00"),
-        ("20260301_1200.laz", "2026-03-01T12:00"),
-        ("face7_2026-03-01T06-30-15Z.e57", "2026-03-01T06:30:15"),
-        ("2026-03-01T12:00+02:00.laz", "2026-03-01T10:00"),
-        ("20260301123000.laz", "2026-03-01T12:30"),
-        ("2026_3_1.laz", "2026-03-01T00:00"),
-        ("2026-03-01_9731.laz", "2026-03-01T00:00"),
-        ("01.03.2026.laz", "2026-03-01T00:00"),
-        ("03-25-2026.laz", "2026-03-25T00:00"),
-        ("scan_20261341.laz", None),
-    ],
-)
-def test_times_in_names(name, expected):
-    assert time_in_name(name, UTC) == (expected and datetime.fromisoformat(expected + "Z"))
-
-
-def test_a_date_that_could_be_either_way_round_is_refused():
-    with pytest.raises(sw.InputError, match="day or month first"):
-        time_in_name("01-03-2026.laz", UTC)
-
-
-def test_a_nameless_scan_is_timed_by_gps_or_else_its_header(tmp_path):
-    las, noon = laspy.create(point_format=6), datetime(2026, 3, 1, 12, tzinfo=UTC)
-    las.x = las.y = las.z = np.arange(3.0)
-    las.header.creation_date = START
-    las.write(tmp_path / "scan.las")
-    assert acquisition_time(tmp_path / "scan.las", "UTC") == (
-        noon.timestamp() - 12 * 3600,
-        "header",
-    )
-    las.header.global_encoding.gps_time_type = laspy.header.GpsTimeType.STANDARD
-    las.gps_time = np.full(3, 2408 * 604_800 + 12 * 3600 + 18 - 1e9)  # GPS week 2408 began that day
-    las.write(tmp_path / "scan.las")
-    assert acquisition_time(tmp_path / "scan.las", "UTC") == (noon.timestamp(), "GPS time")

@@ -107,3 +107,16 @@ def test_a_bulge_on_an_exact_plane_is_read_across_it(story):
     assert "has moved at least" in entry["message"]
     with (story.results / "series.csv").open() as file:
         assert all(0 < float(row["movement_error_m"]) < 0.005 for row in csv.DictReader(file))
+
+
+@pytest.mark.parametrize("jump", [0.12, 0.4])
+def test_a_block_that_comes_out_at_once_is_a_patch(story, jump):
+    story.play([], [shift(BODY, jump * OUT)])
+    assert [patch["movement_m"] for patch in story.patches] == [pytest.approx(jump, rel=0.1)]
+    assert (story.standing["displacement"], story.status["events"]) == ("alarm", [])
+
+
+def test_movement_that_no_patch_takes_up_is_still_told_of(story, monkeypatch):
+    monkeypatch.setattr("slopewatch.monitor.patches.Patches.update", lambda self, seen: set())
+    story.play([], [shift(BODY, 0.25 * OUT)])
+    assert story.standing["rockfall"] == "alarm"

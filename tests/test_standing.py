@@ -107,7 +107,11 @@ def test_a_lost_store_is_rebuilt_from_the_kept_ground(story, loss):
         assert story.look()["level"] == "warning"
     for path in story.results.rglob("scan.json") if loss == "of an older release" else ():
         path.unlink()
-    after = story.run()
+    run = story.cli.json("monitor", story.site, exit_code=3)
+    assert ["put a backup" in problem for problem in run["problems"]] == [True] * (
+        loss == "damaged"
+    )
+    after = story.look()
     for key in ("file", "time", "state", "folder"):
         assert [epoch[key] for epoch in after["epochs"]] == [
             epoch[key] for epoch in before["epochs"]

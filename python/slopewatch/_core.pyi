@@ -114,6 +114,7 @@ class Scan(Protocol):
     translation: list[float]
     is_spherical: bool
     is_single: bool  # whether it stores x, y or z as 32-bit floats
+    taken: float | None  # seconds of GPS time
 
 class ScanPiece(Protocol):
     xyz: _Floats

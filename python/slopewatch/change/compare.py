@@ -132,7 +132,8 @@ def compare_surveys(
     beneath = _beneath(earlier, registered, options, stable)
 
     is_said_aligned = options.align is False
-    options = replace(options, align=context.aligns(options), registration_error=errors.least)
+    was_moved = context.aligns(options) or not fitted.placement.is_still
+    options = replace(options, align=was_moved, registration_error=errors.least)
     grids = grid_epochs(earlier, later, options)
     heights = difference_heights(grids, earlier, options, errors, stable, is_said_aligned)
     distances = measure(earlier, later, options, errors, context.cores) if in_3d else None
@@ -180,7 +181,7 @@ def compare_surveys(
     if distances:
         smallest = verdict.sensitivity.smallest[: len(distances.cores)]
         points = distances.as_cloud(earlier, later, options, detectable=smallest)
-    details = Details(heights, distances, verdict, profiles, fitted, movement)
+    details = Details(heights, distances, verdict, profiles, fitted, movement, errors)
     return _change(findings, details, points, site, provenance), later
 
 

@@ -1,6 +1,6 @@
 """Brings the later epoch onto the earlier, or measures how it lies if that is not wanted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..alignment.fitting import Fitted, Hints, fit_motion, taken_as_aligned
 from ..alignment.result import Fit
@@ -21,6 +21,7 @@ class Context:
     cores: Floats | None = None
     moved_before: Floats | None = None
     errors: ErrorField | None = None  # between epochs that are aligned already
+    takes_out_offset: bool = False  # of rasters, from the maps too
 
     def aligns(self, options: CompareOptions) -> bool:
         return self.aligns_unasked if options.align is None else options.align
@@ -48,12 +49,20 @@ def register(
         shared_bounds(earlier, later)
         if earlier.raster is None and later.raster is None:
             fitted = taken_as_aligned(earlier, later, stable)
-        elif offset := clear_offset(earlier, later, hints):
+        elif offset := None if context.errors else clear_offset(earlier, later, hints):
+            if context.takes_out_offset and options.align is None:
+                return _registered(later.moved(offset.placement), offset, options, context, True)
             fit = Fit(offset=offset_of(offset, later))
             fitted = Fitted(fit, notes=(offset_note(offset, fit, options.align is False),))
         else:
             fitted = Fitted()
+    return replace(_registered(later, fitted, options, context, aligns), offset=offset)
+
+
+def _registered(
+    later: Survey, fitted: Fitted, options: CompareOptions, context: Context, is_moved: bool
+) -> Registered:
     errors = context.errors or fitted.errors
     if options.registration_error is not None:
         errors = ErrorField(options.registration_error)
-    return Registered(later, fitted, errors, aligns or context.errors is not None, offset)
+    return Registered(later, fitted, errors, is_moved or context.errors is not None, None)

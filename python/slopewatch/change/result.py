@@ -5,6 +5,7 @@ from typing import Any
 
 from ..alignment.fitting import Fitted
 from ..alignment.result import Fit
+from ..alignment.uncertainty import ErrorField
 from ..model.cloud import Cloud
 from ..model.raster import Raster
 from ..motion.body import Body
@@ -31,6 +32,7 @@ class Details:
     profiles: list[Profile]
     alignment: Fitted
     movement: Movement | None
+    errors: ErrorField  # of the alignment
 
     @property
     def events(self) -> list[Event]:

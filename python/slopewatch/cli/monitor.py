@@ -1,10 +1,13 @@
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..model.errors import InputError, SlopewatchError
 from .runner import ALARM, FAILED, UNUSABLE_INPUT, Outcome, tell
+
+if TYPE_CHECKING:
+    from ..monitor.site import SiteFile
 
 
 def run(
@@ -20,19 +23,22 @@ def run(
         str | None, typer.Option(help="Stay within this, such as 4GB; the site file's max_memory.")
     ] = None,
 ) -> Outcome:
-    from ..monitor.outbox import send_to_all
-    from ..monitor.run import monitor
-    from ..monitor.site import load_site
+    from ..monitor.last_good import last_good, load_and_remember, salvaged
+    from ..monitor.run import Monitor, give_up
 
-    site = load_site(site_file, max_memory)
+    site, fault = None, None
+    try:
+        site = load_and_remember(site_file)
+    except InputError as error:
+        fault = error
+        if test_alert or recompute:  # someone is there to read it
+            raise
+        if not (site := last_good(site_file)):
+            for problem in give_up(remains, error) if (remains := salvaged(site_file)) else ():
+                tell(f"slopewatch: {problem}")
+            raise
     if test_alert:
-        if not site.alerts.urls:
-            raise InputError(f"{site_file} has no alerts.urls; add one")
-        if problems := send_to_all(
-            site, "test", "test", "This is a test. Alerts from this site reach you."
-        ):
-            raise SlopewatchError("; ".join(problems))
-        return Outcome({"sent": len(site.alerts.urls)}, ["Every alert URL took the test"])
+        return _test(site)
 
     said: list[str] = []
 
@@ -41,9 +47,27 @@ def run(
         if not quiet:
             tell(line)
 
-    result = monitor(site, say, tell, recompute)  # alerts even when quiet, so that cron mails them
+    # Alerts are told even when quiet, so that cron mails them.
+    result = Monitor(site.within(max_memory), say, tell).run(recompute, fault)
     for problem in result.problems:
         tell(f"slopewatch: {problem}")
     code = (UNUSABLE_INPUT if result.is_input_fault else FAILED) if result.problems else 0
     data = {"ran": result.ran, "scans": said, "alerts": result.alerts, "problems": result.problems}
-    return Outcome(data, [], exit_code=ALARM if result.alarms else code)
+    code = UNUSABLE_INPUT if fault else ALARM if result.alarms else code
+    return Outcome(data, [], exit_code=code)
+
+
+def _test(site: "SiteFile") -> Outcome:
+    from ..monitor.delivery.courier import Courier, Letter
+    from ..monitor.delivery.secrets import FILE_NAME
+
+    if not (urls := site.alerts.urls):
+        raise InputError(f"{site.file} has no alerts.urls; add one")
+    courier = Courier(site)
+    letter = Letter("test", "test", "This is a test. Alerts from this site reach you.")
+    if problems := courier.send_to_all(letter) + courier.beat():
+        raise SlopewatchError("; ".join(problems))
+    return Outcome({"sent": len(urls)}, ["Every alert URL took the test"]).noting(
+        f"{name} comes from this shell, so cron may not have it; put it in {FILE_NAME}."
+        for name in courier.secrets.only_in_environment([*urls, site.alerts.heartbeat or ""])
+    )

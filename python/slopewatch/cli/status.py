@@ -6,6 +6,8 @@ import typer
 from ..report.wording import detectable_sentences, total_sentence, with_error
 from .runner import ALARM, Outcome
 
+LISTED = 5  # files of each kind
+
 
 def run(site_file: Annotated[Path, typer.Argument(metavar="SITE.toml")]) -> Outcome:
     from ..monitor.site import load_site
@@ -36,8 +38,16 @@ def _describe(status: dict[str, Any]) -> list[str]:
         *([status["response"]] if status["response"] else []),
         f"Scans: {len(accepted)} accepted{newest}; {len(rejected)} set aside; "
         f"{len(status['waiting'])} waiting",
-        *(f"  {epoch['file']}: {epoch['reason']}" for epoch in rejected[-5:]),
+        *(f"  {epoch['file']}: {epoch['reason']}" for epoch in rejected[-LISTED:]),
     ]
+    if guessed := [epoch for epoch in accepted if epoch["time_is_guess"]]:
+        lines.append(f"Times that are only guesses: {len(guessed)}")
+        lines += [
+            f"  {e['file']}: {e['time']}, by its {e['time_source']}" for e in guessed[-LISTED:]
+        ]
+    if passed := status["passed_over"]:
+        lines.append(f"Passed over in the inbox: {len(passed)}")
+        lines += [f"  {each['file']}: {each['reason']}" for each in passed[-LISTED:]]
     if status["total"]:
         lines.append(f"Since the baseline: {total_sentence(status['total'])}")
         lines += detectable_sentences(status["detectable"])

@@ -135,9 +135,9 @@ def write_text(target: Path, text: str, inputs: Iterable[Path] = ()) -> None:
     write_bytes(target, text.encode(errors="backslashreplace"), inputs)
 
 
-def remove_drafts(folder: Path) -> None:
+def remove_drafts(folder: Path, is_deep: bool) -> None:
     """Clear away what a killed process left. Nobody else may be writing there."""
-    for draft in folder.rglob(".*.partial"):
+    for draft in (folder.rglob if is_deep else folder.glob)(".*.partial"):
         draft.unlink(missing_ok=True)
 
 

@@ -158,9 +158,14 @@ def likely_points(path: Path) -> int:
 
 
 def recorded_times(path: Path) -> tuple[float | None, date | None]:
-    """As `las.recorded_times`, of a file or of the first scan in an archive, if that is LAS."""
-    with _scans_in(path) as [first, *_]:
-        return las.recorded_times(first) if _format_of(first) == "las" else (None, None)
+    """When a scan was taken, in GPS seconds, and the day on which its file was made.
+
+    Of the first scan in a folder or an archive. Only LAS and E57 have either.
+    """
+    with _scans_in(files_of(path)[0]) as [first, *_]:
+        if (kind := _format_of(first)) == "e57":
+            return e57.gps_time(first), None
+        return las.recorded_times(first) if kind == "las" else (None, None)
 
 
 @contextmanager

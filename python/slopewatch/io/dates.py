@@ -9,22 +9,32 @@ from typing import Literal, NamedTuple
 
 DateOrder = Literal["day-first", "month-first"]
 
-# How the names begin in English, German, French, Italian, Spanish and Portuguese, without accents.
-MONTH_STEMS = (
-    "jan gen ene",
-    "feb fev",
-    "mar mrz",
-    "apr avr abr",
-    "may mai mag",
-    "jun juin giu",
-    "jul juil lug",
-    "aug aou ago",
-    "sep set",
-    "oct okt ott out",
-    "nov",
-    "dec dez dic",
+# In English, and then German, French, Italian, Spanish, Portuguese and Dutch, without accents.
+MONTH_NAMES = (
+    "january januar janner janvier gennaio enero janeiro januari",
+    "february februar fevrier febbraio febrero fevereiro februari",
+    "march marz maerz mrz mars marzo marco maart mrt",
+    "april avril aprile abril",
+    "may mai maggio mayo maio mei",
+    "june juni juin giugno junio junho",
+    "july juli juillet luglio julio julho",
+    "august aout agosto augustus",
+    "september septembre settembre septiembre setembro",
+    "october oktober octobre ottobre octubre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre dicembre diciembre dezembro",
 )
-ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "mez": 1, "mesz": 2}
+# Each name, and each way to cut it short.
+MONTHS = {
+    name[:length]: number
+    for number, names in enumerate(MONTH_NAMES, 1)
+    for name in names.split()
+    for length in range(3, len(name) + 1)
+    if name[:length] != "jui"
+}
+ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2}
+ZONE_HOURS |= {"eest": 3, "jst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
+ZONE_HOURS |= {"edt": -4, "cdt": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8}
 CENTURY_TURN = 70  # years of two digits from here on are 19xx
 
 WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
@@ -80,7 +90,8 @@ def _spelling(text: str) -> Spelling | None:
     if match is None:
         return None
     parts = match.groupdict()
-    month = _month(parts["name"]) if "name" in parts else int(parts.get("month") or parts["second"])
+    written = parts.get("name") or parts.get("month") or parts["second"]
+    month = int(written) if written.isdigit() else MONTHS.get(written)
     clock = clock_of((parts.get("digits") or "") + (parts["rest"] or ""))
     if month is None or clock is None:
         return None
@@ -88,13 +99,6 @@ def _spelling(text: str) -> Spelling | None:
     year += 0 if year >= 100 else 1900 if year >= CENTURY_TURN else 2000
     day = int(parts.get("day") or parts["first"])
     return Spelling(year, month, day, *clock, "first" in parts, parts.get("mark") or "")
-
-
-def _month(name: str) -> int | None:
-    for number, stems in enumerate(MONTH_STEMS, 1):
-        if name.startswith(tuple(stems.split())):
-            return number
-    return None
 
 
 def clock_of(text: str) -> tuple[timedelta | None, tzinfo | None] | None:

@@ -85,6 +85,11 @@ def most_points(path: Path) -> int:
     return _opened(path).promised
 
 
+def gps_time(path: Path) -> float | None:
+    """When its first scan was taken."""
+    return min((scan.taken for scan in _opened(path).scans if scan.taken), default=None)
+
+
 def _opened(path: Path) -> _core.E57:
     size = path.stat().st_size
     with as_damage(path):

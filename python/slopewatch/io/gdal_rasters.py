@@ -149,6 +149,10 @@ def _grid_of(source: str, driver: str, name: str, is_placed: bool, image: Any) -
     return with_height_unit(grid, image.units[0] or "")
 
 
+class PictureError(InputError):
+    """An orthophoto, or the like."""
+
+
 def _check_kind(name: str, image: Any) -> None:
     colours, stored = {colour.name for colour in image.colorinterp}, image.dtypes[0]
     if "complex" in stored:
@@ -156,7 +160,7 @@ def _check_kind(name: str, image: Any) -> None:
     is_coloured = {"red", "green", "blue"} <= colours and "int" in stored
     is_bytes = stored == "uint8" and (image.count >= 3 or "palette" in colours)
     if is_coloured or is_bytes or image.driver == "JPEG":
-        raise InputError(
+        raise PictureError(
             f"{name} is a picture: it holds colours, not heights; give the elevation model"
         )
 

@@ -25,6 +25,8 @@ from .stream import PIECE
 
 OWN_RECORD = "slopewatch"
 CODING_FIELDS = ("return_number", "number_of_returns", "scanner_channel")  # of LAZ's classes
+GPS_ADJUSTMENT = 1e9  # seconds that LAS takes off the GPS time
+LONGEST_WEEK_TIME = 2 * 604_800  # seconds; a survey that runs past the week's end may count on
 BARE_FIELDS = (*CODING_FIELDS, "withheld")
 
 Reader = Callable[[int], laspy.PackedPointRecord]  # of so many further points
@@ -128,15 +130,18 @@ def _decoded(
 
 
 def recorded_times(path: Path) -> tuple[float | None, date | None]:
-    """The first adjusted standard GPS time, if the file has such times, and the header's date."""
+    """The GPS time of the first points, if they have one that tells a date, and the header's date.
+
+    Writers get the flag for the kind of time wrong both ways, so the values decide.
+    """
     with path.open("rb") as file, _decoding(path):
         header = _checked_header(path, file)
-        is_absolute = header.global_encoding.gps_time_type == laspy.header.GpsTimeType.STANDARD
-        if is_absolute and "gps_time" in header.point_format.dimension_names:
+        if "gps_time" in header.point_format.dimension_names and header.point_count:
             points = _reader(path, file, header, bare=False)(min(header.point_count, 1000))
             first = float(np.median(points.gps_time))
-            if first != 0 and abs(first) < 1e9:
-                return first, header.creation_date
+            is_absolute = header.global_encoding.gps_time_type == laspy.header.GpsTimeType.STANDARD
+            if (first < 0 and is_absolute) or first > LONGEST_WEEK_TIME:
+                return first + GPS_ADJUSTMENT * (first < GPS_ADJUSTMENT), header.creation_date
         return None, header.creation_date
 
 

@@ -24,12 +24,12 @@ from ..model.source import (
     with_source,
 )
 from .ascii_grid import ascii_grid
-from .gdal_rasters import MEASURING_STEPS, gdal_grid
+from .gdal_rasters import MEASURING_STEPS, PictureError, gdal_grid
 from .limits import check_readable
 from .raster_archives import archive_files, unpacked
 from .raster_gaps import as_heights
 from .raster_grid import Grid, shifted, window_of
-from .raster_kinds import ASCII_GRID, GZIP, INDIRECT, ZIP, kind_of, tiles_of
+from .raster_kinds import ASCII_GRID, GZIP, INDIRECT, PICTURES, ZIP, kind_of, tiles_of
 from .raster_tiles import extent_of, filled
 from .raster_units import as_stated
 from .vrt import vrt_grid
@@ -59,6 +59,15 @@ def raster_files(path: Path) -> list[Path]:
             else:  # whether they agree in CRS and units is for the reader to say
                 files += _grid(tile, str(tile), ReadOptions(crs="none", units="m"), stack).files
     return list(dict.fromkeys(files))
+
+
+def is_picture(path: Path) -> bool:
+    try:
+        if kind_of(path) in ("GTiff", *PICTURES):
+            gdal_grid(path, str(kind_of(path)), str(path))
+    except InputError as error:
+        return isinstance(error, PictureError)
+    return False
 
 
 def without_gaps(raster: Raster) -> Raster:
@@ -125,7 +134,8 @@ def open_raster(path: Path, options: ReadOptions, is_held: bool) -> Iterator[Ope
 
 def _require_tiles(path: Path) -> list[Path]:
     if tiles := tiles_of(path):
-        return tiles
+        # A drone survey's folder holds its orthophoto too.
+        return [tile for tile in tiles if len(tiles) > 1 and not is_picture(tile)] or tiles
     if path.is_dir() or (not path.exists() and any(mark in str(path) for mark in "*?[")):
         raise InputError(f"{path} holds or matches no raster, or clouds too; name the rasters")
     check_readable(path)

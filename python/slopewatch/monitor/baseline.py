@@ -14,8 +14,9 @@ from .epochs import Epochs
 from .plots.cover import DEEPEST_DENT
 from .plots.gaps import PLANE_POINTS
 from .rules.events import raise_collapse
+from .rules.faults import judge_fault
 from .rules.scans import set_aside
-from .site import SiteFile
+from .site import WHOLE_SLOPE, SiteFile
 from .store import Store
 from .store.records import Scan
 
@@ -36,14 +37,22 @@ class BaselineChoice:
 
     def among(self, pending: list[Scan]) -> Scan:
         """The one that the site file names, or else the earliest."""
-        if not self._site.baseline:
-            return pending[0]
-        named = [scan for scan in pending if scan.name == Path(self._site.baseline).name]
-        if not named:
-            raise InputError(
-                f"the baseline {self._site.baseline} is not among the usable scans; name another"
+        return next(filter(self._is_named, pending), pending[0])
+
+    def drop_if_named(self, baseline: Scan, pending: list[Scan]) -> bool:
+        """One that only stood in makes way."""
+        if is_due := not self._is_named(baseline) and any(map(self._is_named, pending)):
+            self._store.forget_results()
+        return is_due
+
+    def judge(self, baseline: Scan) -> None:
+        fault = None
+        if self._site.baseline and not self._is_named(baseline):
+            fault = (
+                f"The baseline {self._site.baseline} is not among the usable scans, so "
+                f"{baseline.name} stands in for it. Put it in the inbox, or name another."
             )
-        return named[0]
+        judge_fault(self._store, "baseline", WHOLE_SLOPE, fault)
 
     def drop_if_fuller(self, baseline: Scan, scan: Scan, aligned: Survey, lost: float) -> bool:
         """A scan that shows all of a lone baseline's ground, and much more, betters it.
@@ -106,6 +115,9 @@ class BaselineChoice:
         )
         is_near = (shared > -SAME_PLACE * (high - low)[longest] / 2).all()
         return placed if is_near and shared[longest] > SAME_PLACE * (high - low)[longest] else None
+
+    def _is_named(self, scan: Scan) -> bool:
+        return scan.name == Path(self._site.baseline or "").name
 
     def _stands_alone(self) -> bool:
         return self._store.scans.counts().get("accepted") == 1

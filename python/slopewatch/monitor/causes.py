@@ -48,6 +48,11 @@ class Cause(StrEnum):
     MOVEMENT = "movement"
 
 
+def plain_cause(sudden: Sudden) -> Cause:
+    """What it seems, when nothing more is known."""
+    return Cause.FALL if sudden.event.volume < 0 else Cause.DEPOSIT
+
+
 class Judged(NamedTuple):
     sudden: Sudden
     cause: Cause

@@ -6,6 +6,8 @@ Only one `Change` is alive at a time: each ends with the method that made it.
 from dataclasses import replace
 from typing import NamedTuple, Self
 
+import numpy as np
+
 from ..alignment.locating import AlignmentError
 from ..alignment.survey import Survey
 from ..change.compare import compare_surveys
@@ -25,6 +27,7 @@ from .comparisons import (
 )
 from .coverage import coverage_of, is_thin
 from .epochs import Epochs, UnusableScanError
+from .measured import measured_by
 from .placed import Placed
 from .plots.following import Field
 from .site import SiteFile
@@ -38,18 +41,26 @@ class MisfitError(UnusableScanError):
 
 
 class Place(NamedTuple):
-    """Where a scan belongs among the accepted ones. Only a late scan has one `after` it."""
+    """Where a scan belongs among the accepted ones. Only a late scan has one `after` it.
+
+    One whose ground is lost is not `before` it, so its step begins further back. If it is
+    `passing`, so many scans wait behind it that its products would be removed at once.
+    """
 
     baseline: Scan
     before: Scan | None
     after: Scan | None
     newest: Scan
+    is_passing: bool
 
     @classmethod
-    def of(cls, scan: Scan, baseline: Scan, accepted: list[Scan]) -> Self:
-        before = next((other for other in reversed(accepted) if other.order < scan.order), None)
+    def of(
+        cls, scan: Scan, baseline: Scan, accepted: list[Scan], epochs: Epochs, is_passing: bool
+    ) -> Self:
+        earlier = (other for other in reversed(accepted) if other.order < scan.order)
+        before = next(filter(epochs.has_ground, earlier), None)
         after = next((other for other in accepted if other.order >= scan.order), None)
-        return cls(baseline, before, after, accepted[-1])
+        return cls(baseline, before, after, accepted[-1], is_passing)
 
 
 class Comparer:
@@ -65,9 +76,9 @@ class Comparer:
         if self._options.stable:
             read_areas(self._options.stable, first)  # a fault here is the site's, not the scan's
         moved_before = self._epochs.placed(place.before).moved if place.before else None
-        context = Context(aligns_unasked=True, cores=subjects.cores, moved_before=moved_before)
         try:
             survey = self._epochs.survey(scan, first)
+            context = Context(_are_clouds(first, survey), subjects.cores, moved_before, None, True)
             change, aligned = compare_surveys(self._at_cores(first), survey, self._options, context)
         except LimitError:
             raise  # no fault of the scan's
@@ -76,15 +87,17 @@ class Comparer:
         self._require_detail(first, aligned)
 
         details, folder = details_of(change), self._epochs.folder(scan)
-        assert details.distances is not None
-        write_since_baseline(change, folder)
         sudden, step = sudden_events(change, subjects.exclusions), None
+        measured = self._epochs.keep_measured(scan, measured_by(details, subjects.cores))
+        is_whole = np.isfinite(measured.distance).mean() >= self._site.least_coverage
+        if sudden or not is_whole or not place.is_passing:
+            write_since_baseline(change, folder)
         if place.before == baseline:
             step = Step(baseline, scan, sudden, (first.even.xyz, aligned.even.xyz))
             write_step(change, step, folder)
         fitted = details.alignment
         moved = moved_before if fitted.moved is None else fitted.moved
-        placed = Placed(fitted.placement, details.distances.errors, moved)
+        placed = Placed(fitted.placement, details.errors, moved)
         self._epochs.keep_placed(scan, placed)
         watched = [
             found for found in details.verdict.found if is_watched(found, subjects.exclusions)
@@ -96,6 +109,7 @@ class Comparer:
             sudden=sudden,
             gradual=[event for event in verdict.events if not is_sudden(event)],
             field=Field.at(subjects.plots, details.movement),
+            measured=measured,
             totals={zone.name: verdict.total(zone) for zone, _ in subjects.zones},
             detectable=change.detectable,
             step=step,
@@ -108,9 +122,11 @@ class Comparer:
 
         def step_with(neighbour: Scan) -> Step:
             errors = self._epochs.placed(neighbour).errors.joined(total.placed.errors)
-            options = replace(self._options, align=False, registration_error=None, motion=False)
             pair = [(neighbour, self._epochs.aligned(neighbour, place.baseline)), (scan, aligned)]
             (earlier, old), (later, new) = pair if neighbour == place.before else reversed(pair)
+            # Between rasters, what is left of an offset is still told from change.
+            align = False if _are_clouds(old, new) or self._options.align is False else None
+            options = replace(self._options, align=align, registration_error=None, motion=False)
             try:
                 change, _ = compare_surveys(old, new, options, Context(False, errors=errors))
             except LimitError:
@@ -119,11 +135,14 @@ class Comparer:
                 raise UnusableScanError(str(failure)) from failure
             events = sudden_events(change, subjects.exclusions)
             step = Step(earlier, later, events, (old.even.xyz, new.even.xyz))
-            write_step(change, step, self._epochs.folder(later))
+            if events or not place.is_passing:
+                write_step(change, step, self._epochs.folder(later))
             return step
 
         up_to = total.step or (step_with(place.before) if place.before else None)
-        return up_to, step_with(place.after) if place.after else None
+        return up_to, step_with(place.after) if place.after and self._epochs.has_ground(
+            place.after
+        ) else None
 
     def _at_cores(self, baseline: Survey) -> Survey:
         """Core points that were thinned to fit a limit stay so, and events must span their gaps."""
@@ -140,3 +159,7 @@ class Comparer:
                 f"it is so thin that it shows only {share:.0%} of the baseline's ground, as in "
                 "fog or rain"
             )
+
+
+def _are_clouds(*surveys: Survey) -> bool:
+    return all(survey.raster is None for survey in surveys)

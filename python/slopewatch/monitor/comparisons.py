@@ -18,7 +18,8 @@ from ..io.atomic import write_text
 from ..model.arrays import Floats
 from ..report.change_files import write_measurements, write_report
 from ..report.view import view_of
-from .epochs import SINCE_BASELINE, SINCE_PREVIOUS
+from .folders import SINCE_BASELINE, SINCE_PREVIOUS, VIEW
+from .measured import Measured
 from .placed import Placed
 from .plots.following import SUDDEN_DEPTH, Field
 from .store.records import Scan, StoredEvent
@@ -74,6 +75,7 @@ class SinceBaseline:
     sudden: list[Sudden]
     gradual: list[Event]
     field: Field
+    measured: Measured
     totals: dict[str, Total]  # by zone
     detectable: Detectable
     step: Step | None
@@ -107,7 +109,7 @@ def write_since_baseline(change: Change, folder: Path) -> None:
     """`folder` is the later scan's."""
     write_measurements(change, folder / SINCE_BASELINE)
     write_report(change, folder / SINCE_BASELINE, with_cloud=False)
-    write_text(folder / "view.json", json.dumps(view_of(change)))
+    write_text(folder / VIEW, json.dumps(view_of(change)))
 
 
 def write_step(change: Change, step: Step, folder: Path) -> None:

@@ -5,7 +5,7 @@ import numpy as np
 from ..alignment.survey import Survey
 from ..model.arrays import Mask
 from ..points.gathering import has_point_within
-from .epochs import Measured
+from .measured import Measured
 from .plots.layout import Plots
 from .plots.tracks import State, Tracks
 

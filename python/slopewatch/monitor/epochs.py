@@ -1,41 +1,60 @@
 """The scans' points on disk. No other part of the monitor reads a cloud or makes a survey."""
 
+import hashlib
 import json
+import zlib
+from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import TypeVar
+from zipfile import BadZipFile
 
 from ..alignment.survey import Survey, most_cores, prepare, prepare_ground
 from ..ground.classified import Classified
 from ..io.atomic import together, write_bytes, write_text
-from ..io.clouds import likely_points, read_cloud, write_cloud, write_stream
+from ..io.clouds import Fields, likely_points, open_stream, read_cloud, write_cloud, write_stream
+from ..io.cog import write_raster
 from ..io.limits import CutOffError
+from ..io.rasters import read_raster
 from ..model.arrays import Floats
-from ..model.cloud import Cloud, columns_of
+from ..model.cloud import Cloud
 from ..model.errors import InputError, LimitError, SlopewatchError
 from ..model.options import ReadOptions, TilingOptions
-from ..model.source import units_of
+from ..model.raster import Raster
 from ..points.budget import MONITORING
 from ..points.held import IN_MEMORY
 from ..points.interface import Result, Workspace
 from ..points.job import Job
-from ..points.scan import Scan as OpenScan
-from .inbox import entry_named
+from ..points.raster_intake import open_epoch
+from .folders import (
+    ALIGNMENT,
+    CLOUD,
+    CORES,
+    DISTANCES,
+    IDENTITY,
+    NOTES,
+    RASTER,
+    TRACKS,
+    ground_in,
+    identity_text,
+)
+from .measured import Measured, measured_bytes, measured_from, measured_in_products
 from .placed import Placed, placed_from, placed_text
-from .recovery import GROUND, IDENTITY, identity_text
 from .site import SiteFile
 from .store.records import Scan
 from .zones import Exclusions
 
-CORES, NOTES, ALIGNMENT, TRACKS = "cores.laz", "notes.json", "alignment.json", "tracks.npz"
 # What is stored has been through the intake already.
 AS_STORED = ReadOptions(ground_class="2")
 SCRATCH = ".scratch"
-SINCE_BASELINE, SINCE_PREVIOUS = "since_baseline", "since_previous"
 # The baseline, the scan at hand, and the one next to it.
 SURVEYS_IN_MEMORY = 3
+CHECKED_POINTS = 500_000  # at a time
+DAMAGE = ValueError, KeyError, TypeError, EOFError, AttributeError, BadZipFile, zlib.error
+
+Kept = TypeVar("Kept")
 
 
 class UnusableScanError(SlopewatchError):
@@ -46,12 +65,8 @@ class CutOffScanError(UnusableScanError):
     """The scan's file ends too soon."""
 
 
-class Measured(NamedTuple):
-    """One scan against the baseline, at the baseline's core points. In metres."""
-
-    distance: Floats
-    level: Floats
-    alignment_error: Floats
+class UnreadScanError(UnusableScanError):
+    """The scan's file could not be read, which may be different another time."""
 
 
 class Epochs:
@@ -60,58 +75,71 @@ class Epochs:
     def __init__(self, site: SiteFile) -> None:
         self._site = site
         self._work: Workspace = IN_MEMORY
+        self.discarded: list[Path] = []  # small files that were found damaged
         self._cached_survey = lru_cache(SURVEYS_IN_MEMORY)(self._read_survey)
 
     def working_on(self, scans: Iterable[Scan], act: Callable[[], Result]) -> Result:
         """Within the site's memory limit. `act` may be started again, if memory runs short."""
-        grounds = [self.folder(scan) / GROUND for scan in scans]
-        return self._within_limit([path for path in grounds if path.exists()], act)
+        return self._within_limit([*map(self._ground, scans)], act)
 
     def folder(self, scan: Scan) -> Path:
         return self._site.results / scan.folder
 
-    def keep_ground(self, scan: Scan) -> None:
+    def keep_ground(self, scan: Scan, entry: Path) -> None:
         """Filter a scan in the inbox, so that nothing later needs the scan itself."""
-        entry, reading = entry_named(self._site, scan.name), ReadOptions(**self._site.read)
+        folder, reading = self.folder(scan), ReadOptions(**self._site.read)
 
         def act() -> None:
-            classified = Classified.of(OpenScan.open(self._work, entry, reading))
-            prepare_ground(classified)  # so that a scan that cannot be compared is never kept
-            notes = [note.replace(f"{self._site.inbox}/", "") for note in classified.like.notes]
-            with together(outdated=[self.folder(scan) / NOTES]):
-                write_stream(classified.essentials(), self.folder(scan) / GROUND)
-                write_text(self.folder(scan) / IDENTITY, identity_text(scan))
-                if notes:
-                    write_text(self.folder(scan) / NOTES, json.dumps(notes))
+            # Each is prepared too, so that a scan that cannot be compared is never kept.
+            with together(outdated=[folder / name for name in (NOTES, CLOUD, RASTER)]):
+                if isinstance(opened := open_epoch(self._work, entry, reading), Raster):
+                    said = prepare(self._work, opened).provenance.notes
+                    write_raster(opened, folder / RASTER)
+                else:
+                    said = prepare_ground(classified := Classified.of(opened)).provenance.notes
+                    write_stream(classified.essentials(), folder / CLOUD)
+                write_text(folder / IDENTITY, identity_text(scan))
+                if notes := [note.replace(f"{self._site.inbox}/", "") for note in said]:
+                    write_text(folder / NOTES, json.dumps(notes))
 
         try:
             self._within_limit([entry], act)
-        except (InputError, MemoryError) as error:
+        except (InputError, MemoryError, OSError) as error:
             reason = str(error).replace(f"{self._site.inbox}/", "") or "it does not fit in memory"
-            kind = CutOffScanError if isinstance(error, CutOffError) else UnusableScanError
-            raise kind(reason) from error
+            is_cut_off = isinstance(error, CutOffError) and not isinstance(error.__cause__, OSError)
+            raise (CutOffScanError if is_cut_off else UnreadScanError)(reason) from error
 
     def has_ground(self, scan: Scan) -> bool:
-        return (self.folder(scan) / GROUND).exists()
+        return ground_in(self.folder(scan)) is not None
+
+    def has_cores(self, baseline: Scan) -> bool:
+        return (self.folder(baseline) / CORES).exists()
+
+    def set_damaged_aside(self, scan: Scan) -> bool:
+        """Reads its ground and its core points through. Returns whether either is damaged."""
+        paths = self._ground(scan), self.folder(scan) / CORES
+        damaged = [path for path in paths if path.exists() and _is_damaged(path)]
+        for path in damaged:
+            path.replace(path.with_name(f"damaged-{path.name}"))
+        return bool(damaged)
 
     def keep_tracks(self, scan: Scan, data: bytes) -> None:
         write_bytes(self.folder(scan) / TRACKS, data)
 
-    def tracks(self, scan: Scan) -> bytes | None:
-        path = self.folder(scan) / TRACKS
-        return path.read_bytes() if path.exists() else None
+    def tracks(self, scan: Scan, read: Callable[[bytes], Kept]) -> Kept | None:
+        return self._kept(self.folder(scan) / TRACKS, read)
 
     def notes(self, scan: Scan) -> tuple[str, ...]:
         """What the intake decided about it."""
-        return _notes_in(self.folder(scan))
+        return self._notes_in(self.folder(scan))
 
     def survey(self, scan: Scan, first: Survey | None = None) -> Survey:
         """The scan's ground where the scanner put it, in the CRS of `first`."""
-        return self._cached_survey(self.folder(scan) / GROUND, scan.name, first)
+        return self._cached_survey(self._ground(scan), scan.name, first)
 
     def survey_once(self, scan: Scan, first: Survey | None = None) -> Survey:
         """The same, but not kept in memory."""
-        return self._read_survey(self.folder(scan) / GROUND, scan.name, first)
+        return self._read_survey(self._ground(scan), scan.name, first)
 
     def aligned(self, scan: Scan, baseline: Scan) -> Survey:
         """An accepted scan's ground, moved onto the baseline."""
@@ -125,8 +153,8 @@ class Epochs:
 
     def placed(self, scan: Scan) -> Placed:
         """How an accepted scan lies on the baseline."""
-        path = self.folder(scan) / ALIGNMENT
-        return placed_from(scan, path.read_text("utf-8") if path.exists() else None)
+        kept = self._kept(self.folder(scan) / ALIGNMENT, partial(placed_from, scan))
+        return kept or placed_from(scan, None)
 
     def keep_cores(self, baseline: Scan) -> None:
         """Patches are stored as rows of the core points, so those are kept, not thinned anew."""
@@ -147,19 +175,37 @@ class Epochs:
             )
         return read_cloud(path).xyz * self.survey(baseline).site.units.xyz
 
-    def measured(self, scan: Scan, placed: Placed | None = None) -> Measured | None:
-        """Unless its comparison has been deleted. One that is not yet accepted needs `placed`."""
-        if not (path := self.folder(scan) / SINCE_BASELINE / "change.laz").exists():
+    def keep_measured(self, scan: Scan, measured: Measured) -> Measured:
+        """Returns them as they will be read back."""
+        write_bytes(self.folder(scan) / DISTANCES, data := measured_bytes(measured))
+        return measured_from(data)
+
+    def measured(self, scan: Scan) -> Measured | None:
+        folder = self.folder(scan)
+        return self._kept(folder / DISTANCES, measured_from) or measured_in_products(folder)
+
+    def _ground(self, scan: Scan) -> Path:
+        return ground_in(self.folder(scan)) or self.folder(scan) / CLOUD
+
+    def _kept(self, path: Path, read: Callable[[bytes], Kept]) -> Kept | None:
+        """A small file that the series can do without."""
+        try:
+            return read(path.read_bytes())
+        except FileNotFoundError:
             return None
-        change = read_cloud(path)
-        columns = columns_of(change, "distance", "lod")
-        misalignment = (placed or self.placed(scan)).errors.at(units_of(change).xyz * change.xyz)
-        return Measured(columns["distance"], columns["lod"], misalignment)
+        except DAMAGE:
+            path.unlink()
+            self.discarded.append(path)
+            return None
+
+    def _notes_in(self, folder: Path) -> tuple[str, ...]:
+        return self._kept(folder / NOTES, lambda data: tuple(json.loads(data))) or ()
 
     def _read_survey(self, path: Path, name: str, first: Survey | None) -> Survey:
-        survey = prepare(self._work, OpenScan.open(self._work, path, AS_STORED), first, name)
+        opened = open_epoch(self._work, path, AS_STORED if path.name == CLOUD else None)
+        survey = prepare(self._work, opened, first, name)
         steps = {k: v for k, v in survey.provenance.steps.items() if k != f"read {path}"}
-        history = replace(survey.provenance, steps=steps, notes=_notes_in(path.parent))
+        history = replace(survey.provenance, steps=steps, notes=self._notes_in(path.parent))
         return replace(survey, provenance=history)
 
     def _within_limit(self, inputs: list[Path], act: Callable[[], Result]) -> Result:
@@ -178,6 +224,15 @@ class Epochs:
         return Job(MONITORING, tiling, inputs, scratch=self._site.results / SCRATCH).run(within)
 
 
-def _notes_in(folder: Path) -> tuple[str, ...]:
-    path = folder / NOTES
-    return tuple(json.loads(path.read_text("utf-8"))) if path.exists() else ()
+def _is_damaged(path: Path) -> bool:
+    """A disk that fails to give the bytes raises, for then nothing is known of the file."""
+    with path.open("rb") as file:
+        hashlib.file_digest(file, "sha256")
+    try:
+        if path.name == RASTER:
+            read_raster(path)
+        else:
+            deque(open_stream(path, ReadOptions(), CHECKED_POINTS, Fields.BARE).pieces(), 0)
+    except InputError:
+        return True
+    return False

@@ -5,10 +5,12 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from .motion import SIGNIFICANCE
+from .rules.faults import PRODUCT
 from .rules.levels import LEVELS, listed, worst
 from .rules.movement import (
     OF_MOVEMENT,
     OF_SIGHT,
+    RESTS_ON_A_GUESS,
     forecast_words,
     in_mm,
     may_be_snow,
@@ -23,7 +25,7 @@ from .times import readable
 
 # Within a level, what has happened or is about to goes before what is not known.
 URGENCY = "collapse", "failure", "rockfall", "drift", "acceleration", "velocity", "displacement"
-ADDING_UP = "rockfall", "collapse", "cover", "rejected_scan", ACKNOWLEDGED  # each alert is news
+ADDING_UP = "rockfall", "collapse", "cover", "rejected_scan", PRODUCT, ACKNOWLEDGED  # each is news
 MOST_ENTRIES = 12
 HOW_TO_END = "An alarm is repeated until someone runs slopewatch ack."
 
@@ -86,7 +88,7 @@ def _key(store: Store, told: Condition | Alert) -> Key:
         return "", json.loads(store.settings.riders or "{}").get(told.subject, told.subject)
     if told.rule in OF_SIGHT:
         return "", told.subject
-    return told.rule, "" if told.rule == "rejected_scan" else told.subject
+    return told.rule, "" if told.rule in ("rejected_scan", PRODUCT) else told.subject
 
 
 def _standing(site: SiteFile, store: Store) -> dict[Key, Entry]:
@@ -116,6 +118,8 @@ def _body_words(store: Store, subject: str, conditions: list[Condition]) -> str:
         is_hastening = gain and gain.value > SIGNIFICANCE * gain.error
         words += f", at {in_mm(speed)} a day{' and speeding up' if is_hastening else ''}"
     sentences = [f"{words}."]
+    if speed and speed.value > speed.error and store.scans.get(newest.scan).time_doubt:
+        sentences.append(RESTS_ON_A_GUESS)
     if may_be_snow(movement):
         sentences.append("Thin snow or frost would look the same.")
     if outlook := store.results.forecast_of(subject):

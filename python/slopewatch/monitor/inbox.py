@@ -3,39 +3,17 @@
 import hashlib
 import time
 from pathlib import Path
-from typing import NamedTuple
 
-from ..io.formats import clouds_in, is_cloud_name
 from ..model.errors import InputError
+from .dating.sources import acquisition_time
+from .entries import Stamp, files_of, reason_to_pass_over, stamp_of
 from .rules.scans import set_aside
 from .site import SiteFile
 from .store import Store
-from .store.records import InboxFile
-from .times import acquisition_time
+from .store.records import Dated, InboxFile, Scan
 
 # A file must have been left alone for this many seconds before it is read.
 QUIET_SECONDS = 2.0
-
-
-class Stamp(NamedTuple):
-    size: int
-    modified_ns: int
-
-
-def files_of(entry: Path) -> list[Path]:
-    """A scan is one file, or a folder of them."""
-    return clouds_in(entry) if entry.is_dir() else [entry]
-
-
-def stamp_of(entry: Path) -> Stamp | None:
-    """`None` if it has gone, or is a folder with no scan in it."""
-    try:
-        stats = [path.stat() for path in files_of(entry)]
-    except OSError:
-        return None
-    return (
-        Stamp(sum(s.st_size for s in stats), max(s.st_mtime_ns for s in stats)) if stats else None
-    )
 
 
 def register_arrivals(site: SiteFile, store: Store) -> list[str]:
@@ -43,13 +21,16 @@ def register_arrivals(site: SiteFile, store: Store) -> list[str]:
     if not site.inbox.is_dir():
         raise InputError(f"the inbox {site.inbox} is not a folder; is its disk mounted?")
     known = {file.name: Stamp(file.size, file.modified_ns) for file in store.files.known()}
-    entries = [
-        e
-        for e in sorted(site.inbox.iterdir())
-        if is_cloud_name(e) or (e.is_dir() and e.name[0] != ".")
-    ]
+    entries = {_stored(entry.name): entry for entry in sorted(site.inbox.iterdir())}
+    passed_over = {file.name for file in store.files.passed_over()}
+    for name in passed_over - entries.keys():
+        with store.transaction():
+            store.files.remove(name)
+            store.settings.is_stale = True
     fresh = {
-        e: stamp for e in entries if (stamp := stamp_of(e)) and known.get(_stored(e.name)) != stamp
+        entry: stamp
+        for name, entry in entries.items()
+        if (stamp := stamp_of(entry)) and known.get(name) != stamp
     }
     if not fresh:
         return []
@@ -60,47 +41,75 @@ def register_arrivals(site: SiteFile, store: Store) -> list[str]:
     ]
 
 
+def entry_named(site: SiteFile, name: str) -> Path:
+    if "\\" not in name:
+        return site.inbox / name
+    return next((e for e in site.inbox.iterdir() if _stored(e.name) == name), site.inbox / name)
+
+
+def entry_holding(site: SiteFile, store: Store, scan: Scan) -> Path | None:
+    """Its own file or a copy, if one is still in the inbox."""
+    entries = (entry_named(site, name) for name in store.files.names_of(scan))
+    return next((entry for entry in entries if entry.exists()), None)
+
+
 def _stored(name: str) -> str:
     """SQLite takes only valid Unicode, which a file's name need not be."""
     return name.encode(errors="backslashreplace").decode()
 
 
-def entry_named(site: SiteFile, name: str) -> Path:
-    return next((e for e in site.inbox.iterdir() if _stored(e.name) == name), site.inbox / name)
-
-
 def _register(site: SiteFile, store: Store, entry: Path, stamp: Stamp) -> str | None:
     name, problem = _stored(entry.name), None
-    taken, source = stamp.modified_ns / 1e9, "modification time"
+    dated = Dated(stamp.modified_ns / 1e9, "modification time", "nothing else could be read")
     # Files that are empty or cannot be read are not copies of one another.
     digest = hashlib.sha256(f"{name} {stamp.size}".encode()).hexdigest()
     try:
+        if reason := reason_to_pass_over(entry):
+            with store.transaction():
+                store.files.note(InboxFile(name, *stamp, "", reason))
+                store.settings.is_stale = True
+            return f"{name} is passed over: {reason}"
         digest = _digest(entry) if stamp.size else digest
-        taken, source = acquisition_time(entry, site.timezone)
+        dated = acquisition_time(entry, dated.time, site)
     except InputError as error:
         problem = str(error)
     except OSError as error:
-        problem = f"cannot read {name}: {error.strerror}"
+        # It gets no row among the files, so every run tries it again.
+        if not store.scans.find(digest) and stamp_of(entry):
+            with store.transaction():
+                _add(store, digest, name, dated, f"cannot read {name}: {error.strerror}")
+        return None
     if stamp_of(entry) != stamp:
         return f"{name} is still being copied"
 
     with store.transaction():
-        store.files.note(InboxFile(name, stamp.size, stamp.modified_ns, digest))
+        store.files.note(InboxFile(name, *stamp, digest))
         store.settings.is_stale = True
-        twin = store.scans.find(digest)
-        # One that was set aside for its date gets another chance under a new name.
-        is_renamed = twin and twin.time != taken and not entry_named(site, twin.name).exists()
-        if twin and (twin.state != "rejected" or (twin.is_filtered and not is_renamed)):
+        if (twin := store.scans.find(digest)) and not _is_new_chance(site, twin, dated):
             return None if twin.name == name else f"{name} is a duplicate of {twin.name}"
-        # What stood under this name before was an unfinished copy, or has been corrected.
-        for old in store.scans.superseded_by(name, taken):
-            store.scans.remove(old)
-            if old.state == "accepted":
-                store.forget_results()
-        store.scans.add(digest, name, taken, source, arrived=time.time())
-        if problem:
-            set_aside(store, digest, problem)
+        _add(store, digest, name, dated, problem)
     return None
+
+
+def _is_new_chance(site: SiteFile, twin: Scan, dated: Dated) -> bool:
+    """For one that was never read, or whose wrong or guessed time a new name has put right."""
+    is_renamed = not entry_named(site, twin.name).exists()
+    if twin.state == "rejected":
+        return not twin.is_filtered or (is_renamed and twin.time != dated.time)
+    return bool(is_renamed and twin.time_doubt and not dated.doubt)
+
+
+def _add(store: Store, digest: str, name: str, dated: Dated, problem: str | None) -> None:
+    # What stood under this name before was an unfinished copy, or has been corrected.
+    for old in filter(
+        None, [store.scans.find(digest), *store.scans.superseded_by(name, dated.time)]
+    ):
+        store.scans.remove(old)
+        if old.state == "accepted":
+            store.forget_results()
+    store.scans.add(digest, name, dated, arrived=time.time())
+    if problem:
+        set_aside(store, digest, problem)
 
 
 def _digest(entry: Path) -> str:

@@ -1,6 +1,7 @@
 """What the store says, for Prometheus."""
 
 import time
+from functools import partial
 from typing import Any
 
 from .rules.levels import LEVELS
@@ -11,20 +12,11 @@ from .store import Store
 
 
 def prometheus_text(site: SiteFile, store: Store, succeeded: bool) -> str:
-    def gauge(name: str, help: str, samples: list[tuple[dict[str, str], Any]]) -> str:
-        lines = [f"# HELP slopewatch_{name} {help}", f"# TYPE slopewatch_{name} gauge"]
-        for labels, value in samples:
-            text = ",".join(
-                f'{key}="{_escaped(label)}"' for key, label in {"site": site.name, **labels}.items()
-            )
-            lines += [] if value is None else [f"slopewatch_{name}{{{text}}} {float(value)}"]
-        return "\n".join(lines) + "\n"
-
+    gauge = partial(_gauge, site)
     zones, conditions = zones_json(store), conditions_now(site, store)
     levels = [({"rule": c.rule, "zone": c.subject}, LEVELS.index(c.level)) for c in conditions]
     gauges = [
-        gauge("last_run_timestamp_seconds", "When the monitor last ran.", [({}, time.time())]),
-        gauge("last_run_success", "1 if that run met no failure.", [({}, succeeded)]),
+        _of_the_run(site, succeeded, max((level for _, level in levels), default=0)),
         gauge(
             "last_scan_timestamp_seconds",
             "When the newest accepted scan was taken.",
@@ -40,12 +32,7 @@ def prometheus_text(site: SiteFile, store: Store, succeeded: bool) -> str:
             "Alerts in the outbox.",
             [({}, len(store.alerts.undelivered()))],
         ),
-        gauge(
-            "level",
-            "0 ok, 1 warning, 2 alarm.",
-            [({}, max((level for _, level in levels), default=0))],
-        ),
-        gauge("rule_level", "The same for each rule that is not ok.", levels),
+        gauge("rule_level", "The level of each rule that is not ok.", levels),
         gauge(
             "displacement_meters",
             "Since the baseline, positive outward.",
@@ -73,6 +60,30 @@ def prometheus_text(site: SiteFile, store: Store, succeeded: bool) -> str:
         ),
     ]
     return "".join(gauges)
+
+
+def failure_text(site: SiteFile) -> str:
+    """When the store cannot be read. What it last said may no longer be true."""
+    return _of_the_run(site, False, LEVELS.index("alarm"))
+
+
+def _of_the_run(site: SiteFile, succeeded: bool, level: int) -> str:
+    figures = (
+        ("last_run_timestamp_seconds", "When the monitor last ran.", time.time()),
+        ("last_run_success", "1 if that run met no failure.", succeeded),
+        ("level", "0 ok, 1 warning, 2 alarm.", level),
+    )
+    return "".join(_gauge(site, name, help, [({}, value)]) for name, help, value in figures)
+
+
+def _gauge(site: SiteFile, name: str, help: str, samples: list[tuple[dict[str, str], Any]]) -> str:
+    lines = [f"# HELP slopewatch_{name} {help}", f"# TYPE slopewatch_{name} gauge"]
+    for labels, value in samples:
+        text = ",".join(
+            f'{key}="{_escaped(label)}"' for key, label in {"site": site.name, **labels}.items()
+        )
+        lines += [] if value is None else [f"slopewatch_{name}{{{text}}} {float(value)}"]
+    return "\n".join(lines) + "\n"
 
 
 def _escaped(label: str) -> str:

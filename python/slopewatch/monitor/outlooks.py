@@ -12,6 +12,9 @@ HELD_READINGS = 2  # that give no forecast, through which the last one stands
 def update_outlook(store: Store, name: str, first: float, has_forecast: bool = True) -> None:
     """Of the readings from that time on. A patch that has fallen begins a new course."""
     readings, patch = store.results.readings_of(name), store.results.patch(name)
+    guessed = store.scans.with_guessed_times()
+    if readings and readings[-1].scan not in guessed:  # or its rates would be guesses too
+        readings = [reading for reading in readings if reading.scan not in guessed]
     fell = patch.fell if patch else None
     earlier = Course([reading for reading in readings if fell and reading.time < fell])
     course = Course(readings, fell)

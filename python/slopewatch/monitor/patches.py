@@ -53,6 +53,7 @@ class Sighting:
     tracks: Tracks
     before: Tracks
     hints: list[Mask]
+    carried: Mask
     bodies: Rows  # of the comparison with the baseline, at each plot
 
 
@@ -129,9 +130,9 @@ class Patches:
 
     def _is_believed(self, regions: list[Region], seen: Sighting) -> bool:
         found = self._plots_of(regions)
-        is_covered = (
-            self._plots.share_around(seen.tracks.is_covered | seen.before.is_covered) > 1 / 2
-        )
+        # The torn edge of a block that came out stands over the old ground too.
+        is_over = (seen.tracks.is_covered & ~seen.carried) | seen.before.is_covered
+        is_covered = self._plots.share_around(is_over) > 1 / 2
         if self._plots.widened(is_covered, FRINGE_RINGS + 1)[found].mean() > 1 / 2:
             return False
         if found.sum() >= FEW_PLOTS or any((hint & found).any() for hint in seen.hints):

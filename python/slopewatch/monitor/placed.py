@@ -33,7 +33,7 @@ def placed_text(placed: Placed) -> str:
     return json.dumps(kept, default=np.ndarray.tolist)
 
 
-def placed_from(scan: Scan, text: str | None) -> Placed:
+def placed_from(scan: Scan, text: bytes | None) -> Placed:
     """A scan has no text if it is the baseline, or if its alignment is only what the store has."""
     assert scan.alignment_error is not None
     matrix, kept = np.array(scan.matrix), json.loads(text) if text else {}

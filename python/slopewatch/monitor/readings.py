@@ -8,7 +8,7 @@ import numpy as np
 from ..alignment.uncertainty import ErrorField
 from ..change.detection import Z95
 from ..model.arrays import Floats, Mask, Rows
-from .epochs import Measured
+from .measured import CORES_PER_MEASUREMENT, Measured
 from .plots.datum import Datum
 from .plots.equations import Equations, Shift, dots, lengths, sigma_along, unit
 from .plots.layout import Plots
@@ -18,8 +18,6 @@ from .store.records import Estimate, Movement
 
 # A subject of which a smaller share was seen has no displacement, and no movement.
 LEAST_SEEN = 0.25
-# Cylinders overlap, so about this many core points make one independent measurement.
-CORES_PER_MEASUREMENT = 4
 # Metres, at 95%: what no averaging removes, such as the scanner's drift.
 LEAST_ERROR = 0.0005
 # Sigmas that hold a vector's error 95% of the time, along a direction that the data chose.
@@ -28,8 +26,8 @@ WHOLE_SHARE = 0.3  # of a body's plots that kept their relief, from which it is 
 UNEVEN_SHARE = 0.1  # of its movement, by which a subject's unseen part may differ, at one sigma
 
 
-def displacement_of(measured: Measured, members: Rows) -> Estimate | None:
-    """The mean M3C2 distance of some core points."""
+def displacement_of(measured: Measured, members: Rows, misalignment: Floats) -> Estimate | None:
+    """The mean distance of some core points. `misalignment` is one sigma at every core point."""
     distances = measured.distance[members]
     seen = np.isfinite(distances)
     if not seen.any() or seen.mean() < LEAST_SEEN:
@@ -38,8 +36,7 @@ def displacement_of(measured: Measured, members: Rows) -> Estimate | None:
     levels = measured.level[members][np.isfinite(measured.level[members])]
     independent = max(seen.sum() / CORES_PER_MEASUREMENT, 1)
     scatter = float(np.median(levels)) / np.sqrt(independent) if len(levels) else 0.0
-    misalignment = measured.alignment_error[members].mean()
-    error = float(np.linalg.norm([scatter, Z95 * misalignment, LEAST_ERROR]))
+    error = float(np.linalg.norm([scatter, Z95 * misalignment[members].mean(), LEAST_ERROR]))
     return Estimate(float(np.clip(distances[seen], low, high).mean()), error)
 
 

@@ -7,9 +7,10 @@ from functools import lru_cache
 import numpy as np
 
 from ..change.total import Total
-from ..model.arrays import Mask, Rows
+from ..model.arrays import Floats, Mask, Rows
 from .coverage import seen_cores
-from .epochs import Epochs, Measured
+from .epochs import Epochs
+from .measured import Measured
 from .patches import Watched
 from .plots.datum import Datum
 from .plots.tracks import Tracks
@@ -28,10 +29,9 @@ class Recorder:
     def __init__(self, store: Store, epochs: Epochs, tracker: Tracker, still: Mask) -> None:
         self._store, self._epochs, self._tracker, self._still = store, epochs, tracker, still
         self._plots = tracker.plots
-        self._measured, self.gauging = (
-            lru_cache(1)(self._read_measured),
-            lru_cache(1)(self._gauging),
-        )
+        self._measured = lru_cache(1)(self._read_measured)
+        self._misalignment = lru_cache(1)(self._misalignment_of)
+        self.gauging = lru_cache(1)(self._gauging)
 
     def datum_of(self, tracks: Tracks) -> Datum:
         return Datum.of(self._plots, tracks.since_baseline, self._still & ~tracks.is_reference)
@@ -112,7 +112,8 @@ class Recorder:
         """As yet without a volume."""
         measured, gauging = self._measured(scan), self.gauging(scan)
         tracks, plots = gauging.tracks if gauging else None, self._plots.of_core[members]
-        across, error = (measured and displacement_of(measured, counted)) or (None, None)
+        found = measured and displacement_of(measured, counted, self._misalignment(scan))
+        across, error = found or (None, None)
         coverage = float(seen_cores(self._plots, tracks, measured)[members].mean())
         covered = float(tracks.is_covered[plots].mean()) if tracks else 0.0
         return Reading(
@@ -127,4 +128,7 @@ class Recorder:
     def _read_measured(self, scan: Scan) -> Measured | None:
         if scan.digest != self._store.settings.baseline:
             return self._epochs.measured(scan)
-        return Measured(*np.zeros((3, len(self._plots.cores))))
+        return Measured(*np.zeros((2, len(self._plots.cores))))
+
+    def _misalignment_of(self, scan: Scan) -> Floats:
+        return self._epochs.placed(scan).errors.at(self._plots.cores)

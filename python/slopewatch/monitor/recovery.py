@@ -1,43 +1,39 @@
 """Rebuilds a lost store from the ground that was kept in `epochs/`."""
 
 import json
-import re
 import time
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from .folders import CORES, IDENTITY, SINCE_BASELINE, folders_of, ground_in
 from .rules.levels import raise_alert
 from .site import WHOLE_SLOPE, SiteFile
 from .store import FILE_NAME, Store
-from .store.records import Condition, Scan
+from .store.records import Condition, Dated
 
-GROUND, IDENTITY = "ground.laz", "scan.json"
-FOLDER = re.compile(r"(\d{8}T\d{6}Z)_([0-9a-f]{8})")
 DIGEST_LENGTH, FOLDER_DIGITS = 64, 8
 
 
-def identity_text(scan: Scan) -> str:
-    keys = "digest", "name", "time", "time_source", "arrived"
-    return json.dumps({key: getattr(scan, key) for key in keys})
-
-
 def kept_folders(site: SiteFile) -> list[Path]:
-    grounds = site.results.glob(f"epochs/*/{GROUND}")
-    return [path.parent for path in grounds if FOLDER.fullmatch(path.parent.name)]
+    return [folder for folder in folders_of(site) if ground_in(folder)]
 
 
-def set_store_aside(site: SiteFile) -> None:
-    """It may still hold something that a person can read."""
-    stamp = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime())
+def set_store_aside(site: SiteFile) -> str:
+    """It may still hold something that a person can read. Returns what to tell them."""
+    prefix = time.strftime("damaged-%Y%m%dT%H%M%SZ-", time.gmtime())
     for path in site.results.glob(f"{FILE_NAME}*"):
-        path.rename(path.with_name(f"damaged-{stamp}-{path.name}"))
+        path.rename(path.with_name(prefix + path.name))
+    return (
+        f"the store was damaged; it is kept as {prefix}{FILE_NAME}, and a new one is made from "
+        f"epochs/. To have the past alerts back, put a backup in the place of {FILE_NAME}"
+    )
 
 
 def rebuild(site: SiteFile, store: Store) -> None:
     """After the inbox has been looked at, since what is still there knows its own name and time."""
-    folders = sorted(kept_folders(site), key=lambda folder: -(folder / GROUND).stat().st_mtime)
+    folders = sorted(kept_folders(site), key=lambda folder: -_kept_since(folder))
     with store.transaction():
         scans = store.scans.every()
         digests = {scan.digest[:FOLDER_DIGITS] for scan in scans}
@@ -46,7 +42,8 @@ def rebuild(site: SiteFile, store: Store) -> None:
             # A scan that was corrected, or dated anew, has left an older folder behind.
             digest, file = known["digest"][:FOLDER_DIGITS], (known["name"], known["time"])
             if digest not in digests and file not in files:
-                store.scans.add(known["digest"], *file, known["time_source"], known["arrived"])
+                dated = Dated(known["time"], known["time_source"], known["time_doubt"])
+                store.scans.add(known["digest"], known["name"], dated, known["arrived"])
                 store.scans.mark_filtered(store.scans.get(known["digest"]))
                 digests.add(digest)
                 files.add(file)
@@ -58,6 +55,10 @@ def rebuild(site: SiteFile, store: Store) -> None:
         store.settings.is_rebuilding = False
 
 
+def _kept_since(folder: Path) -> float:
+    return (ground_in(folder) or folder).stat().st_mtime
+
+
 def _identity_in(folder: Path) -> dict[str, Any]:
     stamp, digits = folder.name.split("_")
     known = {
@@ -65,19 +66,20 @@ def _identity_in(folder: Path) -> dict[str, Any]:
         "name": _name_in_comparisons(folder) or folder.name,
         "time": datetime.strptime(stamp, "%Y%m%dT%H%M%SZ").replace(tzinfo=UTC).timestamp(),
         "time_source": "folder",
-        "arrived": (folder / GROUND).stat().st_mtime,
+        "time_doubt": None,
+        "arrived": _kept_since(folder),
     }
     with suppress(OSError, ValueError, TypeError, KeyError):
         kept = json.loads((folder / IDENTITY).read_text("utf-8"))
         if kept["digest"].startswith(digits) and abs(kept["time"] - known["time"]) < 1:
-            return {key: kept[key] for key in known}
+            return {key: kept.get(key, known[key]) for key in known}
     return known
 
 
 def _name_in_comparisons(folder: Path) -> str | None:
     """A baseline has none of its own, but is named first in the others."""
-    is_baseline = (folder / "cores.laz").exists() and not (folder / "since_baseline").exists()
-    pattern = f"{'*' if is_baseline else folder.name}/since_baseline/summary.json"
+    is_baseline = (folder / CORES).exists() and not (folder / SINCE_BASELINE).exists()
+    pattern = f"{'*' if is_baseline else folder.name}/{SINCE_BASELINE}/summary.json"
     with suppress(OSError, ValueError, KeyError):
         for path in sorted(folder.parent.glob(pattern))[-1:]:
             return str(json.loads(path.read_text("utf-8"))["epochs"][0 if is_baseline else 1])

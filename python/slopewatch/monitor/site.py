@@ -4,6 +4,7 @@ import difflib
 import hashlib
 import json
 import tomllib
+from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
@@ -13,6 +14,7 @@ from pydantic import (
     BaseModel,
     ConfigDict,
     Field,
+    PrivateAttr,
     TypeAdapter,
     ValidationError,
     field_validator,
@@ -24,6 +26,7 @@ from ..io.text import decode
 from ..model.errors import InputError
 from ..model.options import CompareOptions, Options, ReadOptions, TilingOptions, numbers_in
 from ..points.budget import MONITORING, budget_for
+from .dating.pattern import compiled
 
 Number = Annotated[float, Field(allow_inf_nan=False)]
 Positive = Annotated[float, Field(gt=0)]
@@ -127,7 +130,9 @@ class Response(Table):
 
 class Alerts(Table):
     urls: list[str] = Field(default=[], repr=False)
+    heartbeat: str | None = Field(default=None, repr=False)
     repeat_hours: Positive = 6.0
+    stuck_hours: Positive = 1.0
     response: Response = Response()
 
 
@@ -137,6 +142,8 @@ class SiteFile(Table):
     results: Path = Path("results")
     prometheus: Path | None = None
     timezone: str = "UTC"
+    name_pattern: str | None = None
+    keep_full: Annotated[int, Field(ge=1, strict=True)] | None = None
     baseline: str | None = None
     least_coverage: Annotated[float, Field(ge=0, lt=1)] = 0.65
     max_memory: str | None = None
@@ -146,6 +153,17 @@ class SiteFile(Table):
     exclude: list[Shape] = []
     rules: Rules = Rules()
     alerts: Alerts = Alerts()
+    _file: Path = PrivateAttr(Path("site.toml"))
+
+    @property
+    def file(self) -> Path:
+        return self._file
+
+    @field_validator("name_pattern")
+    @classmethod
+    def _usable_pattern(cls, pattern: str) -> str:
+        compiled(pattern)
+        return pattern
 
     @field_validator("timezone")
     @classmethod
@@ -172,30 +190,43 @@ class SiteFile(Table):
     def _compare_options(cls, given: dict[str, Any]) -> dict[str, Any]:
         return _checked(CompareOptions, given)
 
-    def fingerprint(self) -> str:
+    def fingerprint(self, content_of: Callable[[Path], str]) -> str:
         """Changes when the stored results would come out differently."""
-        digest = hashlib.sha256()
         settings = self.model_dump(
             include={"baseline", "least_coverage", "compare", "zones", "exclude"},
             exclude_defaults=True,
         )
         # A file counts by its content, so that the site's folder can be moved.
-        digest.update(
-            json.dumps(
-                settings, sort_keys=True, default=lambda path: _content_of(path).hex()
-            ).encode()
-        )
-        return digest.hexdigest()
+        text = json.dumps(settings, sort_keys=True, default=content_of)
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    def within(self, max_memory: str | None) -> Self:
+        """A limit that is given goes before its own."""
+        changes = {} if max_memory is None else {"max_memory": _usable_limit(max_memory)}
+        return self.model_copy(update=changes)
+
+    def placed_at(self, file: Path) -> Self:
+        """With absolute paths, as that file means them."""
+
+        def placed(value: Any) -> Any:
+            is_path = isinstance(value, Path)
+            return (file.absolute().parent / value.expanduser()).resolve() if is_path else value
+
+        changes = {name: placed(getattr(self, name)) for name in ("inbox", "results", "prometheus")}
+        changes["compare"] = {name: placed(value) for name, value in self.compare.items()}
+        if (crop := self.read.get("crop")) and not numbers_in(crop):
+            changes["read"] = self.read | {"crop": str(placed(Path(crop)))}
+        for key in ("zones", "exclude"):
+            areas = getattr(self, key)
+            changes[key] = [area.model_copy(update={"file": placed(area.file)}) for area in areas]
+        site = self.model_copy(update=changes)
+        site._file = file.absolute()
+        return site
 
 
 def _usable_limit(max_memory: str) -> str:
     budget_for(TilingOptions(max_memory=max_memory), MONITORING)
     return max_memory
-
-
-def _content_of(path: Path) -> bytes:
-    check_readable(path)
-    return hashlib.sha256(path.read_bytes()).digest()
 
 
 def _checked(kind: type[Options], given: dict[str, Any]) -> dict[str, Any]:
@@ -206,12 +237,19 @@ def _checked(kind: type[Options], given: dict[str, Any]) -> dict[str, Any]:
     return {name: getattr(options, name) for name in given}
 
 
-def load_site(path: Path, max_memory: str | None = None) -> SiteFile:
-    """Read and check a site file. Its paths come back absolute, and `max_memory` goes first."""
+def load_site(path: Path) -> SiteFile:
+    return site_from(text_of(path), path)
+
+
+def text_of(path: Path) -> str:
     check_readable(path)
+    return decode(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
+
+
+def site_from(text: str, path: Path) -> SiteFile:
+    """Checks the text of the site file at `path`."""
     try:
-        text = decode(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
-        site = SiteFile.model_validate(tomllib.loads(text))
+        site = SiteFile.model_validate(tomllib.loads(text)).placed_at(path)
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}; text needs straight quotes, numbers a decimal "
@@ -224,25 +262,8 @@ def load_site(path: Path, max_memory: str | None = None) -> SiteFile:
         raise InputError(
             f"{path}: {place}{': ' if place else ''}{first['msg'].removeprefix('Value error, ')}"
         ) from None
-
-    def placed(value: Any) -> Any:
-        return (
-            (path.absolute().parent / value.expanduser()).resolve()
-            if isinstance(value, Path)
-            else value
-        )
-
-    changes = {name: placed(getattr(site, name)) for name in ("inbox", "results", "prometheus")}
-    changes["compare"] = {name: placed(value) for name, value in site.compare.items()}
-    if (crop := site.read.get("crop")) and not numbers_in(crop):
-        changes["read"] = site.read | {"crop": str(placed(Path(crop)))}
-    for key in ("zones", "exclude"):
-        areas = getattr(site, key)
-        changes[key] = [area.model_copy(update={"file": placed(area.file)}) for area in areas]
-    if max_memory is not None:
-        changes["max_memory"] = _usable_limit(max_memory)
-    if changes["results"].is_relative_to(changes["inbox"]):
+    if site.results.is_relative_to(site.inbox):
         raise InputError(
             f"{path}: results must lie outside the inbox, or they would be taken for scans"
         )
-    return site.model_copy(update=changes)
+    return site

@@ -26,12 +26,16 @@ SERIES_COLUMNS = (
 )  # fmt: skip
 
 
-def keep_totals(store: Store, totals: dict[str, "Total"], detectable: "Detectable") -> None:
-    """Those of the newest scan, by zone."""
+def keep_totals(
+    store: Store, totals: dict[str, "Total"], detectable: "Detectable", level: float | None
+) -> None:
+    """Those of the newest scan, by zone, and its usual level of detection in metres."""
     from ..change.summary import detectable_json, total_json  # slow to load, and `status` is not
 
     zones = {name: total_json(total) for name, total in totals.items()}
-    store.settings.totals = json.dumps({"zones": zones, "detectable": detectable_json(detectable)})
+    store.settings.totals = json.dumps(
+        {"zones": zones, "detectable": detectable_json(detectable), "level": level}
+    )
 
 
 def status_of(site: SiteFile, store: Store) -> dict[str, Any]:
@@ -63,6 +67,7 @@ def status_of(site: SiteFile, store: Store) -> dict[str, Any]:
                     "file": scan.name,
                     "time": iso(scan.time),
                     "time_source": scan.time_source,
+                    "time_is_guess": scan.time_doubt is not None,
                     "state": scan.state,
                     "reason": scan.reason,
                     "is_baseline": scan.digest == baseline,
@@ -76,6 +81,10 @@ def status_of(site: SiteFile, store: Store) -> dict[str, Any]:
             "duplicates": [
                 {"file": duplicate.name, "of": duplicate.original}
                 for duplicate in store.files.duplicates()
+            ],
+            "passed_over": [
+                {"file": file.name, "reason": file.passed_over}
+                for file in store.files.passed_over()
             ],
             "events": [
                 {"time": iso(taken), **event.details}

@@ -13,21 +13,19 @@ from ..change.total import Total
 from ..io.areas import read_areas
 from ..model.areas import inside_any
 from ..model.arrays import Floats, Mask
-from ..model.errors import InputError
+from .causes import Cause, Judged, plain_cause
 from .comparisons import SinceBaseline
-from .coverage import seen_cores
 from .epochs import Epochs
 from .outlooks import update_outlook
 from .overview import overview_text
 from .patches import Patches, Sighting, Watched
-from .placed import Placed
 from .plots.following import Field, Follower
 from .plots.layout import Plots
 from .plots.regions import Finder
-from .plots.tracks import Tracks
 from .plots.trends import trends_of
 from .readings import Gauging
 from .recording import Recorder
+from .rules.faults import judge_faults
 from .site import WHOLE_SLOPE, SiteFile
 from .store import Store
 from .store.records import Scan
@@ -43,11 +41,8 @@ class Subjects:
         self._store, self._epochs, self._baseline = store, epochs, baseline
         survey, self.cores = epochs.survey(baseline), epochs.cores(baseline)
         self.exclusions = Exclusions(site, survey)
-        self.zones = [(z, np.flatnonzero(z.holds(self.cores))) for z in zones_of(site, survey)]
-        if empty := next((zone.name for zone, members in self.zones if not len(members)), None):
-            raise InputError(
-                f"the zone {empty!r} holds no watched ground of the baseline; check its coordinates"
-            )
+        self.zones, faults = zones_of(site, survey, self.cores)
+        judge_faults(store, "zone", faults | self.exclusions.faults)
         spacing = max(survey.spacing, store.settings.core_spacing or 0)
         self.plots = Plots(survey, self.cores, spacing)
         self.tracker = Tracker(Follower(self.plots, survey), epochs, baseline)
@@ -84,8 +79,15 @@ class Subjects:
             self._store.settings.overview = overview_text(gauging, watched, scans)
             self._store.settings.riders = json.dumps(self._riders(watched))
 
-    def coverage(self, scan: Scan, placed: Placed, tracks: Tracks) -> float:
-        return float(seen_cores(self.plots, tracks, self._epochs.measured(scan, placed)).mean())
+    def answered_for(self, judged: list[Judged]) -> list[Judged]:
+        """What was taken for movement, but is in no patch, must still be told of."""
+        near = self.plots.widened(self.plots.any_of(p.plots for p in self.patches.watched()))
+        return [
+            each._replace(cause=plain_cause(each.sudden))
+            if each.cause is Cause.MOVEMENT and not each.plots[near].any()
+            else each
+            for each in judged
+        ]
 
     def shows_later_state(self, scan: Scan, aligned: Survey, total: SinceBaseline) -> bool:
         """Whether it has a scar that was made later, or a patch well on the way that it went."""
@@ -121,7 +123,16 @@ class Subjects:
         if not (velocities := trends_of(self.plots, history)):
             return np.ones(len(self.plots), bool), set()
         regions, trends = self._finder.moving(velocities, self._outside_patches(), followed.hints)
-        seen = Sighting(scan, regions, trends, history[-1], history[-2], followed.hints, field.body)
+        seen = Sighting(
+            scan,
+            regions,
+            trends,
+            history[-1],
+            history[-2],
+            followed.hints,
+            followed.carried,
+            field.body,
+        )
         return trends[-1].is_quiet | ~trends[-1].equations.is_known, self.patches.update(seen)
 
     def _record_patch(

@@ -7,11 +7,12 @@ import numpy as np
 
 from ..alignment.survey import Survey
 from ..model.arrays import Floats, Mask
-from .causes import Cause, Judged, Scene
+from .causes import Cause, Judged, Scene, plain_cause
 from .comparisons import SinceBaseline, Step
 from .epochs import Epochs
 from .plots import cover
 from .plots.following import Field, Follower
+from .plots.shifts import shift_across, with_slack
 from .plots.tracks import State, Tracks, tracks_bytes, tracks_from
 from .store.records import Scan
 
@@ -29,6 +30,7 @@ class Followed(NamedTuple):
     events: list[Judged]
     hints: list[Mask]  # where a comparison found change that may be movement
     fallen: Mask
+    carried: Mask  # where the step's sudden change was ground that moved
 
 
 def spread_over(scans: list[Scan]) -> list[Scan]:
@@ -45,8 +47,7 @@ class Tracker:
     def of(self, scan: Scan) -> Tracks | None:
         if scan.digest == self._baseline.digest:
             return self._follower.first(scan.time)
-        data = self._epochs.tracks(scan)
-        return tracks_from(data, self.plots) if data else None
+        return self._epochs.tracks(scan, lambda data: tracks_from(data, self.plots))
 
     def history(self, scans: list[Scan]) -> list[Tracks]:
         """Without their references, which are large and which no trend needs."""
@@ -108,17 +109,16 @@ class Tracker:
         shares = [scene.plots_of(e) for e in total.gradual if e.area >= LEAST_HINT_AREA]
         shares += [judged.plots for judged in events if judged.cause is Cause.MOVEMENT]
         hints = [some for share in shares if (some := share > HELD_SHARE).any()]
-        return Followed(kept, events, hints, held_by(Cause.FALL, least=HELD_SHARE))
+        return Followed(
+            kept, events, hints, held_by(Cause.FALL, least=HELD_SHARE), held_by(Cause.MOVEMENT)
+        )
 
     def judge(self, step: Step, patches: list[Mask], after: Tracks | None = None) -> list[Judged]:
         before, after = self.of(step.earlier), after or self.of(step.later)
         if before is None or after is None or step.later.time <= self._baseline.time:
             # Nothing is known of the ground before the baseline, so an event is what it seems.
             nowhere = np.zeros(len(self.plots))
-            return [
-                Judged(sudden, Cause.FALL if sudden.event.volume < 0 else Cause.DEPOSIT, nowhere)
-                for sudden in step.events
-            ]
+            return [Judged(sudden, plain_cause(sudden), nowhere) for sudden in step.events]
         scene = Scene(self._follower, before, after, step.grounds, self.plots.any_of(patches))
         return scene.judge(step.events)
 
@@ -148,24 +148,34 @@ class Tracker:
             before.vector
             + broken[:, None] * np.nan_to_num(tracks.gap)[:, None] * self.plots.outward
         )
-        earlier, now = before.since_baseline, tracks.since_baseline
+        earlier = before.since_baseline
         for patch in patches:
             if not (lost := patch & (resurfaced | broken) & before.is_followed).any():
                 continue
-            went = earlier[lost].evened().agreed().vector
+            went = self._agreed(before, lost)
             # A patch's outline takes in some ground that stood still.
             rest = patch & tracks.is_in(State.SAME) & ~resurfaced & ~broken
             rest &= earlier.less(went / 2).pull @ went > 0
             if rest.sum() >= cover.LEAST_PLOTS:
-                went += np.subtract(
-                    *(each[rest].evened().agreed().vector for each in (now, earlier))
-                )
+                went += self._agreed(tracks, rest) - self._agreed(before, rest)
             else:
                 lost &= resurfaced
             for scar in self.plots.pieces_of(resurfaced):
                 lost |= scar & (2 * patch[scar].sum() > scar.sum())
             moved[lost] = went - before.offset[lost]
         return self._follower.renew(tracks, resurfaced | broken, moved, aligned)
+
+    def _agreed(self, tracks: Tracks, some: Mask) -> Floats:
+        """How far most of some plots have come.
+
+        Flat ground that sinks unevenly would seem to have slid far from where it was found.
+        """
+        own, outward = tracks.since_baseline[some].evened(), self.plots.outward[some]
+        found = np.median((tracks.vector + tracks.offset)[some], axis=0)
+        solved = with_slack(own, outward).agreed().vector
+        if np.linalg.norm(solved - found) > self.plots.spacing:
+            return found + shift_across(*own.less(found).across(outward), outward).vector
+        return solved
 
     def _keep(self, scan: Scan, tracks: Tracks) -> None:
         self._epochs.keep_tracks(scan, tracks_bytes(tracks, self.plots))

@@ -22,6 +22,8 @@ pub struct Scan {
     pub is_spherical: bool,
     /// Whether it stores x, y or z as 32-bit floats.
     pub is_single: bool,
+    /// When its acquisition began, or else ended, in seconds of GPS time.
+    pub taken: Option<f64>,
 }
 
 impl Scan {
@@ -38,6 +40,9 @@ impl Scan {
             translation: [shift.x, shift.y, shift.z],
             is_spherical: cloud.has_spherical(),
             is_single: cloud.prototype.iter().any(is_single),
+            taken: (cloud.acquisition_start.as_ref())
+                .or(cloud.acquisition_end.as_ref())
+                .map(|time| time.gps_time),
         }
     }
 }

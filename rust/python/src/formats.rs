@@ -208,6 +208,7 @@ impl E57 {
                 translation: scan.translation,
                 is_spherical: scan.is_spherical,
                 is_single: scan.is_single,
+                taken: scan.taken,
             )
         };
         self.scans.iter().map(described).collect()

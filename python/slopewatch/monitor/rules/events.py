@@ -40,7 +40,7 @@ def judge_events(site: SiteFile, store: Store, scan: Scan, previous: Scan, is_ne
 
     for rule in ("rockfall", "cover"):
         events = [event for event in sizeable if event.is_cover == (rule == "cover")]
-        fresh = [event for event in events if not any(_is_same(event, other) for other in known)]
+        fresh = [event for event in events if not any(is_same(event, other) for other in known)]
         now, told = condition_of(rule, events), store.alerts.of_scan(rule, scan.time)
         if fresh:
             _raise(store, condition_of(rule, fresh), scan)
@@ -94,6 +94,6 @@ def _listed(events: Sequence[StoredEvent]) -> str:
     return "; ".join([*lines, *([f"and {more} smaller"] if more > 0 else [])])
 
 
-def _is_same(event: StoredEvent, reported: ReportedEvent) -> bool:
+def is_same(event: StoredEvent, reported: ReportedEvent | StoredEvent) -> bool:
     is_near = math.dist(event.centre, reported.centre) < max(event.radius, reported.radius)
     return is_near and 0 < event.volume / reported.volume < NEW_EVENT_GROWTH

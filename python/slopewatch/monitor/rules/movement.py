@@ -12,6 +12,7 @@ from ..times import DAY, readable
 from .levels import at_most, place, set_level, steady_level
 
 OF_MOVEMENT = "displacement", "velocity", "acceleration", "failure"
+RESTS_ON_A_GUESS = "That rests on a time that is only a guess."
 OF_SIGHT = "lost_coverage", "covered"
 # The share of a subject that comes and goes between scans by chance, and must not flip a level.
 COVERAGE_ERROR = 0.02
@@ -33,10 +34,12 @@ def judge_subjects(site: SiteFile, store: Store, scan: Scan) -> None:
             for rule in OF_MOVEMENT:
                 set_level(store, Condition(rule, subject, "ok", message), scan.time)
         else:
-            _judge_movement(site, store, reading, reading.movement)
+            _judge_movement(site, store, reading, reading.movement, bool(scan.time_doubt))
     for held in store.alerts.conditions():
         if held.rule in (*OF_MOVEMENT, *OF_SIGHT) and held.subject not in subjects:
             patch = store.results.patch(held.subject)
+            if not patch and store.results.readings_of(held.subject, newest=1):
+                continue  # a zone whose file is away has not stopped either
             reason = (patch and patch.ended) or "the baseline or the zones changed"
             message = f"{held.subject} is no longer watched: {reason}."
             set_level(store, Condition(held.rule, held.subject, "ok", message), scan.time)
@@ -90,11 +93,17 @@ def _judge_sight(site: SiteFile, store: Store, reading: Reading) -> None:
         set_level(store, Condition(rule, reading.subject, level, message), reading.time)
 
 
-def _judge_movement(site: SiteFile, store: Store, reading: Reading, movement: Movement) -> None:
+def _judge_movement(
+    site: SiteFile, store: Store, reading: Reading, movement: Movement, is_guessed: bool
+) -> None:
     subject, name = reading.subject, name_of(store, reading.subject)
     highest: Level = "warning" if may_be_snow(movement) else "alarm"
 
     def put(rule: str, level: Level, message: str) -> None:
+        if is_guessed and rule != "displacement":
+            if store.alerts.level_of(rule, subject) == "alarm":
+                return  # a guess neither raises an alarm nor ends one
+            level, message = at_most(level, "warning"), f"{message} {RESTS_ON_A_GUESS}"
         set_level(store, Condition(rule, subject, at_most(level, highest), message), reading.time)
 
     def judge(rule: str, estimate: Estimate, errors: float, message: str) -> None:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from ...report.wording import length, two_digits
+from ..dating.sources import REMEDY
 from ..site import WHOLE_SLOPE, SiteFile
 from ..store import Store
 from ..store.records import Condition, Level, Scan
@@ -23,12 +24,14 @@ TIME_SLACK = DAY
 FINE_AGAIN = 0.8
 
 
-def set_aside(store: Store, digest: str, reason: str) -> None:
+def set_aside(store: Store, digest: str, reason: str) -> bool:
+    """Returns whether that is news."""
     with store.transaction():
         scan = store.scans.reject(digest, reason.encode(errors="backslashreplace").decode())
         store.settings.is_stale = True
-        if not store.alerts.was_raised("rejected_scan", scan.name, scan.time):
+        if is_news := not store.alerts.was_raised("rejected_scan", scan.name, scan.time):
             raise_alert(store, _rejection(scan), scan.time)
+    return is_news
 
 
 def is_in_the_future(scan: Scan) -> bool:
@@ -50,6 +53,10 @@ def judge_rejections(store: Store) -> None:
             for condition in [*(Condition(c.rule, c.subject, "ok", "") for c in held), *standing]:
                 store.alerts.hold(condition)
             store.settings.is_stale = True
+            for name in {c.subject for c in held} & {newest and newest.name}:
+                if not standing:
+                    message = f"{name} could be used after all."
+                    raise_alert(store, Condition("rejected_scan", name, "ok", message))
 
 
 def judge_silence(site: SiteFile, store: Store) -> None:
@@ -90,13 +97,27 @@ def judge_alignment(store: Store, scan: Scan, doubts: Sequence[str]) -> None:
     set_level(store, condition, scan.time)
 
 
+def judge_dating(store: Store, newest: Scan) -> None:
+    message = "The times of the scans are known again."
+    if newest.time_doubt:
+        message = (
+            f"The time of {newest.name} is a guess: its {newest.time_source} gives "
+            f"{readable(newest.time)}, but {newest.time_doubt}. Speeds cannot raise an alarm until "
+            f"times are known: {REMEDY}."
+        )
+    level: Level = "warning" if newest.time_doubt else "ok"
+    set_level(store, Condition("scan_time", WHOLE_SLOPE, level, message), newest.time)
+
+
 def judge_coarseness(site: SiteFile, store: Store, scan: Scan) -> None:
     """Scans in which what would be an alarm cannot show do not show that all is well."""
     if not store.settings.totals:
         return
-    shown = json.loads(store.settings.totals)["detectable"]
+    totals = json.loads(store.settings.totals)
     share = 1 if store.alerts.level_of("coarse", WHOLE_SLOPE) == "ok" else FINE_AGAIN
-    fall, movement, hidden = shown["event_m3"], shown["movement_m"], []
+    fall, hidden = totals["detectable"]["event_m3"], []
+    # Much change makes the sheet seem thicker, but what single points show, a wide sheet does too.
+    movement = min(filter(None, [totals["detectable"]["sheet_m"], totals.get("level")]), default=0)
     if fall and fall > share * site.rules.limits("rockfall")[1]:
         hidden.append(f"a fall of under {two_digits(fall)} m³")
     if movement and movement > share * site.rules.limits("displacement")[1]:

@@ -2,6 +2,7 @@
 
 import time
 
+from ..outage import outage_of
 from ..recovery import kept_folders
 from ..site import WHOLE_SLOPE, SiteFile
 from ..store import Store
@@ -18,6 +19,8 @@ def conditions_now(site: SiteFile, store: Store) -> list[Condition]:
     held = {(each.rule, each.subject): each for each in store.alerts.conditions()}
     if (quiet := silence(site, store)) and quiet.level != "ok":
         held["no_scan", WHOLE_SLOPE] = quiet
+    if (outage := outage_of(site)) and outage.message:
+        held["monitor", WHOLE_SLOPE] = Condition("monitor", WHOLE_SLOPE, "alarm", outage.message)
     if store.settings.created is None and kept_folders(site):
         message = "The store is missing, so nothing is known. The next run of monitor rebuilds it."
         held["store", WHOLE_SLOPE] = Condition("store", WHOLE_SLOPE, "warning", message)

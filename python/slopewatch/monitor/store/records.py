@@ -14,20 +14,33 @@ Matrix = Sequence[Sequence[float]]
 
 @dataclass(frozen=True)
 class InboxFile:
-    """An entry of the inbox as it was last seen: `size` bytes, whose SHA-256 is `digest`."""
+    """An entry of the inbox as it was last seen: `size` bytes, whose SHA-256 is `digest`.
+
+    One that is no scan has no digest, but the reason why it was `passed_over`.
+    """
 
     name: str
     size: int
     modified_ns: int
     digest: str
+    passed_over: str | None = None
+
+
+class Dated(NamedTuple):
+    """When a scan was taken, what tells that, and why it may be wrong if it is only a guess."""
+
+    time: float
+    source: str
+    doubt: str | None = None
 
 
 @dataclass(frozen=True)
 class Scan:
     """A scan, known by the digest of its content.
 
-    It was taken at `time`, as its `time_source` tells. `reason` says why it waits or was
-    rejected. Once it `is_filtered`, its ground is in its `folder`. Once it has been accepted,
+    It was taken at `time`, as its `time_source` tells; with a `time_doubt`, that is a guess.
+    `reason` says why it waits or was rejected.
+    Once it `is_filtered`, its ground is in its `folder`. Once it has been accepted,
     `matrix` (4 by 4, metres) moves it onto the baseline to within `alignment_error` (metres, one
     sigma), `coverage` is the share of the baseline's ground that it shows, and `previous` is the
     digest of the scan before it.
@@ -37,6 +50,7 @@ class Scan:
     name: str
     time: float
     time_source: str
+    time_doubt: str | None
     arrived: float
     state: State
     reason: str | None

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from .database import Database, marks
-from .records import Duplicate, InboxFile, Matrix, Scan, State
+from .records import Dated, Duplicate, InboxFile, Matrix, Scan, State
 
 
 class Files:
@@ -26,6 +26,13 @@ class Files:
             "WHERE f.name != s.name ORDER BY 1"
         )
         return [Duplicate(*row) for row in rows]
+
+    def passed_over(self) -> list[InboxFile]:
+        query = "SELECT * FROM files WHERE passed_over IS NOT NULL ORDER BY name"
+        return [InboxFile(**row) for row in self._database.rows(query)]
+
+    def remove(self, name: str) -> None:
+        self._database.run("DELETE FROM files WHERE name = ?", name)
 
     def note(self, file: InboxFile) -> None:
         self._database.put("files", **asdict(file))
@@ -59,6 +66,23 @@ class Scans:
         """The newest first."""
         return self._select("WHERE state = 'accepted' ORDER BY time DESC LIMIT ?", count)
 
+    def neighbours_of(self, scan: Scan) -> list[Scan]:
+        """The accepted ones just before and just after it."""
+        clause = "WHERE state = 'accepted' AND (time, name) {0} (?, ?) ORDER BY time {1}, name {1}"
+        sides = clause.format("<", "DESC"), clause.format(">=", "ASC")
+        return [found for side in sides for found in self._select(f"{side} LIMIT 1", *scan.order)]
+
+    def with_guessed_times(self) -> set[str]:
+        """Their digests."""
+        return set(self._database.column("SELECT digest FROM scans WHERE time_doubt IS NOT NULL"))
+
+    def eventful(self) -> list[Scan]:
+        """Those whose step had an event, or that may show a collapse."""
+        return self._select(
+            "WHERE digest IN (SELECT scan FROM events) "
+            "OR time IN (SELECT epoch FROM alerts WHERE rule = 'collapse')"
+        )
+
     def superseded_by(self, name: str, taken: float) -> list[Scan]:
         """Those of this name that were taken at the same time, or could never be read."""
         return self._select("WHERE name = ? AND (time = ? OR NOT is_filtered)", name, taken)
@@ -68,13 +92,14 @@ class Scans:
         rows = self._database.rows("SELECT state, count(*) AS count FROM scans GROUP BY state")
         return {row["state"]: row["count"] for row in rows}
 
-    def add(self, digest: str, name: str, taken: float, time_source: str, arrived: float) -> None:
+    def add(self, digest: str, name: str, dated: Dated, arrived: float) -> None:
         self._database.put(
             "scans",
             digest=digest,
             name=name,
-            time=taken,
-            time_source=time_source,
+            time=dated.time,
+            time_source=dated.source,
+            time_doubt=dated.doubt,
             arrived=arrived,
             state="pending",
         )
@@ -82,8 +107,13 @@ class Scans:
     def remove(self, scan: Scan) -> None:
         self._database.run("DELETE FROM scans WHERE digest = ?", scan.digest)
 
-    def mark_filtered(self, scan: Scan) -> None:
-        self._update(scan.digest, is_filtered=True)
+    def redate(self, scan: Scan, dated: Dated) -> Scan:
+        """Returns the scan as it now stands."""
+        self._update(scan.digest, time=dated.time, time_source=dated.source, time_doubt=dated.doubt)
+        return self.get(scan.digest)
+
+    def mark_filtered(self, scan: Scan, is_filtered: bool = True) -> None:
+        self._update(scan.digest, is_filtered=is_filtered)
 
     def put_off(self, scan: Scan, reason: str) -> None:
         """It waits until `resume_waiting`."""
@@ -139,6 +169,7 @@ class Scans:
                 name=row["name"],
                 time=row["time"],
                 time_source=row["time_source"],
+                time_doubt=row["time_doubt"],
                 arrived=row["arrived"],
                 state=row["state"],
                 reason=row["reason"],

@@ -63,6 +63,13 @@ MIGRATIONS = [
         SELECT max(id) FROM alerts JOIN conditions USING (rule, subject, level)
         WHERE rule = 'rockfall' AND level = 'alarm');
     """,
+    """
+    ALTER TABLE scans ADD COLUMN time_doubt TEXT;
+    UPDATE scans SET time_doubt = 'that may be when it was exported or copied'
+        WHERE time_source IN ('header', 'modification time');
+    ALTER TABLE files ADD COLUMN passed_over TEXT;
+    CREATE INDEX files_by_digest ON files (digest);
+    """,
 ]
 
 

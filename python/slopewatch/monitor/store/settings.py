@@ -51,6 +51,10 @@ class Settings:
     read_options = _Setting[str | None]("reading")
     fingerprint = _Setting[str | None]("fingerprint")
     rules = _Setting[str | None]("rules")
+    name_pattern = _Setting[str | None]("name_pattern")
+    keep_full = _Setting[int | None]("keep_full")
+    # JSON: the digest of each file that it names, as last read.
+    area_files = _Setting[str | None]("area_files")
     # The report and series.csv are behind the store.
     is_stale = _Flag("is_stale")
     # A run began on the pending scans, and has not got to their end.
