@@ -1,4 +1,4 @@
-"""The scans' points on disk. No other part of the monitor reads a cloud or makes a survey."""
+"""The scans' points on disk. No other part of the monitor reads their ground or makes a survey."""
 
 import hashlib
 import json
