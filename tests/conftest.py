@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 import slopewatch as sw
 from hypothesis import settings
-from sites import ANY_AGE
+from sites import ANY_AGE, draw_nothing
 from slopewatch.cli.app import app_of
 from slopewatch.model.synthetic import Slope
 from slopewatch.points.disk import OnDisk
@@ -74,11 +74,7 @@ def cli(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def site(drawn_site, monkeypatch):
-    """Pictures and pages take longer than all the rest, so there are none."""
-    monkeypatch.setattr("slopewatch.monitor.comparisons.write_report", lambda *_, **__: None)
-    monkeypatch.setattr("slopewatch.monitor.comparisons.view_of", lambda change: None)
-    monkeypatch.setattr("slopewatch.monitor.page.report_page", lambda site, store: None)
+def site(drawn_site, undrawn):
     return drawn_site
 
 
@@ -111,5 +107,4 @@ def story(cli, site):
 
 @pytest.fixture
 def undrawn(monkeypatch):
-    """For tests of a comparison's figures. Its pictures take longer than the comparison."""
-    monkeypatch.setattr("slopewatch.report.change_files.write_report", lambda *_, **__: None)
+    draw_nothing(monkeypatch)

@@ -134,3 +134,14 @@ def slow_hook(answers):
 
 def add_url(site, url):
     edit(site, "urls = [", f'urls = [\n    "{url}",')
+
+
+def draw_nothing(monkeypatch):
+    """For tests of figures. Pictures and pages take longer than all the rest."""
+    for name in (
+        "report.change_files.write_report",
+        "monitor.comparisons.write_report",
+        "monitor.comparisons.view_of",
+        "monitor.page.report_page",
+    ):
+        monkeypatch.setattr(f"slopewatch.{name}", lambda *_, **__: None)

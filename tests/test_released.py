@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import slopewatch as sw
 from record_release import RELEASED, lay_out_inputs
-from sites import ROCKFALL, drop, edit
+from sites import ROCKFALL, draw_nothing, drop, edit
 from slopewatch.cli import COMMANDS
 from slopewatch.model.cloud import columns_of
 from surface import (
@@ -40,7 +40,9 @@ def old_site(release, tmp_path):
 def keys_today(tmp_path_factory):
     folder = tmp_path_factory.mktemp("surface")
     lay_out_inputs(folder)
-    return json_surface(folder)
+    with pytest.MonkeyPatch.context() as patch:
+        draw_nothing(patch)
+        return json_surface(folder)
 
 
 def recorded(release, part):

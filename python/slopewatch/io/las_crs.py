@@ -122,13 +122,19 @@ def _reference(records: dict[int, bytes]) -> tuple[CRS | None, Units | None]:
     else:
         plan = None
     with suppress(CRSError):
-        heights = CRS.from_epsg(values.get(VERTICAL, 0))
+        heights = _coded(values.get(VERTICAL))
         if crs is not None and heights.is_vertical:
             crs = CompoundCRS(f"{crs.name} + {heights.name}", [crs, heights])
     implied = Units(plan, plan) if plan else implied_units(crs)
     stated = Units(implied.horizontal, METRES_IN.get(values.get(HEIGHT_UNIT, 0), implied.vertical))
     is_implied = all(map(math.isclose, stated, implied_units(crs)))
     return crs, None if is_implied else stated
+
+
+def _coded(code: int | None) -> CRS:
+    if not code:
+        raise CRSError("no code")  # PROJ would search all its tables before it said so
+    return CRS.from_epsg(code)
 
 
 def _keys(directory: bytes) -> list[tuple[int, int, int, int]]:
@@ -139,7 +145,7 @@ def _keys(directory: bytes) -> list[tuple[int, int, int, int]]:
 def _horizontal(values: dict[int, int]) -> CRS | None:
     in_degrees = values.get(MODEL) == GEOGRAPHIC_MODEL and PROJECTED not in values
     with suppress(CRSError):
-        crs = CRS.from_epsg(values.get(GEOGRAPHIC if in_degrees else PROJECTED, 0))
+        crs = _coded(values.get(GEOGRAPHIC if in_degrees else PROJECTED))
         unit = METRES_IN.get(values.get(PLAN_UNIT, 0))
         if in_degrees or unit is None or abs(unit / implied_units(crs).horizontal - 1) < 1e-9:
             return crs
