@@ -1,3 +1,4 @@
+import gc
 import json
 import subprocess
 import sys
@@ -15,6 +16,19 @@ from typer.testing import CliRunner
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_tidying():
+    """Looking for garbage and giving memory back are slow in a process that has run many tests.
+
+    Tests of memory start processes of their own.
+    """
+    gc.freeze()
+    gc.set_threshold(20_000)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("slopewatch.runtime.memory._call_glibc", lambda *_: None)
+        yield
 
 
 @pytest.fixture(scope="session")

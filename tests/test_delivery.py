@@ -126,7 +126,7 @@ def test_a_lock_held_too_long_is_an_alarm_once_and_its_end_is_told(story, posts,
     cli("monitor", site)
     with FileLock(story.results / "monitor.lock"):
         assert cli.json("monitor", site)["ran"] is False
-        os.utime(story.results / ".pulse", (time.time() - 3700,) * 2)
+        os.utime(story.results / "monitor.pulse", (time.time() - 3700,) * 2)
         assert [cli("monitor", site).exit_code for _ in range(2)] == [1, 1]
         assert (story.look()["level"], metric(site, "last_run_success")) == ("alarm", 0)
     story.run()

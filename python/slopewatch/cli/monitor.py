@@ -23,12 +23,13 @@ def run(
         str | None, typer.Option(help="Stay within this, such as 4GB; the site file's max_memory.")
     ] = None,
 ) -> Outcome:
-    from ..monitor.last_good import last_good, load_and_remember, salvaged
+    from ..monitor.last_good import last_good, remember, salvaged
     from ..monitor.run import Monitor, give_up
+    from ..monitor.site import site_from, text_of
 
     site, fault = None, None
     try:
-        site = load_and_remember(site_file)
+        site = site_from(text := text_of(site_file), site_file)
     except InputError as error:
         fault = error
         if test_alert or recompute:  # someone is there to read it
@@ -37,6 +38,9 @@ def run(
             for problem in give_up(remains, error) if (remains := salvaged(site_file)) else ():
                 tell(f"slopewatch: {problem}")
             raise
+    site = site.within(max_memory)
+    if not fault:
+        remember(site_file, text)
     if test_alert:
         return _test(site)
 
@@ -48,7 +52,7 @@ def run(
             tell(line)
 
     # Alerts are told even when quiet, so that cron mails them.
-    result = Monitor(site.within(max_memory), say, tell).run(recompute, fault)
+    result = Monitor(site, say, tell).run(recompute, fault)
     for problem in result.problems:
         tell(f"slopewatch: {problem}")
     code = (UNUSABLE_INPUT if result.is_input_fault else FAILED) if result.problems else 0

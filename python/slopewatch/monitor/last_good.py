@@ -14,17 +14,15 @@ from .site import SiteFile, site_from, text_of
 LONGEST_VALUE = 100  # lines
 
 
-def load_and_remember(path: Path) -> SiteFile:
+def remember(path: Path, text: str) -> None:
     """The copy is beside the site file and as private as it, since its URLs may hold secrets."""
-    site = site_from(text := text_of(path), path)
     with suppress(InputError):
         if text_of(_copy_of(path)) == text:
-            return site
+            return
     with suppress(SlopewatchError), draft_of(_copy_of(path)) as draft:
         draft.touch(0o600)
         draft.write_bytes(text.encode(errors="replace"))
         shutil.copymode(path, draft)
-    return site
 
 
 def last_good(path: Path) -> SiteFile | None:

@@ -10,7 +10,7 @@ from ..model.errors import SlopewatchError
 from .site import SiteFile
 from .times import HOUR, readable
 
-LOCK, PULSE = "monitor.lock", ".pulse"
+LOCK, PULSE = "monitor.lock", "monitor.pulse"
 FIRST_PULSE_SECONDS = 1.0  # that a run which has just taken the lock may need to show it
 
 

@@ -38,7 +38,7 @@ def end_outage(site: SiteFile) -> None:
 
 def _places(site: SiteFile) -> tuple[Path, Path]:
     """The second is for when the first is what has failed."""
-    return site.results / ".outage", site.file.with_name(f".{site.file.name}.outage")
+    return site.results / "monitor.outage", site.file.with_name(f".{site.file.name}.outage")
 
 
 def _exists(path: Path) -> bool:
