@@ -47,7 +47,7 @@ def test_urls_that_hang_keep_neither_the_others_nor_the_process_waiting(site, po
         command = [sys.executable, "-c", code, "monitor", site]
         run = subprocess.run(command, capture_output=True, text=True, timeout=50, check=False)
     assert (len(asked), len(dripped), len(posts), run.returncode) == (1, 1, 2, 3)
-    assert run.stderr.count("did not finish within 1 s; 2 alerts wait") == 2
+    assert run.stderr.count("did not finish within 1 s; alerts that wait for the next run: 2") == 2
 
 
 @pytest.mark.parametrize(

@@ -46,6 +46,8 @@ def reason_to_pass_over(entry: Path) -> str | None:
         return "it is hidden, as a file is while it is being copied"
     if entry.is_dir():
         return None if files_of(entry) else "the folder holds no scan and no elevation model"
+    if not entry.is_file():
+        return "it is no file, or a link that leads to none"
     if is_cloud_name(entry):
         return None
     if entry.suffix.lower() in BESIDE_DATA:
@@ -55,8 +57,7 @@ def reason_to_pass_over(entry: Path) -> str | None:
         is_renamed and endings[1] not in (".gz", *TILE_ENDINGS)
     ):
         return "its ending is that of an unfinished or spare copy"
-    if entry.is_file():
-        entry.open("rb").close()
+    entry.open("rb").close()
     if tiles_among([entry]) != [entry]:
         return "it is neither a scan nor an elevation model of a known kind"
     from ..io.rasters import is_picture

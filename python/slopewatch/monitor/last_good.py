@@ -1,7 +1,6 @@
 """What the monitor falls back on when its site file is broken."""
 
 import re
-import shutil
 import tomllib
 from contextlib import suppress
 from pathlib import Path
@@ -15,14 +14,13 @@ LONGEST_VALUE = 100  # lines
 
 
 def remember(path: Path, text: str) -> None:
-    """The copy is beside the site file and as private as it, since its URLs may hold secrets."""
+    """The copy is beside the site file and private, since its URLs may hold secrets."""
     with suppress(InputError):
         if text_of(_copy_of(path)) == text:
             return
     with suppress(SlopewatchError), draft_of(_copy_of(path)) as draft:
         draft.touch(0o600)
         draft.write_bytes(text.encode(errors="replace"))
-        shutil.copymode(path, draft)
 
 
 def last_good(path: Path) -> SiteFile | None:

@@ -48,8 +48,8 @@ def rebuild(site: SiteFile, store: Store) -> None:
                 digests.add(digest)
                 files.add(file)
         message = (
-            f"The store was lost, and has been rebuilt from the {len(folders)} scans that were "
-            "kept. Past alerts and acknowledgements are gone, so old alarms may stand again."
+            "The store was lost, and has been rebuilt from the scans that were kept "
+            f"({len(folders)}). Past alerts and acknowledgements are gone, so old alarms may stand again."
         )
         raise_alert(store, Condition("store", WHOLE_SLOPE, "warning", message), stands=True)
         store.settings.is_rebuilding = False

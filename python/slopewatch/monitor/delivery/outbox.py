@@ -27,7 +27,7 @@ def deliver(site: SiteFile, store: Store, courier: Courier) -> list[str]:
         alerts = lacking[channel]
         if failure:
             problems.append(
-                f"{channel.label}: {failure}; {len(alerts)} alerts wait for the next run"
+                f"{channel.label}: {failure}; alerts that wait for the next run: {len(alerts)}"
             )
             stuck |= {alert.id for alert in alerts}
             continue
