@@ -22,7 +22,7 @@ from scenes import ground, hillside
 from scipy.io import netcdf_file
 from slopewatch.io.raster_kinds import is_raster
 from slopewatch.io.rasters import raster_files
-from slopewatch.model.raster import heights_of
+from slopewatch.model.raster import grid_units_of, heights_of
 from slopewatch.model.source import provenance_of, units_of
 
 SURVEY_FOOT = 1200 / 3937
@@ -341,3 +341,11 @@ def test_reading_on_many_threads_leaves_the_process_as_it_was():
         others = threads.map(work, range(30))
         assert [*map(work, range(5)), *others] == [before[2]] * 35
     assert (warnings.filters, dict(os.environ), settings()) == before
+
+
+def test_feet_that_no_crs_states_are_read_back(tmp_path):
+    (tmp_path / "a.asc").write_text("ncols 2\nnrows 1\nxllcorner 1\nyllcorner 1\ncellsize 1\n5 6\n")
+    sw.write_raster(
+        sw.read_raster(tmp_path / "a.asc", sw.ReadOptions(units="ft")), tmp_path / "a.tif"
+    )
+    assert grid_units_of(sw.read_raster(tmp_path / "a.tif")) == (0.3048, 0.3048)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..model.crs import implied_units
 from ..model.errors import InputError
 from ..model.raster import Raster, grid_units_of
 from ..model.source import provenance_of
@@ -114,6 +115,9 @@ def _created(
     )
     image.units = (unit,) * image.count
     image.update_tags(SLOPEWATCH=json.dumps(provenance_of(like).as_json()))
+    plan_unit = grid_units_of(like).horizontal
+    if like.frame is None and not math.isclose(plan_unit, implied_units(like.crs).horizontal):
+        image.update_tags(PLAN_UNIT_METRES=repr(plan_unit))  # GeoTIFF has it only as part of a CRS
     if like.frame is not None:
         image.update_tags(FACE_TO_MAP=json.dumps(like.frame.tolist()), MAP_CRS=wkt or "")
     return image

@@ -20,7 +20,7 @@ from .geopackage import check_geopackage
 from .limits import as_damage, cut_off
 from .raster_grid import Grid
 from .raster_kinds import beside, kind_of
-from .raster_units import with_height_unit, with_prj
+from .raster_units import with_height_unit, with_plan_unit, with_prj
 
 HEIGHT_NAMES = r"(?i)z|band1|elev(ation)?|heights?|alt(itude)?|d[est]m|topo(graphy)?"
 # Steps of slopewatch's whose rasters hold something other than heights.
@@ -146,6 +146,7 @@ def _grid_of(source: str, driver: str, name: str, is_placed: bool, image: Any) -
             f"{name} has {bands} bands, and the first was taken for the heights; export another "
             "alone if it is not."
         )
+    grid = with_plan_unit(grid, tags.get("PLAN_UNIT_METRES", ""))
     return with_height_unit(grid, image.units[0] or "")
 
 

@@ -52,6 +52,14 @@ def as_stated(grid: Grid, options: ReadOptions) -> Grid:
     )
 
 
+def with_plan_unit(grid: Grid, metres: str) -> Grid:
+    """As slopewatch tags it, where no CRS says it."""
+    with suppress(ValueError):
+        if 0 < float(metres) < np.inf:
+            return _with_units(grid, Units(float(metres), grid.units.vertical))
+    return grid
+
+
 def with_height_unit(grid: Grid, unit: str) -> Grid:
     word = re.sub(r"[\W_]", "", re.sub(DATUM_WORDS, "", unit.lower().replace("è", "e")))
     if word in NO_UNIT or grid.frame is not None:

@@ -49,7 +49,8 @@ def rebuild(site: SiteFile, store: Store) -> None:
                 files.add(file)
         message = (
             "The store was lost, and has been rebuilt from the scans that were kept "
-            f"({len(folders)}). Past alerts and acknowledgements are gone, so old alarms may stand again."
+            f"({len(folders)}). Past alerts and acknowledgements are gone, so old alarms may "
+            "stand again."
         )
         raise_alert(store, Condition("store", WHOLE_SLOPE, "warning", message), stands=True)
         store.settings.is_rebuilding = False

@@ -143,7 +143,7 @@ class SiteFile(Table):
     prometheus: Path | None = None
     timezone: str = "UTC"
     name_pattern: str | None = None
-    keep_full: Annotated[int, Field(ge=1, strict=True)] | None = None
+    keep_full: Annotated[int, Field(ge=1)] | None = None
     baseline: str | None = None
     least_coverage: Annotated[float, Field(ge=0, lt=1)] = 0.65
     max_memory: str | None = None
