@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scenes import UTM
-from stories import BODY, OUT, SCAR, fall, grass, hide, lifted, shift, snow
+from stories import ALL, BODY, OUT, SCAR, fall, grass, hide, lifted, shift, snow, within
 
 FIELD = 2, 12, 2, 11
 FALLEN = pytest.approx(-0.6 * 6.7 * 5.7, rel=0.2)
@@ -79,3 +79,26 @@ def test_excluded_ground_raises_nothing(story):
     story.write(f"[[exclude]]\npolygon = {corners}")
     status = story.play([], [shift(BODY, 0.04 * OUT)], [fall(BODY, 0.6)])
     assert (status["alerts"], status["events"], status["total"]["loss_m3"]) == ([], [], 0)
+
+
+@pytest.mark.parametrize("lean", [0.3, 1.6])
+def test_a_block_that_topples_is_not_cover(story, lean):
+    def topple(xyz):
+        return xyz + np.outer(within(xyz, BODY) * (xyz[:, 1] - 4) / 6, lean * OUT)
+
+    assert story.play([], [topple], [topple])["level"] == "alarm"
+
+
+def test_bulky_cover_is_a_warning_for_as_long_as_it_stays(story):
+    drift = snow((4, 10, 4, 9), 0.4)
+    story.play([], [drift], [drift], until=1)
+    assert story.standing == {"covered": "warning"}
+    assert story.play([])["level"] == "ok"
+
+
+def test_ground_that_lost_its_relief_in_place_is_not_ok(story):
+    def smoothed(xyz):
+        return lifted(xyz, ALL, 0.15 * xyz[:, 2] + 0.85 * (300 + 0.6 * xyz[:, 1]))
+
+    story.play([smoothed], *[[fall(BODY, 0), smoothed]] * 2)
+    assert story.standing == {"altered": "warning"}

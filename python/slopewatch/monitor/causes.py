@@ -31,6 +31,7 @@ OVER_SHARE, FLUSH_SHARE = 0.5, 0.3
 SOURCE_SHARE = 0.2  # of a gain, that must have fallen above it
 # The upward part of a normal: on ground that holds snow or debris, on a level, and on a wall.
 GENTLE, LEVEL, WALL = 0.6, 0.95, 0.4
+DRIVABLE = 0.85  # the same, on ground where a vehicle can stand
 WALLED_SHARE = 0.2  # of its points on walls, from which a thing is built and not heaped
 # Debris is so many times as rough as the ground was, and a heap of it so many metres deep.
 DEBRIS_ROUGHNESS, DEBRIS_DEPTH = (0.85, 2.0), 0.25
@@ -140,10 +141,15 @@ class Scene:
         )
         if is_flush or (was_covered and is_bare and not self._is_impossible(plots)):
             cause = Cause.RETURN
-        elif event.body and not is_snowy and self._may_have_moved(plots, has_source):
+        elif (event.body and not is_snowy and self._may_have_moved(plots, has_source)) or (
+            event.volume > 0 and not (is_snowy or has_source) and self._keeps_relief(event, plots)
+        ):
             cause = Cause.MOVEMENT
         elif event.volume > 0:
-            is_debris = not is_snowy and _is_debris(event, earlier, later, has_source)
+            is_parked = self._way(plots)[1][2] > DRIVABLE and _is_walled(later)
+            is_debris = not (is_snowy or is_parked) and _is_debris(
+                event, earlier, later, has_source
+            )
             cause = Cause.DEPOSIT if is_debris else Cause.COVER
         elif (now > 0 and was > OVER_SHARE * depth) or (is_snowy and depth < cover.DEEPEST_DENT):
             cause = Cause.RETURN  # some of the cover went
@@ -175,6 +181,12 @@ class Scene:
         is_deep = plots @ self._sizes > SUDDEN_DEPTH * plots.sum() / 2
         return bool(is_deep) and goes_into_hill(way, float(way @ outward), outward)
 
+    def _keeps_relief(self, event: Event, plots: Floats) -> bool:
+        """No cover does. A block that tilts is found again only in places, but that is enough."""
+        is_lifted = dots(self._steps, self.follower.plots.outward) > OVER_SHARE * event.mean_depth
+        found = (plots > 1 / 2) & is_lifted & self.after.is_in(State.SAME) & ~self.before.is_covered
+        return bool(found.sum() >= cover.LEAST_PLOTS)
+
     def _may_have_moved(self, plots: Floats, has_source: bool) -> bool:
         way, outward = self._way(plots)
         has_just_changed = self.before.since == self.before.time
@@ -204,8 +216,6 @@ class Scene:
 
 
 def _is_debris(event: Event, earlier: Floats, later: Floats, has_source: bool) -> bool:
-    if _is_walled(later) and event.normal[2] > GENTLE:
-        return False
     if has_source:
         return True
     if min(len(earlier), len(later)) < SAMPLES or event.mean_depth < DEBRIS_DEPTH:

@@ -21,7 +21,7 @@ from .inbox import entry_named
 from .mending import BaselineLostError, Mender
 from .placed import Placed
 from .rules.drift import judge_drift
-from .rules.events import is_same, judge_collapse, judge_events
+from .rules.events import is_same, judge_altered, judge_collapse, judge_events
 from .rules.movement import judge_subjects
 from .rules.scans import is_in_the_future, judge_alignment, judge_coarseness, set_aside
 from .site import SiteFile
@@ -30,6 +30,7 @@ from .store import Store
 from .store.records import Scan
 from .subjects import Subjects
 from .times import readable
+from .tracking import Followed
 
 # A cut-off file younger than this many seconds may be a copy that has stalled.
 STALLED_SECONDS = 600
@@ -160,7 +161,7 @@ class Series:
                     self._record_step(step, subjects.answered_for(events or []), place, accepted)
             if place.after is None:
                 keep_totals(self._store, total.totals, total.detectable, total.measured.usual_level)
-                self._judge_newest(scan, place, total, subjects)
+                self._judge_newest(scan, place, total, subjects, followed)
 
     def _require_same_metres(self, baseline: Scan) -> None:
         """Results that were stored without the projection's scale do not go with true ones."""
@@ -216,7 +217,7 @@ class Series:
         judge_events(self._site, self._store, step.later, step.earlier, is_newest)
 
     def _judge_newest(
-        self, scan: Scan, place: Place, total: SinceBaseline, subjects: Subjects
+        self, scan: Scan, place: Place, total: SinceBaseline, subjects: Subjects, followed: Followed
     ) -> None:
         # A series that is being worked out again does not relive its old alerts.
         if scan.time >= (self._store.settings.judged_until or 0):
@@ -225,6 +226,7 @@ class Series:
             judge_alignment(store, scan, total.doubts)
             judge_coarseness(site, store, scan)
             judge_collapse(site, store, scan, place.before)
+            judge_altered(store, scan, subjects.largest_altered(followed))
             judge_drift(site, store, plots.centre.mean(axis=0), plots.outward.mean(axis=0))
             judge_subjects(site, store, scan)
 

@@ -25,6 +25,7 @@ from .plots.regions import Finder
 from .plots.trends import trends_of
 from .readings import Gauging
 from .recording import Recorder
+from .rules.events import Altered
 from .rules.faults import judge_faults
 from .site import WHOLE_SLOPE, SiteFile
 from .store import Store
@@ -33,6 +34,7 @@ from .tracking import Followed, Tracker
 from .zones import Exclusions, zones_of
 
 FALLEN_SHARE = 0.8  # of a patch, after which its speed until then tells nothing of what is left
+LEAST_ALTERED_PLOTS = 10
 STILL_READINGS = 2  # within their errors of nothing, after which a patch is no longer one
 
 
@@ -46,9 +48,10 @@ class Subjects:
         spacing = max(survey.spacing, store.settings.core_spacing or 0)
         self.plots = Plots(survey, self.cores, spacing)
         self.tracker = Tracker(Follower(self.plots, survey), epochs, baseline)
+        self._units = survey.site.units
         self._finder = Finder(self.plots)
         names = [zone.name for zone, _ in self.zones]
-        self.patches = Patches(store, self._finder, survey.site.units, names)
+        self.patches = Patches(store, self._finder, self._units, names)
         self._may_be_still = _may_be_still(site, survey, self.plots.centre)
 
     def record(
@@ -77,17 +80,28 @@ class Subjects:
         if field and (gauging := recorder.gauging(scan)):
             scans = self._store.scans.in_state("accepted")
             self._store.settings.overview = overview_text(gauging, watched, scans)
+            self._store.settings.cover_volume = gauging.tracks.cover_volume(self.plots)
             self._store.settings.riders = json.dumps(self._riders(watched))
 
     def answered_for(self, judged: list[Judged]) -> list[Judged]:
         """What was taken for movement, but is in no patch, must still be told of."""
-        near = self.plots.widened(self.plots.any_of(p.plots for p in self.patches.watched()))
+        near = self._near_patches()
         return [
             each._replace(cause=plain_cause(each.sudden))
             if each.cause is Cause.MOVEMENT and not each.plots[near].any()
             else each
             for each in judged
         ]
+
+    def largest_altered(self, followed: Followed) -> Altered | None:
+        """Outside the patches, and too large to be chance."""
+        piece = max(
+            self.plots.pieces_of(followed.altered & ~self._near_patches()), key=np.sum, default=None
+        )
+        if piece is None or piece.sum() < LEAST_ALTERED_PLOTS:
+            return None
+        centre = self.plots.centre[piece].mean(axis=0) / self._units.xyz
+        return Altered(float(self.plots.area[piece].sum()), centre.tolist())
 
     def shows_later_state(self, scan: Scan, aligned: Survey, total: SinceBaseline) -> bool:
         """Whether it has a scar that was made later, or a patch well on the way that it went."""
@@ -109,8 +123,10 @@ class Subjects:
     def _outside_patches(self) -> Mask | None:
         if self._may_be_still is None:
             return None
-        moving = self.plots.any_of(patch.plots for patch in self.patches.watched())
-        return self._may_be_still & ~self.plots.widened(moving)
+        return self._may_be_still & ~self._near_patches()
+
+    def _near_patches(self) -> Mask:
+        return self.plots.widened(self.plots.any_of(p.plots for p in self.patches.watched()))
 
     def _recorder(self, is_quiet: Mask) -> Recorder:
         outside = self._outside_patches()

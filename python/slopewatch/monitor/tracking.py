@@ -31,6 +31,7 @@ class Followed(NamedTuple):
     hints: list[Mask]  # where a comparison found change that may be movement
     fallen: Mask
     carried: Mask  # where the step's sudden change was ground that moved
+    altered: Mask  # where the ground has just lost its relief, and no event or cover says why
 
 
 def spread_over(scans: list[Scan]) -> list[Scan]:
@@ -108,9 +109,17 @@ class Tracker:
 
         shares = [scene.plots_of(e) for e in total.gradual if e.area >= LEAST_HINT_AREA]
         shares += [judged.plots for judged in events if judged.cause is Cause.MOVEMENT]
+        near_cover = self.plots.widened(kept.is_in(State.VEILED) | before.is_covered)
+        altered = kept.is_in(State.CHANGED, State.REPLACED, State.COVERED) & ~near_cover
+        altered &= before.is_in(State.SAME)
         hints = [some for share in shares if (some := share > HELD_SHARE).any()]
         return Followed(
-            kept, events, hints, held_by(Cause.FALL, least=HELD_SHARE), held_by(Cause.MOVEMENT)
+            kept,
+            events,
+            hints,
+            held_by(Cause.FALL, least=HELD_SHARE),
+            held_by(Cause.MOVEMENT),
+            altered,
         )
 
     def judge(self, step: Step, patches: list[Mask], after: Tracks | None = None) -> list[Judged]:

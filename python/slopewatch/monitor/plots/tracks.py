@@ -53,6 +53,10 @@ class Tracks:
     def is_covered(self) -> Mask:
         return self.is_in(State.COVERED, State.VEILED)
 
+    def cover_volume(self, plots: Plots) -> float:
+        """Cubic metres of what was taken for snow, plants or a vehicle."""
+        return float(np.nansum((self.gap.clip(0) * plots.area)[self.is_in(State.VEILED)]))
+
     @property
     def is_renewed(self) -> Mask:
         return np.asarray(self.since != BASELINE)

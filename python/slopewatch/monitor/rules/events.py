@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from ...report.wording import event_size
 from ..site import WHOLE_SLOPE, SiteFile
@@ -15,6 +16,11 @@ LISTED_EVENTS = 5
 NEW_EVENT_GROWTH = 2
 # Of the baseline's ground. A scan must lose this much more than the one before, to be news.
 FURTHER_LOSS = 0.1
+
+
+class Altered(NamedTuple):
+    area: float  # square metres
+    centre: Sequence[float]  # in the scans' own units
 
 
 def judge_events(site: SiteFile, store: Store, scan: Scan, previous: Scan, is_newest: bool) -> None:
@@ -73,6 +79,17 @@ def judge_collapse(site: SiteFile, store: Store, scan: Scan, before: Scan | None
             f"{scan.name} fits, but {1 - coverage:.0%} of the baseline's ground is missing from "
             "it. If that is not fog, an obstacle or a scan cut short, the ground is gone.",
         )
+
+
+def judge_altered(store: Store, scan: Scan, altered: Altered | None) -> None:
+    """Ground that slid further than it is sought leaves no other trace."""
+    if altered and not store.alerts.of_scan("altered", scan.time):
+        message = (
+            f"By {readable(scan.time)}, {altered.area:,.0f} m² at {place(altered.centre)} have "
+            "lost the relief that they had. They may have slid too far to be followed, or been "
+            "reworked."
+        )
+        raise_alert(store, Condition("altered", WHOLE_SLOPE, "warning", message), scan.time, True)
 
 
 def raise_collapse(store: Store, scan: Scan, evidence: str) -> None:

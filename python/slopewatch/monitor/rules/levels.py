@@ -8,7 +8,7 @@ from ..store.records import Condition, Estimate, Level
 
 LEVELS: tuple[Level, ...] = ("ok", "warning", "alarm")
 # These tell of something that happened. They do not pass, so a person has to end them.
-OF_EVENTS = "rockfall", "collapse", "cover", "drift", "store"
+OF_EVENTS = "rockfall", "collapse", "cover", "altered", "drift", "store"
 LISTED_ALERTS = 3
 
 

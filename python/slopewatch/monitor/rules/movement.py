@@ -2,7 +2,7 @@
 
 import math
 
-from ...report.wording import way_of, with_error
+from ...report.wording import two_digits, way_of, with_error
 from ..failure import failure_level
 from ..motion import SIGNIFICANCE
 from ..site import WHOLE_SLOPE, SiteFile
@@ -16,6 +16,7 @@ RESTS_ON_A_GUESS = "That rests on a time that is only a guess."
 OF_SIGHT = "lost_coverage", "covered"
 # The share of a subject that comes and goes between scans by chance, and must not flip a level.
 COVERAGE_ERROR = 0.02
+CLEARED_SHARE = 0.5  # of the volume from which cover is a warning, below which that ends
 # Snow keeps the ground's relief only up to so many metres. It lifts it by this share of its travel.
 THIN_SNOW, UPRIGHT = 0.1, 0.93
 
@@ -90,7 +91,20 @@ def _judge_sight(site: SiteFile, store: Store, reading: Reading) -> None:
         held = store.alerts.level_of(rule, reading.subject)
         level = steady_level(held, Estimate(share, COVERAGE_ERROR), own_limits)
         message = f"{share:.0%} of {name} {state}."
+        if rule == "covered" and level == "ok" and reading.subject == WHOLE_SLOPE:
+            level, message = _judge_bulk(site, store, held) or (level, message)
         set_level(store, Condition(rule, reading.subject, level, message), reading.time)
+
+
+def _judge_bulk(site: SiteFile, store: Store, held: Level) -> tuple[Level, str] | None:
+    """Cover that would be an alarm if it were rock is not ok for as long as it lies there."""
+    volume, limit = store.settings.cover_volume or 0, site.rules.limits("rockfall")[1]
+    if volume < limit * (1 if held == "ok" else CLEARED_SHARE):
+        return None
+    return "warning", (
+        f"Some {two_digits(volume)} m³ that were taken for snow, a vehicle or plants lie on the "
+        "slope, which is not watched there. If they are to stay, exclude that area."
+    )
 
 
 def _judge_movement(

@@ -47,7 +47,7 @@ class Store:
             self.results.clear()
             self.scans.start_over(retry_rejected)
             self.settings.baseline = self.settings.totals = None
-            self.settings.overview = self.settings.riders = None
+            self.settings.overview = self.settings.riders = self.settings.cover_volume = None
             self.settings.is_stale = True
 
 

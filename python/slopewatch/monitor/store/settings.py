@@ -43,6 +43,8 @@ class Settings:
     judged_until = _Setting[float | None]("judged_until")
     # JSON: what the newest scan had lost and gained since then, and what it would have shown.
     totals = _Setting[str | None]("totals")
+    # Cubic metres of cover that lie on its ground.
+    cover_volume = _Setting[float | None]("cover_volume")
     # JSON: its plots, for the report.
     overview = _Setting[str | None]("overview")
     # JSON: the patch that each zone moves with, if any.
