@@ -129,6 +129,7 @@ GUESSED = [
     "20260301_processed_20260305.laz",
     "26-03-25.laz",
     "tile_190512.laz",
+    "job_19120304.laz",
     "March 2026.laz",
     "2026-03.laz",
 ]

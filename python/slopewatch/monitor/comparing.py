@@ -78,7 +78,9 @@ class Comparer:
         moved_before = self._epochs.placed(place.before).moved if place.before else None
         try:
             survey = self._epochs.survey(scan, first)
-            context = Context(_are_clouds(first, survey), subjects.cores, moved_before, None, True)
+            context = Context(
+                _are_clouds(first, survey), subjects.cores, moved_before, takes_out_offset=True
+            )
             change, aligned = compare_surveys(self._at_cores(first), survey, self._options, context)
         except LimitError:
             raise  # no fault of the scan's

@@ -101,11 +101,11 @@ class Series:
         return f"{reason}; the series is worked out again"
 
     def _set_aside(self, scan: Scan, error: UnusableScanError) -> None:
-        """A file that could not be read gets a second try, in the next run."""
+        """A file that could not be read gets a second try, and more if the system refused it."""
         with self._store.transaction():
             is_first = set_aside(self._store, scan.digest, str(error))
-            is_passing_fault = isinstance(error.__cause__, OSError)
-            if isinstance(error, UnreadScanError) and (is_first or is_passing_fault):
+            was_refused = isinstance(error.__cause__, OSError)
+            if isinstance(error, UnreadScanError) and (is_first or was_refused):
                 self._store.files.forget(scan)
 
     def _filter(self, scan: Scan) -> bool:
@@ -141,11 +141,8 @@ class Series:
         self._require_same_metres(baseline)
         self._mender.restore_cores(baseline, lambda: self._subjects(baseline.digest).tracker)
         subjects, accepted = self._subjects(baseline.digest), self._store.scans.in_state("accepted")
-        place, tracker = (
-            Place.of(scan, baseline, accepted, self._epochs, is_passing),
-            subjects.tracker,
-        )
-        patches = [patch.plots for patch in subjects.patches.watched()]
+        place = Place.of(scan, baseline, accepted, self._epochs, is_passing)
+        tracker, patches = subjects.tracker, [patch.plots for patch in subjects.patches.watched()]
         tracker.catch_up(accepted, patches)
         with together():
             total, aligned = self._compare_with_baseline(scan, place, subjects)

@@ -60,8 +60,8 @@ FULL_FORMS = [
     _form(r"NN NN (199\d|20[0-3]\d) GLUED", "dmy mdy"),
     _form("NTH GAP WORD GAP YYYY END", "dmy"),
     _form("YYYY GAP WORD GAP N END", "ymd"),
+    _form(r"ENGLISH GAP NTH [-_.,\x20]+ YYYY END", "mdy"),
 ]
-MONTH_FIRST = _form(r"ENGLISH GAP NTH [-_.,\x20]+ YYYY END", "mdy")
 SHORT_FORMS = [
     *(_form(f"N {mark} N {mark} N END", "ymd dmy mdy") for mark in MARKS),
     _form(r"N \. N \. N END", "dmy ymd"),
@@ -80,7 +80,7 @@ VAGUE_FORMS = [
 def days_in(name: str, today: date) -> list[Day]:
     """Those of the plainest kind that it has, in the order in which they stand."""
     latest = today + timedelta(1)
-    full = [day for form in (*FULL_FORMS, MONTH_FIRST) for day in _found(form, name, date.max)]
+    full = [day for form in FULL_FORMS for day in _found(form, name, date.max)]
     short = [day for form in SHORT_FORMS for day in _found(form, name, latest)]
     vague = [
         day._replace(doubt="its name holds no whole date")
@@ -107,10 +107,9 @@ def _found(form: Form, name: str, latest: date) -> Iterator[Day]:
         if not (days := list(dict.fromkeys(filter(None, read.values())))):
             continue
         first, *others = days
-        found = Day(
-            first, *match.span(1), max(map(len, filter(str.isdigit, match.groups()[1:]))) < 4
-        )
-        if found.is_short and first == read[form.orders[0]] == max(days):
+        is_short = not any(len(part) == 4 and part.isdigit() for part in match.groups()[1:])
+        found = Day(first, *match.span(1), is_short)
+        if is_short and first == read[form.orders[0]] == max(days):
             if near := [day for day in others if first - day < FAR_OLDER]:
                 found = found._replace(doubt=f"the date in its name could also be {near[0]}")
             others = []

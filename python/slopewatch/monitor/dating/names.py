@@ -10,6 +10,7 @@ from .days import OLDEST_SHORT, YEAR, Day, days_in
 
 # A short run of digits, with no time of day, is surely a date only if that is so recent.
 RECENT = 2 * YEAR
+FIRST_DIGITAL_YEAR = 1990  # before which eight digits are likelier the number of a job
 MAY_BE_NO_DATE = "the digits in its name may be no date"
 RIEGL = re.compile(r"\d{6}[-_t ]?\d{6}")  # such names always have the year first
 UNIX_TIME = re.compile(r"(?<!\d)(1\d{9})(?:\d{3})?(?!\d)")
@@ -78,7 +79,8 @@ def _named(text: str, day: Day, zone: tzinfo, now: datetime) -> Named:
     named = in_zone(day.day, clock or clock_elsewhere(rest), zone)
     if day.is_short and clock and RIEGL.match(text, day.start):
         return named
-    if _may_be_a_number(day, clock, now):
+    is_ancient = day.day.year < FIRST_DIGITAL_YEAR and text[day.start : day.end].isdigit()
+    if is_ancient or _may_be_a_number(day, clock, now):
         return named._replace(doubt=MAY_BE_NO_DATE)
     return named._replace(doubt=day.doubt or named.doubt)
 
