@@ -47,7 +47,8 @@ def trial(path: Path, seed: int) -> list[object]:
 
     still, slid = status_after(quarters(0)), status_after(quarters(1))
     patches = [zone for zone in slid["zones"] if zone["kind"] == "patch"]
-    row = [path.name, len(still["alerts"]), TRAVELS[-1] * spacing, slid["level"], len(patches)]
+    told = ", ".join(alert["rule"] for alert in still["alerts"]) or "none"
+    row = [path.name, told, TRAVELS[-1] * spacing, slid["level"], len(patches)]
     for patch in patches[:1]:
         miss = np.linalg.norm([patch[f"d{axis}_m"] for axis in "xyz"] - TRAVELS[-1] * step)
         row += [f"{miss / (TRAVELS[-1] * spacing):.1%}", bool(miss <= patch["movement_error_m"])]

@@ -9,8 +9,10 @@ import pytest
 import slopewatch as sw
 from scenes import UTM
 from slopewatch.io import las
+from slopewatch.io.atomic import together, write_text
 from slopewatch.io.clouds import Fields, likely_points, open_stream, write_stream
 from slopewatch.model.cloud import columns_of
+from slopewatch.runtime.threads import meanwhile
 from test_formats import PTX, TEXTS
 
 COUNT = 40
@@ -147,3 +149,16 @@ def test_an_extra_dimension_never_states_a_wrong_range(cli):
     Path("ranged.las").write_bytes(ranged)
     sw.write_cloud(sw.read_cloud("ranged.las"), "copy.las")
     assert (described("copy.las").min, described("copy.las").max) == (1, 7)
+
+
+@pytest.mark.parametrize("threads", [1, None])
+def test_work_that_fails_beside_another_leaves_no_output(tmp_path, monkeypatch, threads):
+    def failing():
+        write_text(tmp_path / "first.txt", "written")
+        raise sw.SlopewatchError("the disk is full")
+
+    monkeypatch.setattr("slopewatch.runtime.memory._is_sparing", False)
+    monkeypatch.setattr("slopewatch.runtime.threads._count", threads)
+    with pytest.raises(sw.SlopewatchError, match="full"), together(), meanwhile(failing):
+        pass
+    assert list(tmp_path.iterdir()) == []

@@ -16,7 +16,7 @@ from ..change.result import Change, details_of
 from ..change.total import Total
 from ..io.atomic import write_text
 from ..model.arrays import Floats
-from ..report.change_files import write_measurements, write_report
+from ..report.change_files import write_measurements, write_products
 from ..report.view import view_of
 from .folders import SINCE_BASELINE, SINCE_PREVIOUS, VIEW
 from .measured import Measured
@@ -107,13 +107,13 @@ def sudden_events(change: Change, exclusions: Exclusions) -> list[Sudden]:
 
 def write_since_baseline(change: Change, folder: Path) -> None:
     """`folder` is the later scan's."""
-    write_measurements(change, folder / SINCE_BASELINE)
-    write_report(change, folder / SINCE_BASELINE, with_cloud=False)
+    write_products(change, folder / SINCE_BASELINE, with_cloud=False)
     write_text(folder / VIEW, json.dumps(view_of(change)))
 
 
 def write_step(change: Change, step: Step, folder: Path) -> None:
     """`folder` is the later scan's. Only a step with a sudden event gets pictures."""
-    write_measurements(change, folder / SINCE_PREVIOUS)
     if step.events:
-        write_report(change, folder / SINCE_PREVIOUS, with_cloud=False)
+        write_products(change, folder / SINCE_PREVIOUS, with_cloud=False)
+    else:
+        write_measurements(change, folder / SINCE_PREVIOUS)

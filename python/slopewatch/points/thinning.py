@@ -30,7 +30,11 @@ class Cubes(NamedTuple):
     in_plan: bool = False
 
     def places(self, piece: Piece) -> Floats:
-        return piece.xyz * (1, 1, 0) if self.in_plan else piece.xyz
+        if not self.in_plan:
+            return piece.xyz
+        plan = piece.xyz.copy()
+        plan[:, 2] = 0
+        return plan
 
     def kept(self, places: Floats) -> NDArray[np.uint32]:
         origin = (*self.origin[:2], 0.0) if self.in_plan else self.origin

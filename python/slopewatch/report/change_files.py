@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from ..io.cog import write_raster
 from ..io.text import csv_text
 from ..model.raster import Raster
 from ..model.source import provenance_of
+from ..runtime.threads import meanwhile
 from .pages import render_change, render_cloud
 from .pictures import pictures_of
 from .view import view_of
@@ -48,8 +50,14 @@ OPTIONAL = (
 def write_change(change: Change, folder: str | PathLike[str]) -> None:
     """Write every product of a comparison, all or none."""
     with together():
-        write_measurements(change, Path(folder))
-        write_report(change, Path(folder), with_cloud=True)
+        write_products(change, Path(folder), with_cloud=True)
+
+
+def write_products(change: Change, folder: Path, with_cloud: bool) -> None:
+    """Compressing leaves the interpreter free to draw. Only one thread at a time writes files."""
+    with meanwhile(partial(write_measurements, change, folder)):
+        view_of(change)
+    write_report(change, folder, with_cloud)
 
 
 def write_measurements(change: Change, folder: Path) -> None:

@@ -7,10 +7,9 @@ from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
 
 from ..change.detectable import JUDGED_MARGIN, Sensitivity
-from ..change.distances import Distances
 from ..change.verdict import Verdict
 from ..model.arrays import Singles
-from .face_image import face_view_of, nearest_in_view
+from .face_image import FaceOn
 from .style import NOT_SEEN, Extent, keyed_figure, pixel_of
 from .wording import two_digits
 
@@ -20,11 +19,9 @@ WORST = 100  # times the least scar on unjudged ground, at which the scale ends
 MOST_PIXELS = 1200
 
 
-def detectable_figure(
-    verdict: Verdict, distances: Distances | None, labels: tuple[str, str]
-) -> Figure:
+def detectable_figure(verdict: Verdict, face: FaceOn | None, labels: tuple[str, str]) -> Figure:
     sensitivity = verdict.sensitivity
-    smallest, extent = _face_on(sensitivity, distances) if distances else _on_map(verdict)
+    smallest, extent = _face_on(sensitivity, face) if face else _on_map(verdict)
     least = JUDGED_MARGIN * (sensitivity.stated or 1)
     scale = ScalarMappable(LogNorm(least, WORST * least), POOR)
     pixels = POOR(np.log(smallest / least) / np.log(WORST), bytes=True)
@@ -40,10 +37,8 @@ def detectable_figure(
     return figure
 
 
-def _face_on(sensitivity: Sensitivity, distances: Distances) -> tuple[Singles, Extent]:
-    seen = nearest_in_view(face_view_of(distances).project(distances.cores), distances.spacing)
-    is_far = seen.gaps > np.maximum(distances.cylinder_radius[seen.rows], seen.cell)
-    return np.where(is_far, np.nan, sensitivity.smallest[seen.rows]), seen.extent
+def _face_on(sensitivity: Sensitivity, face: FaceOn) -> tuple[Singles, Extent]:
+    return np.where(face.is_bare, np.nan, sensitivity.smallest[face.rows]), face.extent
 
 
 def _on_map(verdict: Verdict) -> tuple[Singles, Extent]:

@@ -1,7 +1,7 @@
 """The change seen square on to the slope, as one image."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,9 +53,25 @@ def nearest_in_view(projected: Floats, spacing: float) -> Seen:
     return Seen(shown[tuple(nearest)], gaps * cell, cell, extent)
 
 
-def face_image(distances: Distances, in_event: Mask) -> FaceImage:
-    view = face_view_of(distances)
-    shown, gaps, cell, extent = nearest_in_view(view.project(distances.cores), distances.spacing)
+class FaceOn(NamedTuple):
+    """The core points as seen square on, which several pictures share."""
+
+    distances: Distances
+    view: FaceView
+    rows: NDArray[np.int32]  # of the point that each pixel shows, top row first
+    is_bare: Mask  # the pixels that no measurement reaches
+    extent: Extent
+
+    @classmethod
+    def of(cls, distances: Distances) -> Self:
+        view = face_view_of(distances)
+        rows, gaps, cell, extent = nearest_in_view(view.project(distances.cores), distances.spacing)
+        is_bare = gaps > np.maximum(distances.cylinder_radius[rows], cell)
+        return cls(distances, view, rows, is_bare, extent)
+
+
+def face_image(face: FaceOn, in_event: Mask) -> FaceImage:
+    distances, view = face.distances, face.view
     limit = colour_limit(distances.distance[in_event if in_event.any() else distances.significant])
     light = view.frame[:3, :3] @ np.array([-0.5, 0.6, 0.62])
     shade = 0.8 + 0.2 * np.clip(np.nan_to_num(distances.normal) @ light, 0, 1)
@@ -64,6 +80,6 @@ def face_image(distances: Distances, in_event: Mask) -> FaceImage:
     )
     darken(colours, shade)
     colours[np.isnan(distances.distance)] = pixel_of(NOT_SEEN)
-    pixels = colours[shown]
-    pixels[gaps > np.maximum(distances.cylinder_radius[shown], cell)] = pixel_of(NOT_SEEN)
-    return FaceImage(view, pixels, extent, limit)
+    pixels = colours.take(face.rows, axis=0)
+    pixels[face.is_bare] = pixel_of(NOT_SEEN)
+    return FaceImage(view, pixels, face.extent, limit)

@@ -13,7 +13,6 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import LogLocator, NullLocator
 
 from .. import _core
-from ..change.distances import Distances
 from ..change.event import Event
 from ..change.heights import HeightChange
 from ..change.profiles import EPOCHS, Profile
@@ -24,7 +23,7 @@ from ..motion.field import Movement
 from ..runtime.progress import stage
 from .arrows import draw_bodies
 from .detectable_picture import detectable_figure
-from .face_image import face_image, face_view_of
+from .face_image import FaceOn, face_image
 from .face_view import WALL_COSINE
 from .motion_picture import motion_figure
 from .style import (
@@ -68,13 +67,14 @@ def pictures_of(change: Change) -> dict[str, bytes]:
 def _figures(details: Details) -> Iterator[tuple[str, Figure]]:
     yield "ddem", map_figure(details.heights, details.movement)
     yield "histogram", histogram_figure(details.heights)
-    if details.distances:
-        yield "face", face_figure(details.distances, details.events, details.movement)
+    face = FaceOn.of(details.distances) if details.distances else None
+    if face:
+        yield "face", face_figure(face, details.events, details.movement)
     if details.movement:
-        yield "motion", _motion_figure(details, details.movement)
+        yield "motion", _motion_figure(details, details.movement, face)
     is_map = not details.distances and details.heights.grids.frame is None
     labels = MAP_AXES if is_map else FACE_AXES
-    yield "detectable", detectable_figure(details.verdict, details.distances, labels)
+    yield "detectable", detectable_figure(details.verdict, face, labels)
     yield "magnitude_frequency", magnitude_figure([e for e in details.events if not e.body])
     if details.profiles:
         yield "profiles", profile_figure(details.profiles)
@@ -132,23 +132,20 @@ def map_figure(change: HeightChange, movement: Movement | None) -> Figure:
     return figure
 
 
-def _motion_figure(details: Details, movement: Movement) -> Figure:
-    if details.distances:
-        view = face_view_of(details.distances)
-        if view.axis is not None or view.frame[2, 2] < WALL_COSINE:
-            return motion_figure(movement, view.project, FACE_AXES)
+def _motion_figure(details: Details, movement: Movement, face: FaceOn | None) -> Figure:
+    if face and (face.view.axis is not None or face.view.frame[2, 2] < WALL_COSINE):
+        return motion_figure(movement, face.view.project, FACE_AXES)
     grids = details.heights.grids
     return motion_figure(movement, grids.from_site, MAP_AXES if grids.frame is None else FACE_AXES)
 
 
-def face_figure(distances: Distances, events: list[Event], movement: Movement | None) -> Figure:
+def face_figure(face: FaceOn, events: list[Event], movement: Movement | None) -> Figure:
+    distances = face.distances
     in_event = np.zeros(len(distances.cores), bool)
     for event in events[:5]:
-        in_event |= (
-            np.linalg.norm(distances.cores - event.centre, axis=1)
-            < np.sqrt(event.area / np.pi) + event.depth
-        )
-    image = face_image(distances, in_event & distances.significant)
+        reach = np.sqrt(event.area / np.pi) + event.depth
+        in_event[distances.index.within(event.centre.tolist(), reach)] = True
+    image = face_image(face, in_event & distances.significant)
     figure, axes = _change_figure(
         image.pixels, image.extent, image.limit, "lost ← across the surface (m) → gained"
     )

@@ -14,7 +14,7 @@ RESERVED_SPACE = 400 * MB
 CGROUPS = Path("/sys/fs/cgroup")
 TRIM_THRESHOLD, MMAP_THRESHOLD = -1, -3
 
-_is_loading = False
+_is_loading = _is_sparing = False
 
 
 def available() -> int:
@@ -76,9 +76,16 @@ def trim_heap() -> None:
 
 def keep_no_large_blocks() -> None:
     """From now on. It would keep blocks of up to 32 MB, which is faster but hard to foresee."""
+    global _is_sparing
+    _is_sparing = True
     _call_glibc("mallopt", MMAP_THRESHOLD, 8 << 20)
     _call_glibc("mallopt", TRIM_THRESHOLD, 24 << 20)
     trim_heap()
+
+
+def is_sparing() -> bool:
+    """Whether a limit has been set, whose budget has room for only one step at a time."""
+    return _is_sparing
 
 
 def _call_glibc(name: str, *arguments: int) -> None:
