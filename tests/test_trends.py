@@ -1,11 +1,15 @@
 """What a series shows that no pair of scans does: drift of the whole scene, and slow creep."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import slopewatch as sw
 from scipy.spatial.transform import Rotation
 from slopewatch.alignment.survey import prepare
 from slopewatch.monitor.motion import Sample, velocity
+from slopewatch.monitor.plots.datum import Datum
+from slopewatch.monitor.plots.equations import Equations
 from slopewatch.monitor.plots.following import Field, Follower
 from slopewatch.monitor.plots.layout import Plots
 from slopewatch.monitor.plots.regions import Finder
@@ -114,3 +118,16 @@ def test_a_forecast_reads_an_oblique_slide_by_its_sharper_part():
     found = np.array([sample.displacement for sample in Course(readings).samples()])
     gain, offset = np.polyfit(travels, found, 1)
     assert gain == pytest.approx(1, abs=0.05) and np.std(found - gain * travels - offset) < 0.0012
+
+
+def test_a_datum_stays_put_along_what_only_noise_seems_to_fix():
+    rng, count = np.random.default_rng(0), 18
+    variance = np.tile(np.diag([10.0, 10, 5000]), (count, 1, 1))
+    information = np.tile(np.diag([-1.001, 0.5, 5000]), (count, 1, 1))
+    pull = rng.normal(size=(count, 3)) * np.sqrt([10, 10, 5000]) + (0, 0, 5000 * 0.05)
+    plots = SimpleNamespace(
+        centre=np.c_[rng.uniform(0, 20, (count, 2)), np.zeros(count)], spacing=0.4
+    )
+    plots.levers = Plots.levers.func(plots)
+    shifts = Datum.of(plots, Equations(information, variance, pull), np.ones(count, bool)).shifts
+    assert np.abs(shifts - (0, 0, 0.05)).max() < 0.02

@@ -111,7 +111,7 @@ class Tracker:
         shares += [judged.plots for judged in events if judged.cause is Cause.MOVEMENT]
         near_cover = self.plots.widened(kept.is_in(State.VEILED) | before.is_covered)
         altered = kept.is_in(State.CHANGED, State.REPLACED, State.COVERED) & ~near_cover
-        altered &= before.is_in(State.SAME)
+        altered &= before.is_in(State.SAME) & self._follower.is_firm(before)
         hints = [some for share in shares if (some := share > HELD_SHARE).any()]
         return Followed(
             kept,

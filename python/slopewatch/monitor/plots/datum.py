@@ -5,13 +5,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...model.arrays import Floats, Mask
-from .equations import ROUNDING, Equations, times
+from .equations import LEAST_AGREEMENT, ROUNDING, Equations, times
 from .layout import Plots
 
 # Fewer still plots, or a smaller share of those that were followed, leave the alignment as it is.
 LEAST_PLOTS, LEAST_SHARE = 12, 0.08
 ROUNDS = 4
-NOISE_STIFFNESS = 0.1  # is added to a fit, so that what the relief leaves free stays put
+NOISE_STIFFNESS = 0.1  # is added to a fit, so that what the relief barely fixes moves less
 # The largest rigid part is sought from so many places, each with this share of the ground, among
 # at most so many windows of so many plots.
 STARTS, START_SHARE, MOST_WINDOWS, WINDOW_PLOTS = 8, 0.25, 150, 10
@@ -76,7 +76,16 @@ def _fitted(levers: Floats, equations: Equations) -> tuple[Floats, Floats]:
     for number in range(ROUNDS):
         shifts = levers @ numbers
         rest = (equations.trusted(shifts) if number else equations).less(shifts)
-        stiffness = summed(rest.information + NOISE_STIFFNESS * rest.variance)
-        inverse = np.linalg.pinv(stiffness, ROUNDING, hermitian=True)
+        inverse = _inverse(summed(rest.information), summed(rest.variance))
         numbers = numbers + inverse @ times(levers.swapaxes(1, 2), rest.pull).sum(axis=0)
     return numbers, inverse @ summed(rest.variance) @ inverse
+
+
+def _inverse(information: Floats, variance: Floats) -> Floats:
+    """Only of the motions that the relief fixes. Noise would send the others anywhere."""
+    sizes, axes = np.linalg.eigh(variance)
+    is_shown = sizes > ROUNDING * sizes[-1]
+    whitened = axes[:, is_shown] / np.sqrt(sizes[is_shown])
+    shares, turns = np.linalg.eigh(whitened.T @ information @ whitened)
+    fixed = whitened @ turns[:, shares > LEAST_AGREEMENT]
+    return np.asarray(fixed / (shares[shares > LEAST_AGREEMENT] + NOISE_STIFFNESS) @ fixed.T)

@@ -21,6 +21,7 @@ from .tracks import BASELINE, State, Tracks
 
 # A surface that is further from where its plot was, and further than so many sigmas, is another.
 SUDDEN_DEPTH, SUDDEN_SIGMAS = 0.05, 4
+FIRM_THICKNESS = 1.5  # times that of the usual plot
 HASTES = 1, 2.5  # times its last velocity, at which a plot is sought
 USUAL_MISFIT = 0.25  # between two scans of one ground, which a reference cannot show by itself
 # The vectors of `ddem`: sigmas in their error, and the plots that share one of their windows.
@@ -80,6 +81,11 @@ class Follower:
 
     def reference_of(self, tracks: Tracks) -> Planes:
         return self._planes.with_rows(tracks.is_renewed, tracks.renewed)
+
+    def is_firm(self, tracks: Tracks) -> Mask:
+        """Where the relief is the same from scan to scan, as that of plants and rubble is not."""
+        thickness = np.median(self.reference_of(tracks).thickness, axis=1)
+        return np.asarray(thickness < FIRM_THICKNESS * np.median(thickness))
 
     def heights(self, tracks: Tracks, xyz: Floats) -> Floats:
         """How far points stand over the ground as `tracks` last knew it; NaN where they did not."""
