@@ -30,7 +30,7 @@ RIGID_SHARE = 0.15  # of its step, by which the plots of a block differ
 OVER_SHARE, FLUSH_SHARE = 0.5, 0.3
 SOURCE_SHARE = 0.2  # of a gain, that must have fallen above it
 # The upward part of a normal: on ground that holds snow or debris, on a level, and on a wall.
-GENTLE, LEVEL, WALL = 0.6, 0.95, 0.4
+GENTLE, LEVEL, WALL = 0.6, 0.9, 0.4
 DRIVABLE = 0.85  # the same, on ground where a vehicle can stand
 WALLED_SHARE = 0.2  # of its points on walls, from which a thing is built and not heaped
 # Debris is so many times as rough as the ground was, and a heap of it so many metres deep.
