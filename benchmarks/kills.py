@@ -104,6 +104,7 @@ def main() -> None:
     given = parser.parse_args()
     for slow in ("slopewatch.monitor.series", "slopewatch.report.site_map", "apprise"):
         importlib.import_module(slow)
+    sys.dont_write_bytecode = True  # or the first run has moments that the others lack
     draw, counts = random.Random(given.seed), Counter[tuple[str, str]]()
     with tempfile.TemporaryDirectory() as scratch, sites.web_hook() as (hook, posts):
         start, site = lay_out(Path(scratch, "start"), hook), Path(scratch, "site", "site.toml")

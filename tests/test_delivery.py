@@ -40,14 +40,14 @@ def test_urls_that_hang_keep_neither_the_others_nor_the_process_waiting(site, po
     site.with_name("inbox").rmdir()  # an alarm
     edit(site, '# prometheus = "results/', 'prometheus = "site.toml/')  # and a second message
     code = "import slopewatch.cli, slopewatch.monitor.delivery.courier as courier; "
-    code += "courier.SEND_SECONDS = 1; slopewatch.cli.main()"
+    code += "courier.SEND_SECONDS = 3; slopewatch.cli.main()"
     with slow_hook(answers=False) as (mute, asked), slow_hook(answers=True) as (drip, dripped):
         add_url(site, mute)
         add_url(site, drip)
         command = [sys.executable, "-c", code, "monitor", site]
         run = subprocess.run(command, capture_output=True, text=True, timeout=50, check=False)
     assert (len(asked), len(dripped), len(posts), run.returncode) == (1, 1, 2, 3)
-    assert run.stderr.count("did not finish within 1 s; alerts that wait for the next run: 2") == 2
+    assert run.stderr.count("did not finish within 3 s; alerts that wait for the next run: 2") == 2
 
 
 @pytest.mark.parametrize(
