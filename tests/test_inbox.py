@@ -12,6 +12,10 @@ import slopewatch as sw
 from scenes import UTM, rubble
 from scipy.ndimage import gaussian_filter
 from sites import drop, edit
+from slopewatch.monitor.pruning import prune
+from slopewatch.monitor.site import load_site
+from slopewatch.monitor.store import open_store
+from slopewatch.monitor.store.records import Dated
 from stories import BODY, NOW, OUT, fall, scan, shift
 
 CELL, CELLS = 0.25, 120
@@ -119,3 +123,17 @@ def test_only_new_and_eventful_scans_keep_their_products_and_no_reading_changes(
     tables = (results / "series.csv" for results in (story.results, whole / "results"))
     own, other = (np.genfromtxt(path, delimiter=",") for path in tables)
     assert own == pytest.approx(other, abs=1e-4, nan_ok=True)
+
+
+def test_two_scans_whose_folders_end_alike_both_keep_their_ground(site):
+    loaded = load_site(site)
+    loaded.results.mkdir()
+    with open_store(loaded.results) as store:
+        for day, rest in enumerate("ab"):
+            store.scans.add("0" * 8 + rest * 56, rest, Dated(86_400 * day, "file name"), 0)
+        grounds = [loaded.results / each.folder / "ground.laz" for each in store.scans.every()]
+        for path in grounds:
+            path.parent.mkdir(parents=True)
+            path.touch()
+        prune(loaded, store)
+    assert [path.exists() for path in grounds] == [True, True]

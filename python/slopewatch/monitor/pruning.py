@@ -17,10 +17,11 @@ def prune(site: SiteFile, store: Store) -> None:
     if site.keep_full is not None:
         kept, scans = _kept_whole(site, store, site.keep_full), store.scans.every()
         homes = {scan.digest[:8]: site.results / scan.folder for scan in scans}
+        in_use = {site.results / scan.folder for scan in scans}  # two may end in the same digits
         for folder in folders_of(site):
             home = homes.get(folder.name[-8:], folder)
             try:
-                if home != folder and ground_in(home):  # its scan has been dated anew
+                if folder not in in_use and home != folder and ground_in(home):  # dated anew
                     shutil.rmtree(folder)
                 elif folder not in kept:
                     _strip(folder)
