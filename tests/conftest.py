@@ -115,6 +115,15 @@ def few_cores(monkeypatch):
 
 
 @pytest.fixture
+def narrow_bands(monkeypatch):
+    """A small map has many bands, and a small cloud on disk many tiles."""
+    monkeypatch.setattr("slopewatch.model.paging.BAND_VALUES", 1 << 13)
+    for name, module in list(sys.modules.items()):
+        if name.startswith("slopewatch.") and hasattr(module, "HELD_ROWS"):
+            monkeypatch.setattr(module, "HELD_ROWS", 20_000)
+
+
+@pytest.fixture
 def story(cli, site):
     return Story(cli, site)
 

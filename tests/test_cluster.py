@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 import slopewatch as sw
 from distributed import LocalCluster
-from scenes import room
+from scenes import model, room, rubble
 from slopewatch.points import budget, cluster
 
 pytestmark = pytest.mark.usefixtures("any_room", "undrawn")
@@ -53,6 +53,22 @@ def test_a_comparison_on_a_cluster_is_the_local_one(cli, epochs, workers):
     here = cli.json(*flags)
     assert cli.json(*flags, "--scheduler", workers.scheduler_address) == here
     assert len(here["events"]) == 3 and here["tiling"]["steps"] > 20
+
+
+@pytest.mark.usefixtures("few_cores")
+def test_bands_of_rasters_and_their_movement_go_to_the_cluster(cli, workers, monkeypatch):
+    hills = rubble(100, 0.5)
+    sw.write_raster(model(hills, 100, noise=0.02), "a.tif")
+    sw.write_raster(model(lambda x, y: hills(x - (y < 30), y), 100, noise=0.02, seed=1), "b.tif")
+    send, sent = cluster._Cluster._send, []
+    monkeypatch.setattr(
+        cluster._Cluster, "_send", lambda own, work, to: sent.append(work) or send(own, work, to)
+    )
+    flags = ("ddem", "a.tif", "b.tif", *room(budget.COMPARING, 8))
+    here = cli.json(*flags)
+    assert cli.json(*flags, "--scheduler", workers.scheduler_address) == here
+    names = [getattr(work.function, "func", work.function).__name__ for work in sent]
+    assert names.count("run") >= 10 and names.count("_track") >= 2 and len(here["bodies"]) == 1
 
 
 def test_a_worker_of_another_version_is_refused(cli, epochs, workers, monkeypatch):

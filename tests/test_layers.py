@@ -24,7 +24,7 @@ LAYERS = [
     "cli",
 ]
 # The standard library's own, on named tuples.
-NOT_PRIVATE = {"_replace", "_asdict", "_fields", "_core"}
+NOT_PRIVATE = {"_replace", "_asdict", "_fields", "_make", "_core"}
 MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.glob("*/**/*.py"))
 
 

@@ -2,8 +2,12 @@
 
 import dataclasses
 import json
+import re
+import shutil
+import sqlite3
 import sys
 import tempfile
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,6 +16,7 @@ import pytest
 import slopewatch as sw
 from scenes import UTM, ground, hillside, knocked, model, room
 from sites import deliver, edit
+from slopewatch.alignment.survey import CORE_COST, PAGED_CORE_COST, Survey
 from slopewatch.points import budget
 from test_airborne import flight, hill
 
@@ -71,10 +76,24 @@ def test_m3c2_measures_the_same_core_points(cli, classified):
     assert np.isclose(*distances, rtol=0, atol=1e-4, equal_nan=True).mean() > 0.998
 
 
-def test_m3c2_says_when_its_core_points_are_fewer_and_refuses_too_many(cli, classified):
-    call = "m3c2", *classified, "-o", "out.las", *room(budget.MEASURING_CHANGE, 12)
-    assert "To fit in the memory limit" in cli(*call).stderr
-    assert "leaves room for" in cli.refusal(*call, "--core-points", classified[0])
+@pytest.mark.usefixtures("narrow_bands")
+def test_core_points_that_do_not_fit_are_kept_on_disk_and_none_is_lost(cli, classified):
+    call = "m3c2", *classified
+    whole, tiled = both_ways(cli, budget.MEASURING_CHANGE, 12, *call, output="{}.ply")
+    assert whole["core_points"] * CORE_COST > 2 * 12e6 and tiled["notes"] == []
+    one, other = sw.read_cloud("whole.ply"), sw.read_cloud("tiled.ply")
+    first, second = (np.lexsort(cloud.xyz.T) for cloud in (one, other))
+    assert np.array_equal(one.xyz[first], other.xyz[second])
+    distances = one.attributes["distance"][first], other.attributes["distance"][second]
+    assert np.isclose(*distances, rtol=0, atol=1e-4, equal_nan=True).mean() > 0.995
+
+
+def test_too_many_core_points_are_refused_with_the_limit_that_holds_them(cli, classified):
+    call = "m3c2", *classified, "-o", "out.las", "--core-points", classified[0]
+    message = cli.refusal(*call, *room(budget.MEASURING_CHANGE, 2))
+    more = int(re.search(r"leaves room for [\d,]+; raise it by (\d+)MB", message)[1])
+    needed = len(sw.read_cloud(classified[0])) * PAGED_CORE_COST / 1e6
+    assert needed <= 2 + more * (1 - budget.SLACK) < needed + 1.5
 
 
 @pytest.mark.parametrize("order", ["kept", "split", "shuffled"])
@@ -196,10 +215,15 @@ def test_a_monitor_in_tiles_keeps_the_same_series(cli, site):
     assert not list((twin.parent / "results").glob(".*"))
 
 
-@pytest.mark.usefixtures("few_cores")
-def test_core_points_from_a_tight_limit_still_show_a_fall_once_it_is_lifted(cli, site):
+def test_core_points_that_a_release_thinned_still_show_a_fall(cli, site, monkeypatch):
     deliver(site, 0)
-    cli.json("monitor", site, *room(budget.MONITORING, 0.7))
+    with monkeypatch.context() as patch:
+        thin = Survey._thinned
+        patch.setattr(Survey, "_thinned", lambda own: thin(replace(own, least_spacing=0.3)))
+        cli.json("monitor", site)
+    shutil.rmtree(site.parent / "results/prepared")
+    with closing(sqlite3.connect(site.parent / "results/monitor.sqlite")) as store, store:
+        store.execute("UPDATE settings SET value = 0.3 WHERE key = 'core_spacing'")
     deliver(site, 1)
     assert any(
         "rockfall" in line for line in json.loads(cli("monitor", site, "--json").stdout)["alerts"]
@@ -213,11 +237,13 @@ def test_a_limit_too_low_for_a_series_is_an_alarm_and_loses_no_scan(cli, site):
     deliver(site, 0)
     cli.json("monitor", site)
     deliver(site, 1, still=True)
-    tight = room(budget.MONITORING, 2)
-    assert "--recompute" in cli.json("monitor", site, *tight, exit_code=3)["problems"][0]
-    cli.json("monitor", site, "--recompute", *tight)
+    problems = cli.json("monitor", site, *room(budget.MONITORING, 0.7), exit_code=3)["problems"]
+    assert "raise it by" in problems[0]
+    cli.json("monitor", site, *room(budget.MONITORING, 2))
     status = cli.json("status", site)
-    assert (status["level"], [e["state"] for e in status["epochs"]]) == ("ok", ["accepted"] * 2)
+    assert [epoch["state"] for epoch in status["epochs"]] == ["accepted"] * 2
+    summary = json.loads(next(site.parent.rglob("since_baseline/summary.json")).read_text())
+    assert summary["m3c2"]["spacing_m"] < 0.2 and not summary["events"]
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from slopewatch.io import las
 from slopewatch.io.atomic import together, write_text
 from slopewatch.io.clouds import Fields, likely_points, open_stream, write_stream
 from slopewatch.model.cloud import columns_of
-from slopewatch.runtime.threads import meanwhile
+from slopewatch.runtime.threads import all_of
 from test_formats import PTX, TEXTS
 
 COUNT = 40
@@ -157,8 +157,7 @@ def test_work_that_fails_beside_another_leaves_no_output(tmp_path, monkeypatch, 
         write_text(tmp_path / "first.txt", "written")
         raise sw.SlopewatchError("the disk is full")
 
-    monkeypatch.setattr("slopewatch.runtime.memory._is_sparing", False)
     monkeypatch.setattr("slopewatch.runtime.threads._count", threads)
-    with pytest.raises(sw.SlopewatchError, match="full"), together(), meanwhile(failing):
-        pass
+    with pytest.raises(sw.SlopewatchError, match="full"), together():
+        all_of([failing, lambda: write_text(tmp_path / "other.txt", "written")])
     assert list(tmp_path.iterdir()) == []

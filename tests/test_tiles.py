@@ -41,7 +41,7 @@ def names():
 
 def stored(folder, xyz, room=5000):
     """Pages in a workspace whose tiles hold so many bytes."""
-    work = OnDisk(Budget(0, room, 1, 1), Scratch(folder), run_here)
+    work = OnDisk(Budget(0, room, 1, 1), Scratch(folder, folder.parent), run_here)
     return work.hold(
         None, lambda: (Run(xyz[at : at + 5000]) for at in range(0, len(xyz), 5000)), len(xyz)
     )
@@ -196,35 +196,28 @@ def test_a_comparison_in_tiles_finds_the_same_change(cli, slope):
 
 
 @pytest.mark.usefixtures("undrawn")
-def test_what_is_too_large_for_the_limit_is_coarser_and_says_so(cli, request):
+def test_what_is_too_large_for_the_limit_is_no_coarser(cli, few_cores):
     def dug(x, y):
         return hillside(x, y) - 0.5 * (np.hypot(x - 20, y - 20) < 4)
 
     for seed, height in enumerate((hillside, dug)):
         sw.write_cloud(ground(height, 40, 100, seed=seed, noise=0.005), f"{seed}.las")
-    flags = ("ddem", "0.las", "1.las", *room(budget.COMPARING, 20))
-    assert "--resolution of 0.2 or more" in cli.refusal(*flags, "--resolution", "0.1")
-    summary = cli.json(*flags)
-    assert summary["grid"]["resolution_m"] == 0.2
-    assert sum("To fit in the memory limit" in note for note in summary["notes"]) == 1
-    # The core points borrow the room of the pictures, and so give the events of one piece.
-    [whole] = cli.json("ddem", "0.las", "1.las")["events"]
-    assert summary["events"][0]["volume_m3"] == pytest.approx(whole["volume_m3"], rel=0.002)
-    request.getfixturevalue("few_cores")
-    summary = cli.json(*flags)
-    assert sum("To fit in the memory limit" in note for note in summary["notes"]) == 3
-    assert summary["events"][0]["volume_m3"] == pytest.approx(-0.5 * np.pi * 16, rel=0.03)
+    call = "ddem", "0.las", "1.las", "--no-motion"
+    whole, tiled = cli.json(*call), cli.json(*call, *room(budget.COMPARING, 20))
+    assert tiled["grid"]["resolution_m"] == whole["grid"]["resolution_m"] == 0.1
+    assert tiled["m3c2"]["core_points"] == whole["m3c2"]["core_points"] and not tiled["notes"]
+    [one], [other] = whole["events"], tiled["events"]
+    assert other["volume_m3"] == pytest.approx(one["volume_m3"], rel=0.002)
+    assert other["volume_m3"] == pytest.approx(-0.5 * np.pi * 16, rel=0.03)
 
 
 @pytest.mark.usefixtures("undrawn")
-def test_a_raster_beside_a_cloud_must_fit(cli):
+def test_a_raster_beside_a_cloud_need_not_fit(cli):
     sw.write_raster(model(hillside, 40, 0.25), "old.tif")
     sw.write_cloud(ground(lambda x, y: hillside(x, y) + 0.1, 40, 40), "new.las")
-    assert "rasters are not tiled" in cli.refusal(
-        "ddem", "old.tif", "new.las", *room(budget.COMPARING, 9)
-    )
-    summary = cli.json("ddem", "old.tif", "new.las", *room(budget.COMPARING, 30))
+    summary = cli.json("ddem", "old.tif", "new.las", *room(budget.COMPARING, 5))
     assert summary["statistics"]["mean_m"] == pytest.approx(0.1, abs=0.002)
+    assert summary["grid"]["resolution_m"] == 0.25
 
 
 KILLED = """

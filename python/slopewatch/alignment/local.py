@@ -9,12 +9,13 @@ import numpy as np
 
 from ..model.arrays import Floats, Mask, Rows
 from ..model.frames import transform
+from ..model.paging import at_most
 from ..model.statistics import nmad
 from .blocks import Blocks, simplest_bends, stable_blocks
 from .matching import Choice, Level, Misfits, Samples
 from .pose import NUMBERS, RIGID, Pose, Scene
 from .solving import System
-from .survey import Survey
+from .survey import Survey, shared_spacing
 
 MOST_SAMPLES, FEW_SAMPLES, LEAST_SAMPLES = 32_000, 6_000, 30
 MOST_STEPS, MOST_MODELS = 25, 4
@@ -121,7 +122,7 @@ class Pair:
 
     def __init__(self, reference: Survey, moving: Survey) -> None:
         self.reference, self.moving = reference, moving
-        self.spacing = max(reference.spacing, moving.spacing)
+        self.spacing = shared_spacing(reference, moving)
         self.is_georeferenced = reference.states_crs and moving.states_crs
         self._coarse: dict[float, Level] = {}
 
@@ -132,8 +133,9 @@ class Pair:
     @cached_property
     def sketches(self) -> tuple[Floats, Floats]:
         """A few points from all over each ground."""
-        fixed, loose = self.reference.even.xyz, self.moving.even.xyz
-        return fixed[:: len(fixed) // FEW_SAMPLES + 1], loose[:: len(loose) // FEW_SAMPLES + 1]
+        return at_most(self.reference.even.xyz, FEW_SAMPLES), at_most(
+            self.moving.even.xyz, FEW_SAMPLES
+        )
 
     def start_at(self, rigid: Floats, is_given: bool = True) -> Start:
         fixed, loose = self.sketches

@@ -8,7 +8,8 @@ import numpy as np
 
 from .. import _core
 from ..model.arrays import Floats, Mask
-from ..points.thinning import thinned
+from ..model.paging import taken
+from ..runtime.rows import rows_where
 from .pose import Pose, Scene
 from .survey import Survey
 
@@ -27,20 +28,18 @@ class Level:
     """Both grounds at one spacing."""
 
     def __init__(self, reference: Survey, moving: Survey, spacing: float) -> None:
-        fixed, self.loose = (
-            s.even.xyz if s.spacing == spacing else thinned(s.even.xyz, spacing)
-            for s in (reference, moving)
-        )
+        fixed, self.loose = reference.spaced(spacing), moving.spaced(spacing)
         self.spacing, self.smaller_count = spacing, min(len(fixed), len(self.loose))
-        self.fixed_index, self.loose_index = _core.Index(fixed), _core.Index(self.loose)
+        self.fixed_index, self.loose_index = reference.index_of(fixed), moving.index_of(self.loose)
 
     def samples(self, most: int, choice: Choice | None = None) -> "Samples":
-        chosen = self.loose[choice(self.loose)] if choice else self.loose
+        chosen = rows_where(choice, self.loose) if choice else range(len(self.loose))
         count = min(len(chosen), most)
         blocks = int(np.clip(count // BLOCK_SAMPLES, 1, MOST_BLOCKS))
         rows = np.linspace(0, len(chosen) - 1, count - count % blocks).astype(np.intp)
         stride = len(chosen) / max(len(rows), 1)
-        return Samples(self, chosen.take(rows, axis=0), blocks, stride, choice is not None)
+        rows = np.take(chosen, rows) if choice else rows
+        return Samples(self, taken(self.loose, rows), blocks, stride, choice is not None)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ from .. import _core
 from ..model.areas import Area, inside_any
 from ..model.arrays import Floats
 from ..model.frames import transform
+from ..model.paging import every, holding_step
 from .judging import proves_place
 from .local import NoMatchError, Pair, Settled, Start, travel_of
 from .matching import Choice
@@ -48,7 +49,9 @@ def searched(
     If the relief points to one of the `failed` starts, the ground is there but has changed shape.
     With `stable` areas, only those need fit.
     """
-    fixed, loose = pair.reference.even.xyz, pair.moving.even.xyz
+    grounds = pair.reference.even.xyz, pair.moving.even.xyz
+    step = max(map(holding_step, grounds))
+    fixed, loose = (every(xyz, step) for xyz in grounds)
     loose = loose[choice(loose)] if choice else loose
     is_same_slope, some = False, loose[:: len(loose) // COMPARED_PLACES + 1]
     for points, spacings in SCALES:

@@ -1,9 +1,11 @@
 """An epoch made ready to compare: its ground, in metres, in the first epoch's CRS."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from pathlib import Path
+from typing import Self
 
 import numpy as np
 
@@ -12,33 +14,43 @@ from ..ground.classified import LEAST_GROUND, Classified
 from ..model.arrays import Floats
 from ..model.cloud import Cloud, viewpoints_of
 from ..model.crs import Site
-from ..model.errors import InputError
+from ..model.errors import InputError, LimitError
 from ..model.frames import transform
 from ..model.linking import Link, reconcile
+from ..model.paging import zeros_in
 from ..model.placement import Placement
 from ..model.provenance import Provenance
-from ..model.raster import Layout, Raster, cells_of, values_at
+from ..model.raster import SAME_PLACE, Layout, Raster, cells_of, values_at
 from ..model.source import provenance_of, site_of, units_of
+from ..points.budget import megabytes_for
 from ..points.gathering import Spacings, pooled_median
-from ..points.interface import Points, Run, Workspace
+from ..points.held import IN_MEMORY
+from ..points.interface import Points, Result, Workspace
+from ..points.memo import NO_MEMO, Memo
 from ..points.pieces import Piece
-from ..points.raster_intake import raster_taken_in
+from ..points.raster_intake import folder_for_cells, raster_taken_in
+from ..points.raster_points import RasterPoints
 from ..points.scan import Scan, Source
+from ..points.searching import Index, index_of
 from ..points.strays import without_strays
 from ..points.thinning import (
     FINEST_SPACING,
     Cubes,
     Kept,
+    gathered,
     in_cubes,
     kept_points,
     round_spacing,
     spacings_at,
-    thinned_to,
+    thinned,
 )
+from ..runtime.rows import by_rows, filled
+from ..runtime.threads import each_of
 
 Epoch = Source | Raster
-# Bytes for each core point, at the step of a comparison that takes most.
-CORE_COST = 320
+# Bytes for each core point, at the step of a comparison that takes most: if they are in memory,
+# and if they are on disk.
+CORE_COST, PAGED_CORE_COST = 320, 24
 # The spacing of the ground is the distance to so many other points.
 SPACING_NEIGHBOURS = 2
 STRAYING_CELLS = 3  # by which an aligned raster may move, and still lend its grid
@@ -46,12 +58,13 @@ STRAYING_CELLS = 3  # by which an aligned raster may move, and still lend its gr
 MOST_ROUNDS, SETTLED_HEIGHT = 6, 1e-3
 
 
-class Even(NamedTuple):
+@dataclass(frozen=True)
+class Even:
     """The ground with about one point to each `spacing`, so that all parts count alike."""
 
     xyz: Floats
     spacing: float  # metres
-    natural: float  # the spacing that it would have, were there room
+    natural: float  # the spacing that its points would support
 
 
 @dataclass(frozen=True)
@@ -73,6 +86,7 @@ class Survey:
     placement: Placement = field(default_factory=Placement)
     least_spacing: float = FINEST_SPACING
     states_crs: bool = False  # its own, and not one that it was taken to share
+    memo: Memo = NO_MEMO
 
     @property
     def work(self) -> Workspace:
@@ -114,25 +128,42 @@ class Survey:
 
     @cached_property
     def even(self) -> Even:
-        if self.raster:
-            pieces, natural = None, max(self.cell, FINEST_SPACING)
-        else:
-            pieces = in_cubes("Thinning the ground", self.points, FINEST_SPACING, _finest)
-            natural = round_spacing(pooled_median(pieces))
-        spacing = max(natural, self.least_spacing)
-        known = pieces if spacing == FINEST_SPACING else None
-        return Even(*thinned_to(self.points, spacing, most_cores(self.work), known), natural)
+        return Even(**vars(self.memo.recall("even", self.least_spacing, self._thinned)))
 
-    def coarsened(self, most_points: float) -> Self:
-        """A raster epoch whose `even` ground has about so many points at most. A cloud as it is."""
-        if self.raster is None:
-            return self
-        spacing = self.cell * np.sqrt(len(self.points) / most_points)
-        return replace(self, least_spacing=max(self.least_spacing, float(spacing)))
+    def _thinned(self) -> Even:
+        points = self.points
+        pieces: Sequence[Kept] | None = None
+        if isinstance(points, RasterPoints):
+            natural = max(self.cell, FINEST_SPACING)
+            cells_to_each = (max(natural, self.least_spacing) / self.cell) ** 2
+            folder = folder_for_cores(self.work, int(len(points) / cells_to_each), self.name)
+            points = points.held_spaced(cells_to_each, self.work if folder else IN_MEMORY)
+        else:
+            pieces = finest = in_cubes("Thinning the ground", points, FINEST_SPACING, _finest)
+            natural = round_spacing(pooled_median(finest))
+        spacing = max(natural, self.least_spacing)
+        edge = natural if self.raster else spacing  # a raster's points are spaced already
+        if pieces is None or edge != FINEST_SPACING:
+            pieces = in_cubes("Thinning the ground", points, edge, kept_points)
+        folder = folder_for_cores(self.work, sum(len(piece.xyz) for piece in pieces), self.name)
+        return Even(gathered(pieces, Cubes(edge, points.origin), folder), spacing, natural)
+
+    @cached_property
+    def even_index(self) -> Index:
+        return index_of(self.even.xyz)
+
+    def index_of(self, xyz: Floats) -> Index:
+        """Of any points. That of its own even ground is built only once."""
+        even = vars(self).get("even")
+        return self.even_index if even and xyz is even.xyz else index_of(xyz)
+
+    def spaced(self, spacing: float) -> Floats:
+        """The even ground at a spacing that is its own or wider."""
+        return self.even.xyz if spacing <= self.spacing else thinned(self.even.xyz, spacing)
 
     def seen_from(self, frame: Floats) -> Self:
         """The ground in a face's coordinates, to be gridded."""
-        return replace(self, points=self.points.seen_from(frame), raster=None)
+        return replace(self, points=self.points.seen_from(frame), raster=None, memo=NO_MEMO)
 
     def moved(self, placement: Placement) -> Self:
         """Of an epoch that is still where it came."""
@@ -142,20 +173,46 @@ class Survey:
             cover=placement.put(self.cover),
             scanners=placement.put(self.scanners),
             placement=placement,
+            memo=NO_MEMO,
         )
         if self.raster is None:  # thinned again, a cloud would keep other points
-            vars(survey).update(even=self.even._replace(xyz=placement.put(self.even.xyz)))
+            vars(survey).update(even=replace(self.even, xyz=by_rows(placement.put, self.even.xyz)))
         return survey
 
     def raster_on(self, layout: Layout) -> Floats:
         """A raster epoch's heights at the centres of `layout`, in metres."""
+        if (own := self._own_cells(layout)) is not None:
+            return own
+        folder = folder_for_cells(self.work, layout.rows * layout.columns)
+        heights = zeros_in(folder, layout.shape, np.float64)
+        return filled(heights, lambda rows: self.resampled(layout.band(rows)))
+
+    def _own_cells(self, layout: Layout) -> Floats | None:
+        """If those are the layout's, and need no change."""
         assert self.raster is not None
+        if self.link.forward or not self.placement.is_still or self.link.units.vertical != 1:
+            return None
+        own = cells_of(self.raster).scaled(self.link.units.horizontal)
+        row, column = (
+            round(gap / own.cell) for gap in (own.top - layout.top, layout.left - own.left)
+        )
+        box = slice(row, row + layout.rows), slice(column, column + layout.columns)
+        gaps = np.abs(np.subtract(own.part(*box).bounds, layout.bounds))
+        values = self.raster.values[box]
+        is_same = min(row, column) >= 0 and values.shape == layout.shape
+        return values if is_same and gaps.max() < SAME_PLACE * own.cell else None
+
+    @cached_property
+    def _middle_height(self) -> float:
+        return float(np.median(self.points.sample()[:, 2]))
+
+    def resampled(self, layout: Layout) -> Floats:
+        """As `raster_on`, for few enough cells to be worked on at once."""
         x, y = np.meshgrid(*layout.centres())
         if self.placement.is_still:
             return self._heights_at(x, y)
         # Where a tilted cell came from depends a little on its height, which is not yet known.
-        middle = np.median(self.points.sample()[:, 2])
-        places = np.column_stack([x.ravel(), y.ravel(), np.full(x.size, middle)])
+        places = np.column_stack([x.ravel(), y.ravel(), np.full(x.size, self._middle_height)])
         for _ in range(MOST_ROUNDS):
             own = self.placement.take_back(places)
             own[:, 2] = self._heights_at(own[:, 0], own[:, 1])
@@ -170,8 +227,28 @@ class Survey:
         return values_at(self.raster, *self.link.to_own(x, y)) * self.link.units.vertical
 
 
-def most_cores(work: Workspace) -> float:
-    return work.most_before_drawing(CORE_COST)
+def folder_for_cores(
+    work: Workspace, count: int, name: str, paged_cost: int = PAGED_CORE_COST
+) -> Path | None:
+    """Where the core points of a comparison are kept."""
+    if count > (most := work.most_before_drawing(paged_cost)):
+        raise LimitError(
+            f"{name} has {count:,} core points, but the memory limit leaves room for "
+            f"{int(most):,}; raise it by {megabytes_for((count - most) * paged_cost)}MB"
+        )
+    return work.folder if count > work.most_before_drawing(CORE_COST) else None
+
+
+def coarsened(surveys: Sequence[Survey], most_points: float) -> list[Survey]:
+    """Raster epochs get one spacing, at which each has about so many points at most."""
+    spacings = [s.cell * math.sqrt(len(s.points) / most_points) for s in surveys if s.raster]
+    spacing = max(spacings, default=0.0)
+    return [
+        replace(s, least_spacing=spacing)
+        if s.raster and spacing > max(s.cell, s.least_spacing)
+        else s
+        for s in surveys
+    ]
 
 
 def _finest(piece: Piece, cubes: Cubes) -> _Finest:
@@ -211,13 +288,17 @@ def prepare_ground(
 def _of_raster(work: Workspace, raster: Raster, first: Survey | None, name: str | None) -> Survey:
     raster = raster_taken_in(raster, projected=first is None)
     name, site, link = _placed(raster, first, name, _middle_of(raster))
-    xyz = _checked(link.to_site(_cell_centres(raster)), link, name, site_of(raster), site)
-    if len(xyz) < LEAST_GROUND:
+
+    def to_site(own: Floats) -> Floats:
+        xyz = own if raster.frame is None else transform(raster.frame, own)
+        return _checked(link.to_site(xyz), link, name, site_of(raster), site)
+
+    points = RasterPoints.of(work, raster, to_site)
+    if len(points) < LEAST_GROUND:
         raise InputError(f"{name} has no heights: its cells are nodata")
-    points = work.hold(None, lambda: [Run(xyz)], len(xyz))
     survey = Survey(name, site, provenance_of(raster), points, link, states_crs=bool(raster.crs))
     if raster.frame is not None:  # the model of a face is no map, so its cells are taken as points
-        return replace(survey, points=without_strays(points))
+        return replace(survey, points=without_strays(points.held))
     return replace(survey, raster=raster)
 
 
@@ -245,14 +326,15 @@ def _middle_of(raster: Raster) -> Floats:
     return np.array([(left + right) / 2, (bottom + top) / 2, 0.0])
 
 
-def _cell_centres(raster: Raster) -> Floats:
-    rows, columns = np.nonzero(np.isfinite(raster.values))
-    x, y = (
-        raster.left + (columns + 0.5) * raster.cell_size,
-        raster.top - (rows + 0.5) * raster.cell_size,
-    )
-    xyz = np.column_stack([x, y, raster.values[rows, columns]])
-    return xyz if raster.frame is None else transform(raster.frame, xyz)
+def shared_spacing(earlier: Survey, later: Survey) -> float:
+    """The wider of their own."""
+    return max(for_both(lambda survey: survey.spacing, earlier, later))
+
+
+def for_both(function: Callable[[Survey], Result], earlier: Survey, later: Survey) -> list[Result]:
+    """Side by side, unless they are in tiles, of which only one fits."""
+    surveys = earlier, later
+    return [*map(function, surveys)] if earlier.work.tiling else each_of(function, surveys)
 
 
 def scanners_of(earlier: Survey, later: Survey) -> Floats:
@@ -286,13 +368,4 @@ def no_overlap(earlier: Survey, later: Survey, more: str = "") -> InputError:
     return InputError(
         f"{place(earlier)} and {place(later)} do not overlap; check that they show one site in "
         f"one CRS{more and ', ' + more}"
-    )
-
-
-def thinning_notes(*surveys: Survey) -> Iterable[str]:
-    return dict.fromkeys(
-        f"To fit in the memory limit, the core points of {survey.name} are {survey.spacing:g} m "
-        f"apart. Its ground would support {survey.even.natural:g} m."
-        for survey in surveys
-        if survey.spacing > survey.even.natural
     )

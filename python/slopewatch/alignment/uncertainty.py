@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..model.arrays import Floats
-from ..model.placement import POINTS_AT_ONCE
+from ..model.paging import in_bands
 from .local import Settled
 from .pose import RIGID, WARP, Pose, Scene
 
@@ -60,8 +60,7 @@ class ErrorField:
 
     def at(self, xyz: Floats) -> Floats:
         variances = np.full(len(xyz), self.least**2)
-        for first in range(0, len(xyz), POINTS_AT_ONCE):
-            rows = slice(first, first + POINTS_AT_ONCE)
+        for rows in in_bands(xyz):
             variances[rows] += sum(np.maximum(g.across(xyz[rows]), 0) for g in self.growths)
         return np.asarray(np.sqrt(variances))
 

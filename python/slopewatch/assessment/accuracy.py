@@ -114,9 +114,12 @@ def against_points(
         "cell_size_m": layout.cell,
         "check_points": points_json(overall),
         "categories": [{"category": name, **points_json(own)} for name, own in categories.items()],
-        "notes": [*found.provenance.notes, *link.notes, *grids.notes],
+        "notes": [*found.provenance.notes, *link.notes],
     }
-    surfaces, unit = (np.full_like(heights, np.nan), heights, None), found.site.units.horizontal
+    surfaces, unit = (
+        (np.broadcast_to(np.nan, heights.shape), heights, None),
+        found.site.units.horizontal,
+    )
     profiles = [
         replace(
             profile_along(name, line, layout, surfaces, unit),

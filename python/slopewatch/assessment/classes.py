@@ -10,10 +10,10 @@ from ..alignment.survey import Survey
 from ..model.arrays import Mask
 from ..model.errors import InputError
 from ..model.source import units_of
-from ..points.gathering import CUT_STEP
 from ..points.interface import Points
 from ..points.pieces import EVERYWHERE, Cost, Lattice, Piece
 from ..points.scan import Scan
+from ..points.searching import CUT_STEP
 from .result import Agreement
 
 # Metres. Points in the same order are the same to within the first. Else they are matched by

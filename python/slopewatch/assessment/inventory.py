@@ -13,10 +13,11 @@ from ..model.arrays import Floats
 from ..model.cloud import bounds_of, columns_of, viewpoints_of
 from ..model.raster import Layout, Raster, measure_on, raster_from_metres
 from ..model.source import provenance_of, site_of
-from ..points.gathering import CUT_STEP, Spacings, pooled_median
+from ..points.gathering import Spacings, pooled_median
 from ..points.interface import Points
 from ..points.pieces import Cost, Lattice, Piece
 from ..points.scan import Scan
+from ..points.searching import CUT_STEP
 from ..points.strays import without_strays
 from ..points.thinning import spacings_at
 from ..terrain.extent import sampling_of

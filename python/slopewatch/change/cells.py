@@ -1,12 +1,13 @@
 """Small operations on grids of cells, which the searches and the sums share."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
 from ..model.arrays import Floats, Mask, Singles
+from ..model.paging import Same, taken
 
 EIGHT = np.ones((3, 3), bool)  # a cell's neighbours
 
@@ -19,21 +20,42 @@ def joined(cells: Mask, seeds: Mask) -> Mask:
     return np.asarray(is_seeded[labels])
 
 
-def block_sums(values: NDArray[Any], width: int) -> NDArray[Any]:
-    rows, columns = (np.arange(0, count, width) for count in values.shape)
-    return np.add.reduceat(np.add.reduceat(values, rows, 0), columns, 1)
+def local_mean(values: Floats, size: int) -> Floats:
+    """Of the cells that are not NaN; zero where there are none."""
+    known = np.isfinite(values)
+    total, share = (
+        ndimage.uniform_filter(v, size, mode="constant")
+        for v in (np.where(known, values, 0), known * 1.0)
+    )
+    return np.asarray(
+        np.divide(total, share, out=np.zeros(values.shape), where=share > 0.5 / size**2)
+    )
 
 
-def pooled(values: Singles) -> Singles:
-    """The sums of two by two, without overlap."""
-    even = np.pad(values, [(0, count % 2) for count in values.shape])
-    rows = even[::2] + even[1::2]
-    return rows[:, ::2] + rows[:, 1::2]
+def singles(values: NDArray[Any]) -> Singles:
+    return np.ascontiguousarray(values, np.float32)
 
 
-def on_cells(tiles: NDArray[Any], width: int, shape: tuple[int, ...]) -> NDArray[Any]:
-    """Each cell is given its tile's value."""
-    return tiles.repeat(width, 0).repeat(width, 1)[: shape[0], : shape[1]]
+def or_zero(values: Same) -> Same:
+    """In place of NaN; several times as fast as `nan_to_num`."""
+    return cast(Same, np.where(np.isnan(values), 0, values))
+
+
+def pooled(values: NDArray[Any], width: int = 2) -> NDArray[Any]:
+    """The sums of squares that do not overlap, and whose width is a power of two."""
+    sums = singles(values) if values.dtype == bool else values
+    for _ in range(width.bit_length() - 1):
+        rows = sums[::2].copy()
+        rows[: len(sums) // 2] += sums[1::2]
+        sums = rows[:, ::2].copy()
+        sums[:, : rows.shape[1] // 2] += rows[:, 1::2]
+    return sums
+
+
+def on_cells(tiles: Same, width: int, rows: slice, columns: int) -> Same:
+    """Each cell of some rows is given its tile's value."""
+    own = taken(tiles, np.arange(rows.start, rows.stop) // width)
+    return cast(Same, own.repeat(width, 1)[:, :columns] if width > 1 else own)
 
 
 def with_nearest(values: Floats) -> Floats:

@@ -4,8 +4,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from ..alignment.result import in_file_units
-from ..alignment.survey import Epoch, Survey, prepare, thinning_notes
+from ..alignment.survey import Epoch, Survey, prepare
 from ..io.areas import read_areas
 from ..model.areas import Area
 from ..model.cloud import Cloud
@@ -37,8 +39,7 @@ from .registering import Context, Registered, register
 from .result import Change, Details, Findings
 from .summary import summary_of
 from .verdict import Verdict, judge_in_3d, judge_on_map
-from .volumes import by_slope
-from .zones import zones_of
+from .zones import zone_of
 
 LONGEST_FILE_NAME = 255
 
@@ -84,33 +85,39 @@ def compare_series(
 def series_in(
     work: Workspace, epochs: Iterable[Epoch], options: CompareOptions, reading: Readings
 ) -> Iterator[tuple[int, int, Change]]:
-    first: tuple[Survey, bool] | None = None
-    previous, number = None, 0
+    """A survey is dropped as soon as no comparison needs it, even before the change is yielded."""
+    kept: dict[int, Survey] = {}  # the first and the one before, as they are aligned
+    are_clouds: list[bool] = []
+    last = len(epochs) - 1 if isinstance(epochs, Sequence) else None
     for epoch in epochs:  # enumerate would hold on to the raw cloud
+        number = len(are_clouds)
         opened = open_epoch(work, epoch, reading_for(reading, number))
-        survey, is_cloud = prepare(work, opened, first and first[0]), isinstance(opened, Scan)
+        new, are_clouds = (
+            [prepare(work, opened, kept.get(0))],
+            [*are_clouds, isinstance(opened, Scan)],
+        )
         del epoch, opened
         if options.errors and number >= len(options.errors):
             raise InputError(
                 f"errors names {len(options.errors)} rasters, but each epoch needs one"
             )
-        if first is None:
-            first, previous = (survey, is_cloud), (survey, is_cloud)
-        else:
-            assert previous is not None
-            for place, (other, other_is_cloud) in {number - 1: previous, 0: first}.items():
-                errors = (options.errors[place], options.errors[number]) if options.errors else ()
-                context = Context(aligns_unasked=is_cloud and other_is_cloud)
-                change, moved = compare_surveys(
-                    other, survey, replace(options, errors=errors), context
-                )
-                yield place, number, change
-                del change
-            previous = moved, is_cloud
-        del survey
-        number += 1
-    if number < 2:
-        raise InputError(f"a comparison needs two epochs or more, but got {number}")
+        if not number:
+            kept[0] = new.pop()
+        for place in sorted(kept.keys() - {number}, reverse=True):
+            errors = (options.errors[place], options.errors[number]) if options.errors else ()
+            context = Context(aligns_unasked=are_clouds[place] and are_clouds[number])
+            change, kept[number] = compare_surveys(
+                kept.pop(place) if place or number == last else kept[0],
+                new[0] if place else new.pop(),
+                replace(options, errors=errors),
+                context,
+            )
+            if place or number == last:
+                del kept[number]
+            yield place, number, change
+            del change
+    if len(are_clouds) < 2:
+        raise InputError(f"a comparison needs two epochs or more, but got {len(are_clouds)}")
 
 
 def compare_surveys(
@@ -151,15 +158,15 @@ def compare_surveys(
         for name, line in lines
     ]
 
-    whole, *parts = zones_of(zones, heights, verdict, movement, options)
+    tally = heights.tally()
+    whole = zone_of(None, tally, verdict, movement, options)
+    parts = [zone_of(zone, heights.tally(zone), verdict, movement, options) for zone in zones]
     site = earlier.site
     notes = [
         *(earlier.provenance | later.provenance).notes,
         *later.link.notes,
-        *(thinning_notes(earlier, later) if in_3d or options.align else ()),
         *fitted.notes,
         *(distances.side_notes(earlier, later) if distances else ()),
-        *grids.notes,
         *heights.notes,
     ]
     findings = Findings(
@@ -169,7 +176,7 @@ def compare_surveys(
         volume=whole.volume,
         raw_volume=whole.raw_volume,
         statistics=whole.statistics,
-        by_slope=by_slope(heights.difference, heights.significant, heights.slope),
+        by_slope=tally.by_slope(),
         zones=tuple(parts),
         total=whole.total,
         detectable=whole.detectable,
@@ -179,7 +186,7 @@ def compare_surveys(
     provenance = _provenance(earlier, later, options).after("ddem", options_json(grids.options))
     points = None
     if distances:
-        smallest = verdict.sensitivity.smallest[: len(distances.cores)]
+        smallest = verdict.sensitivity.smallest
         points = distances.as_cloud(earlier, later, options, detectable=smallest)
     details = Details(heights, distances, verdict, profiles, fitted, movement, errors)
     return _change(findings, details, points, site, provenance), later
@@ -210,7 +217,7 @@ def _change(
     findings: Findings, details: Details, points: Cloud | None, site: Site, provenance: Provenance
 ) -> Change:
     heights, grids = details.heights, details.heights.grids
-    base = raster_from_metres(grids.heights[0], grids.layout, site, grids.frame, provenance)
+    base = raster_from_metres(np.zeros((1, 1)), grids.layout, site, grids.frame, provenance)
     difference, lod, significant = (
         measure_on(base, v) for v in (heights.difference, heights.level, heights.significant)
     )

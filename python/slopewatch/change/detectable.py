@@ -3,19 +3,22 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ..model.areas import Area
-from ..model.arrays import Floats, Mask, Singles
+from ..model.arrays import Floats, Singles
+from ..model.paging import every
 from ..motion.field import Movement
 from ..motion.result import Motion
+from ..runtime.rows import as_they_are, count_where, each_band, sampled, step_for
 
 # The stated scar shows on this share of the ground that both epochs saw, but is at most so many
 # times the median one. Ground that needs one so many times larger is not judged.
 STATED_SHARE, MOST_MEDIANS, JUDGED_MARGIN = 0.85, 1.1, 2.0
-MOST_SAMPLED = 50_000
+MOST_SAMPLED, MOST_VECTORS = 50_000, 1_000_000
 # A body shows once it has moved so many times the error that this share of the vectors are within.
 MOVEMENT_ERRORS, VECTOR_SHARE = 4, 0.75
 LEAST_WHOLE = 0.5  # the share of the ground that must have a whole vector, for that to be said
@@ -46,39 +49,40 @@ class Detectable:
 NOTHING_JUDGED = Detectable(None, None, None, 0.0, 0.0)
 
 
-@dataclass(frozen=True)
-class Sensitivity:
-    """One row for each core point or cell, and then for ground that has neither."""
+class Ground(NamedTuple):
+    """Core points, or the cells of a map."""
 
     smallest: Singles  # cubic metres: the scar that would show; NaN where an epoch did not see
     areas: Singles
-    places: Callable[[], Floats]
+    places: Callable[[slice], Floats]  # of some rows
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    measured: Ground
+    unmeasured: list[Ground]  # that has no core point
     sheet: float | None  # metres
     elsewhere: float = 0.0  # square metres that one epoch saw beyond the map
 
+    @property
+    def smallest(self) -> Singles:
+        return self.measured.smallest
+
     @cached_property
     def stated(self) -> float | None:
-        seen = np.flatnonzero(np.isfinite(self.smallest))
-        if not len(seen):
+        step = step_for(count_where(np.isfinite, self.smallest), MOST_SAMPLED)
+        smallest, areas = sampled(as_they_are, self.smallest, self.measured.areas, step=step)
+        if not len(smallest):
             return None
-        rows = seen[:: len(seen) // MOST_SAMPLED + 1]
-        rows = rows[np.argsort(self.smallest[rows])]
-        running = np.cumsum(self.areas[rows], dtype=np.float64)
+        order = np.argsort(smallest)
+        running = np.cumsum(areas[order], dtype=np.float64)
         at = np.searchsorted(running, running[-1] * np.array([0.5, STATED_SHARE]))
-        median, most = self.smallest[rows[at]]
+        median, most = smallest[order[at]]
         return rounded_up(float(min(most, MOST_MEDIANS * median)))
-
-    @property
-    def is_judged(self) -> Mask:
-        return self.smallest <= JUDGED_MARGIN * (self.stated or 0)
 
     def areas_in(self, zone: Area | None) -> tuple[float, float]:
         """Judged and unjudged."""
-        inside, is_judged = zone.holds(self._places) if zone else True, self.is_judged
-        return (
-            float(self.areas.sum(where=inside & is_judged, dtype=np.float64)),
-            float(self.areas.sum(where=inside & ~is_judged, dtype=np.float64)),
-        )
+        return self._areas_in(zone) if zone else self._whole_areas
 
     def detectable(self, movement: Movement | None, zone: Area | None = None) -> Detectable:
         judged, unjudged = self.areas_in(zone)
@@ -91,8 +95,22 @@ class Sensitivity:
         )
 
     @cached_property
-    def _places(self) -> Floats:
-        return self.places()
+    def _whole_areas(self) -> tuple[float, float]:
+        return self._areas_in(None)
+
+    def _areas_in(self, zone: Area | None) -> tuple[float, float]:
+        largest_judged = JUDGED_MARGIN * (self.stated or 0)
+
+        def in_band(ground: Ground, rows: slice) -> list[float]:
+            areas, is_judged = ground.areas[rows], ground.smallest[rows] <= largest_judged
+            if zone:
+                areas = areas * zone.holds(ground.places(rows)).reshape(areas.shape)
+            return [float((areas * own).sum(dtype=np.float64)) for own in (is_judged, ~is_judged)]
+
+        parts = [self.measured, *self.unmeasured]
+        sums = [own for g in parts for own in each_band(partial(in_band, g), g.smallest, g.areas)]
+        judged, unjudged = np.sum(sums, axis=0).tolist()
+        return judged, unjudged
 
 
 def rounded_up(value: float) -> float:
@@ -102,8 +120,10 @@ def rounded_up(value: float) -> float:
 
 
 def _least_movement(motion: Motion, zone: Area | None) -> float | None:
-    inside = zone.holds(motion.xyz) if zone else np.ones(len(motion.xyz), bool)
-    errors = motion.error[inside & (motion.directions == 3)]
+    step = step_for(len(motion.xyz), MOST_VECTORS)
+    xyz, errors = every(motion.xyz, step), every(motion.error, step)
+    inside = zone.holds(xyz) if zone else np.ones(len(xyz), bool)
+    errors = errors[inside & np.isfinite(errors)]
     if len(errors) <= LEAST_WHOLE * inside.sum():
         return None
     return rounded_up(max(MOVEMENT_ERRORS * float(np.quantile(errors, VECTOR_SHARE)), 1e-4))

@@ -2,27 +2,33 @@
 
 A cell's variance is a sum of terms for slope, roughness and distance to scanned ground. Their
 weights are fitted to the differences on stable ground, and the 95% factor is then read from
-those differences in each band of slope, since their tails are heavier than a Gaussian's.
+those differences in each band of slope, since their tails are heavier than a Gaussian's. Both
+are read from a sample of the cells, so that the map can be gone through in bands.
 """
 
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import ndimage, optimize
 
-from ..model.arrays import Floats, Mask
+from .. import _core
+from ..model.arrays import Bytes, Floats, Mask, Singles
+from ..model.paging import Array, at_most
+from ..points.interface import Workspace
+from ..runtime.rows import as_they_are, by_rows, count_where, sampled, step_for
+from .cells import singles
 
 Z95 = 1.96
 # Above 0.95, because picking the stable ground takes some of its own tail away.
 QUANTILE = 0.965
 LEAST_SIGMA = 0.0005  # metres
-SLOPE_BANDS = (10, 20, 30, 40, 50, 60, 70, 80)  # degrees
+BAND_DEGREES, SLOPE_BANDS = 10, 9
 STEEPEST = 89  # degrees, beyond which the error of a height grows no more
 # Xiong et al.'s levels in metres, each up to a slope in degrees.
 XIONG_GENTLE, XIONG_STEEP = (20, 0.05), (40, 0.10)
 LEAST_CELLS = 100  # that a level rests on
-MOST_FITTED = 200_000  # cells
+MOST_SAMPLED, MOST_FITTED = 500_000, 200_000  # cells
 # The ground as a whole is offset if its median is so many times its own scatter.
 OFFSET_SCATTERS = 3
 # The quietest share of the cells gives a first scale. For a Gaussian it ends at so many sigmas.
@@ -40,149 +46,189 @@ RIM_SPACINGS, RIM_TILT = 0.9, 0.25
 MOST_SIGMAS = 3  # that a difference counts for in the fit
 
 
+class Terms(NamedTuple):
+    """What each cell's error depends on. They are maps, or a sample of their cells."""
+
+    difference: Floats
+    slope: Singles  # of the earlier epoch, in degrees
+    band: Bytes  # of the slope
+    steep: Singles  # the square of its tangent
+    rough: Singles  # square metres
+    distance: Singles  # to scanned ground, of both epochs together
+    misalignment: Singles
+
+    @property
+    def floor(self) -> Singles:
+        """The least variance."""
+        return LEAST_SIGMA**2 + self.misalignment**2 * (1 + self.steep)
+
+
+class Noise(NamedTuple):
+    """The weights of the terms of a variance, and the 95% factor in each band of slope."""
+
+    weights: tuple[float, ...]  # of one, `steep` and `rough`, and of those times `distance` squared
+    factors: Singles = np.full(SLOPE_BANDS, Z95, np.float32)
+    floor_weight: float = 1.0
+
+    def sigma(self, terms: Terms) -> Singles:
+        near, far = self.weights[:3], self.weights[3:]
+        variance = self.floor_weight * terms.floor + near[0]
+        variance += near[1] * terms.steep + near[2] * terms.rough
+        if any(far):
+            variance += terms.distance**2 * (far[0] + far[1] * terms.steep + far[2] * terms.rough)
+        return np.sqrt(variance)
+
+    def level(self, terms: Terms) -> Singles:
+        """NaN where an epoch did not see."""
+        level = self.sigma(terms) * self.factors.take(terms.band)
+        return singles(np.maximum(level, Z95 * np.sqrt(terms.floor)))
+
+
 @dataclass(frozen=True)
 class Detection:
-    level: Floats  # NaN where the model calls a difference unreliable
+    noise: Noise
     stable: Mask
+    stable_cells: int
     notes: list[str]
 
 
-def slope_degrees(heights: Floats, cell: float) -> Floats:
-    """By central differences, one-sided beside nodata."""
-    gradients = []
-    for before, after in _neighbours(heights):
-        central, forward, backward = (after - before) / 2, after - heights, heights - before
-        gradients.append(
-            np.nan_to_num(np.where(np.isnan(central), np.fmax(forward, backward), central))
-        )
-    return np.where(np.isnan(heights), np.nan, np.degrees(np.arctan(np.hypot(*gradients) / cell)))
+def terms_of(
+    work: Workspace,
+    heights: tuple[Floats, Floats],
+    cell: float,
+    reach: int,
+    known: tuple[Singles, Singles],
+) -> Terms:
+    """One point's error has a `reach` of so many cells. The last two of the terms are `known`."""
+    shape = work.by_rows(partial(_shape_of, cell, reach), *heights, halo=reach + 1)
+    return Terms(*shape, *known)
 
 
-def _neighbours(values: Floats) -> list[tuple[Floats, Floats]]:
-    padded = np.pad(values, 1, constant_values=np.nan)
-    return [(padded[1:-1, :-2], padded[1:-1, 2:]), (padded[:-2, 1:-1], padded[2:, 1:-1])]
-
-
-def local_mean(values: Floats, size: int) -> Floats:
-    """Of the cells that are not NaN; zero where there are none."""
-    known = np.isfinite(values)
-    total, share = (
-        ndimage.uniform_filter(v, size, mode="constant")
-        for v in (np.where(known, values, 0), known * 1.0)
+def _shape_of(
+    cell: float, reach: int, *heights: Floats
+) -> tuple[Floats, Singles, Bytes, Singles, Singles]:
+    before, after = map(np.ascontiguousarray, heights)
+    difference, gradient = after - before, _core.gradients(before, cell)
+    slope = np.arctan(gradient) * np.float32(180 / np.pi)
+    band = np.fmin(slope / BAND_DEGREES, SLOPE_BANDS - 1).astype(np.uint8)
+    steep = np.minimum(gradient, np.float32(np.tan(np.radians(STEEPEST)))) ** 2
+    # The smoother epoch: a new scar's rim must not raise the level that it is judged by.
+    rough = np.minimum(
+        *(_core.local_means(_core.squared_bends(z), reach, 0) for z in (before, after))
     )
-    return np.asarray(
-        np.divide(total, share, out=np.zeros(values.shape), where=share > 0.5 / size**2)
-    )
+    rough[np.isnan(difference)] = np.nan
+    return difference, slope, band, steep, rough
 
 
-def _roughness_squared(heights: Floats, window: int) -> Floats:
-    """How far cells stand off the line between their neighbours."""
-    across, down = (((before + after) / 2 - heights) ** 2 for before, after in _neighbours(heights))
-    return np.maximum(local_mean(np.fmax(across, down), window), 0)
-
-
-def xiong_level(slope: Floats) -> Floats:
+def xiong_level(slope: Singles) -> Floats:
     (gentle, on_gentle), (steep, on_steep) = XIONG_GENTLE, XIONG_STEEP
     return np.select([slope < gentle, slope <= steep], [on_gentle, on_steep], np.nan)
 
 
-def rim_level(
-    seen: Mask, distance: Floats, slope: Floats, rim_cells: int, spacing: float
-) -> Floats:
+def rim_level(terms: Terms, rim_cells: int, spacing: float) -> Singles:
     """The least level beside a gap, where a cell with no point lies in a triangle across it."""
-    is_rim = ndimage.maximum_filter(~seen, 2 * rim_cells + 1, mode="constant", cval=True)
-    upright = distance / np.cos(np.radians(np.minimum(slope, STEEPEST)))
-    return np.where(is_rim & (distance > RIM_SPACINGS * spacing), Z95 * RIM_TILT * upright, 0.0)
+    unseen = np.pad(np.isnan(terms.difference), 1, constant_values=True)
+    is_rim = _core.widened(unseen, rim_cells)[1:-1, 1:-1]
+    upright = terms.distance * np.sqrt(1 + terms.steep)
+    return np.where(is_rim & (terms.distance > RIM_SPACINGS * spacing), Z95 * RIM_TILT * upright, 0)
 
 
-def calibrated_level(
-    heights: tuple[Floats, Floats],
-    distance: Floats,
-    slope: Floats,
-    alignment_error: Floats,
-    window: int,
-    marked_stable: Mask | None,
+def calibrate(
+    work: Workspace, terms: Terms, seen_cells: int, reach: int, marked: Mask | None
 ) -> Detection:
-    """`distance` joins both epochs' distances to scanned ground. `window` is the number of cells
-    over which one point's error reaches."""
-    difference = heights[1] - heights[0]
-    seen = np.isfinite(difference)
-    gaps, bands = difference[seen], np.digitize(slope[seen], SLOPE_BANDS)
-    steep = np.tan(np.radians(np.minimum(slope[seen], STEEPEST))) ** 2
-    # The smoother epoch: a new scar's rim must not raise the level that it is judged by.
-    rough = np.minimum(*(_roughness_squared(z, window | 1) for z in heights))[seen]
-    far = distance[seen] ** 2
-    terms = np.column_stack([np.ones_like(far), steep, rough, far, far * steep, far * rough])
-    floor = LEAST_SIGMA**2 + alignment_error[seen] ** 2 * (1 + steep)
-
-    notes = []
-    stable = np.ones(len(gaps), bool) if marked_stable is None else marked_stable[seen]
-    middle = float(np.median(gaps))
-    if (
-        marked_stable is None
-        and abs(middle) > OFFSET_SCATTERS * np.median(np.abs(gaps - middle)) + LEAST_SIGMA
-    ):
-        gaps = gaps - middle
+    """`marked` may say which of the cells that both epochs saw are stable."""
+    seen, notes = Terms(*sampled(as_they_are, *terms, step=step_for(seen_cells))), []
+    middle = float(np.median(seen.difference))
+    scatter = np.median(np.abs(seen.difference - middle))
+    if marked is None and abs(middle) > OFFSET_SCATTERS * scatter + LEAST_SIGMA:
         notes.append(
             f"Most of the ground differs by about {middle:+.3f} m: either it all changed, or the "
             "epochs are not aligned. The level of detection allows only for the scatter about that."
         )
-    # A first scale from the quietest quarter, which change over much of the scene leaves intact.
-    sigma = np.sqrt(floor + rough + np.median(rough))
-    sigma *= max(float(np.quantile(np.abs(gaps / sigma), QUIET_SHARE)) / QUIET_SIGMAS, 1e-3)
-    level = Z95 * np.maximum(sigma, np.sqrt(floor))
+    else:
+        middle = 0.0
+    gaps = np.abs(seen.difference - middle)
+    noise, quiet_gap, window = (
+        _first_guess(seen, gaps),
+        np.quantile(gaps, QUIET_SHARE),
+        2 * reach + 1,
+    )
     for _ in range(CALIBRATING_ROUNDS):
-        if marked_stable is None:
-            stable = ~_changed(gaps / level, seen, 2 * window + 1)
-            if stable.sum() < max(LEAST_CELLS, LEAST_STABLE * len(gaps)):
-                stable = np.abs(gaps) <= np.maximum(
-                    FALLBACK_LEVELS * level, np.quantile(np.abs(gaps), QUIET_SHARE)
-                )
-        sigma = _fit_sigma(terms, floor, gaps, stable, sigma)
-        level = np.maximum(
-            sigma * _factors(np.abs(gaps) / sigma, bands, stable), Z95 * np.sqrt(floor)
-        )
-    if stable.sum() < LEAST_CELLS or (marked_stable is None and stable.mean() < AMPLE_STABLE):
+        if (stable := marked) is None:
+            unchanged = partial(_unchanged, noise, middle, window)
+            stable = work.by_rows(unchanged, *terms, halo=2 * window + 1)
+        count = count_where(as_they_are, stable)
+        if marked is None and count < max(LEAST_CELLS, LEAST_STABLE * seen_cells):
+            stable = by_rows(partial(_within_levels, noise, middle, quiet_gap), *terms)
+            count = count_where(as_they_are, stable)
+        step = step_for(count, MOST_SAMPLED)
+        _, *sample = sampled(as_they_are, stable, *terms, step=step, keep=as_they_are)
+        noise = _fitted(noise, Terms(*sample), middle)
+    assert stable is not None
+    if count < LEAST_CELLS or (marked is None and count < AMPLE_STABLE * seen_cells):
         notes.append(
-            f"The level of detection rests on {stable.sum():,} cells ({stable.mean():.0%}) that "
+            f"The level of detection rests on {count:,} cells ({count / seen_cells:.0%}) that "
             "seem stable. If more ground is known not to have changed, mark it with --stable."
         )
-    return Detection(_spread(level, seen, np.nan), _spread(stable, seen, False), notes)
+    return Detection(noise, stable, count, notes)
 
 
-def _spread(values: NDArray[np.generic], seen: Mask, elsewhere: float) -> NDArray:  # type: ignore[type-arg]
-    grid = np.full(seen.shape, elsewhere, values.dtype)
-    grid[seen] = values
-    return grid
+def _first_guess(seen: Terms, gaps: Floats) -> Noise:
+    """From the quietest quarter, which change over much of the scene leaves intact."""
+    usual = float(np.median(seen.rough))
+    ratios = gaps / Noise((usual, 0, 1, 0, 0, 0)).sigma(seen)
+    scale = max(float(np.quantile(ratios, QUIET_SHARE)) / QUIET_SIGMAS, 1e-3) ** 2
+    return Noise((scale * usual, 0, scale, 0, 0, 0), floor_weight=scale)
 
 
-def _changed(ratios: Floats, seen: Mask, window: int) -> Mask:
-    """Regions that are over their level as a whole and all one way, which noise seldom is."""
-    clipped = _spread(np.clip(ratios, -MOST_LEVELS, MOST_LEVELS), seen, np.nan)
-    filled = ndimage.uniform_filter(seen * 1.0, window, mode="constant")
-    cores = (np.abs(local_mean(clipped, window)) > 1) & (filled > LEAST_FILLED)
-    return np.asarray(ndimage.maximum_filter(cores, window + 2)[seen])
+def _unchanged(noise: Noise, middle: float, window: int, *maps: Array) -> Mask:
+    """Outside the regions that are over their level as a whole and all one way, which noise seldom
+    is. Their cells count for as far as `window`, each way."""
+    terms = Terms(*maps)
+    ratios = np.clip(
+        singles(terms.difference - middle) / noise.level(terms), -MOST_LEVELS, MOST_LEVELS
+    )
+    means = _core.local_means(ratios, window, LEAST_FILLED * (2 * window + 1) ** 2)
+    return np.asarray(~(_core.widened(np.abs(means) > 1, window + 1) | np.isnan(ratios)))
 
 
-def _fit_sigma(terms: Floats, floor: Floats, gaps: Floats, stable: Mask, sigma: Floats) -> Floats:
-    rows = np.flatnonzero(stable)[:: int(stable.sum()) // MOST_FITTED + 1]
-    sample, scale = terms[rows], np.maximum(sigma[rows] ** 2, floor[rows])
+def _within_levels(noise: Noise, middle: float, quiet_gap: float, *maps: Array) -> Mask:
+    terms = Terms(*maps)
+    most = np.maximum(FALLBACK_LEVELS * noise.level(terms), quiet_gap, dtype=np.float64)
+    return np.abs(terms.difference - middle) <= most
+
+
+def _fitted(last: Noise, stable: Terms, middle: float) -> Noise:
+    some = Terms._make(at_most(values, MOST_FITTED) for values in stable)
+    near = np.array([np.ones_like(some.steep), some.steep, some.rough], np.float64)
+    values, floor = np.vstack([near, near * some.distance**2]), some.floor
+    scale, squares = np.maximum(last.sigma(some) ** 2, floor), (some.difference - middle) ** 2
     for _ in range(FITTING_ROUNDS):
-        squares = np.minimum(gaps[rows] ** 2, MOST_SIGMAS**2 * scale)
-        design = sample / scale[:, None]
-        norms = np.linalg.norm(design, axis=0) + 1e-30
-        weights = (
-            optimize.nnls(design / norms, (squares - floor[rows]) / scale, maxiter=200)[0] / norms
-        )
-        scale = floor[rows] + sample @ weights
-    return np.asarray(np.sqrt(floor + terms @ weights))
+        counted = np.minimum(squares, MOST_SIGMAS**2 * scale)
+        weights = _least_squares(values / scale, (counted - floor) / scale)
+        scale = floor + weights @ values
+    noise = Noise(tuple(weights.tolist()))
+    ratios = singles(np.abs(stable.difference - middle)) / noise.sigma(stable)
+    return noise._replace(factors=_factors(ratios, stable.band))
 
 
-def _factors(ratios: Floats, bands: NDArray[np.intp], stable: Mask) -> Floats:
-    def factor(members: Mask) -> float:
-        margin = np.sqrt(QUANTILE * (1 - QUANTILE) / members.sum()) / 2
-        return float(np.quantile(ratios[members], min(QUANTILE + margin, 1), method="higher"))
+def _least_squares(terms: Floats, wanted: Floats) -> Floats:
+    """The weights of some rows, none negative. The root of their products stands for them all."""
+    from scipy.optimize import nnls
 
-    members = [stable & (bands == band) for band in range(len(SLOPE_BANDS) + 1)]
-    pooled = factor(stable)
-    return np.array([factor(m) if m.sum() >= LEAST_CELLS else pooled for m in members])[bands]
+    products, pulls = terms @ terms.T, terms @ wanted
+    norms = np.sqrt(products.diagonal()) + 1e-30
+    sizes, axes = np.linalg.eigh(products / np.outer(norms, norms))
+    roots = np.sqrt(sizes.clip(1e-12))
+    design, target = roots[:, None] * axes.T, axes.T @ (pulls / norms) / roots
+    is_used = products.diagonal() > 0
+    return np.asarray(is_used * nnls(design, target, maxiter=200)[0] / norms)
+
+
+def _factors(ratios: Singles, bands: Bytes) -> Singles:
+    def factor(own: Singles) -> float:
+        margin = np.sqrt(QUANTILE * (1 - QUANTILE) / len(own)) / 2
+        return float(np.quantile(own, min(QUANTILE + margin, 1), method="higher"))
+
+    members, pooled = (ratios[bands == band] for band in range(SLOPE_BANDS)), factor(ratios)
+    return singles(np.array([factor(m) if len(m) >= LEAST_CELLS else pooled for m in members]))

@@ -1,8 +1,11 @@
 """Change measured across the surface by M3C2 (Lague et al. 2013)."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, NamedTuple
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, partial
+from operator import attrgetter
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,17 +13,16 @@ from numpy.typing import NDArray
 from .. import _core
 from ..alignment.survey import (
     Survey,
-    most_cores,
+    folder_for_cores,
     no_overlap,
     prepare,
     scanners_of,
     shared_bounds,
-    thinning_notes,
+    shared_spacing,
 )
 from ..alignment.uncertainty import ErrorField
-from ..model.arrays import Floats, Mask, Rows, Singles
+from ..model.arrays import Floats, Mask, Singles
 from ..model.cloud import Cloud
-from ..model.errors import LimitError
 from ..model.linking import reconcile
 from ..model.options import (
     M3C2Options,
@@ -28,6 +30,16 @@ from ..model.options import (
     TilingOptions,
     options_json,
     reading_for,
+)
+from ..model.paging import (
+    Array,
+    at_most,
+    bands_of,
+    every,
+    folder_of,
+    holding_step,
+    joined,
+    scattered,
 )
 from ..model.source import (
     name_of,
@@ -38,14 +50,20 @@ from ..model.source import (
     with_provenance,
 )
 from ..points.budget import MEASURING_CHANGE
-from ..points.gathering import at_places
+from ..points.facing import directions_at
+from ..points.gathering import Content, at_places
 from ..points.interface import Workspace
 from ..points.job import Job
 from ..points.pieces import Cost, Piece
 from ..points.scan import Scan, Source
+from ..points.searching import Index, index_of
 from ..points.thinning import thinned
 from ..runtime.progress import stage
+from ..runtime.rows import by_rows, count_where, in_units, sampled, step_for
+from ..runtime.threads import side_by_side
 from ..terrain.face import side_notes
+from .cells import singles
+from .cubes import Cubes
 from .detection import Z95
 
 # With all scales given, only the ground's outward side is left to find. So many points, at least
@@ -57,6 +75,7 @@ SEARCH_METRES, SEARCH_RADII = 5.0, 10.0
 USUAL_RADIUS = 3  # spacings; few cylinders are wider by default
 USUAL_LEVEL, QUIET_MARGIN = 0.75, 1.5  # the quantile that a quiet level is at least, and its factor
 CUBE_SPACINGS = 4
+MOST_RANKED = 1_000_000  # values that a quantile is read from
 MEASURING = Cost(90, 160)
 
 
@@ -96,7 +115,10 @@ class Distances:
 
     @cached_property
     def significant(self) -> Mask:
-        return np.asarray((np.abs(self.distance) > self.level) & self.is_filled)
+        def exceeds(distance: Singles, level: Singles, is_filled: Mask) -> Mask:
+            return np.asarray((np.abs(distance) > level) & is_filled)
+
+        return by_rows(exceeds, self.distance, self.level, self.is_filled)
 
     @cached_property
     def quiet_level(self) -> Singles:
@@ -104,34 +126,56 @@ class Distances:
 
         The lesser of two spreads is often too small, so it is no lower than most levels are.
         """
-        spreads, counts = (
-            (self.earlier_spread, self.later_spread),
-            (self.earlier_count, self.later_count),
-        )
-        shares = [1 / np.maximum(count, 1).astype(np.float32) for count in counts]
-        noise = np.sqrt(spreads[0] ** 2 * shares[0] + spreads[1] ** 2 * shares[1])
-        quiet = self.level - Z95 * (noise - np.minimum(*spreads) * np.sqrt(shares[0] + shares[1]))
-        known = self.level[np.isfinite(self.level)]
-        usual = np.quantile(known, USUAL_LEVEL) if len(known) else 0
-        return np.asarray(
-            np.minimum(self.level, np.maximum(QUIET_MARGIN * quiet, usual)), np.float32
-        )
+        usual = self.quantile(self.level, USUAL_LEVEL) or 0
+
+        def quiet(level: Singles, *others: Singles) -> Singles:
+            spreads, shares = others[:2], [1 / singles(np.maximum(n, 1)) for n in others[2:]]
+            noise = np.sqrt(spreads[0] ** 2 * shares[0] + spreads[1] ** 2 * shares[1])
+            lowered = level - Z95 * (noise - np.minimum(*spreads) * np.sqrt(shares[0] + shares[1]))
+            return singles(np.minimum(level, np.maximum(QUIET_MARGIN * lowered, usual)))
+
+        spreads = self.earlier_spread, self.later_spread
+        return by_rows(quiet, self.level, *spreads, self.earlier_count, self.later_count)
+
+    @cached_property
+    def usual_radius(self) -> float | None:
+        """Of the cylinders."""
+        return self.quantile(self.cylinder_radius, 0.5)
 
     @cached_property
     def is_filled(self) -> Mask:
-        return np.minimum(self.earlier_count, self.later_count) >= LEAST_POINTS
+        counts = self.earlier_count, self.later_count
+        return np.asarray(by_rows(lambda *own: np.minimum(*own) >= LEAST_POINTS, *counts))
 
     @cached_property
-    def cubes(self) -> Rows:
-        """Small groups of neighbouring core points: the number of each one's."""
-        return cubes_of(self.cores, CUBE_SPACINGS * self.spacing)
+    def cubes(self) -> Cubes:
+        """Small groups of neighbouring core points."""
+        return Cubes.of(self.cores, CUBE_SPACINGS * self.spacing)
 
     @cached_property
-    def index(self) -> _core.Index:
-        return _core.Index(self.cores)
+    def index(self) -> Index:
+        return index_of(self.cores)
+
+    def quantile(self, values: Singles, share: float) -> float | None:
+        """Of the core points that have a value."""
+        known = sampled(np.asarray, values, step=step_for(len(values), MOST_RANKED))
+        return float(np.quantile(known, share)) if len(known) else None
+
+    def held(self) -> Self:
+        """As many of the core points as can be drawn at once."""
+        if (step := holding_step(self.cores)) == 1:
+            return self
+        some = self.with_each(lambda values: every(values, step))
+        return replace(some, spacing=self.spacing * math.sqrt(step))
+
+    def with_each(self, change: Callable[[Array], Array]) -> Self:
+        """Of its arrays changed alike."""
+        own = {field.name: getattr(self, field.name) for field in fields(self)}
+        new: dict[str, Any] = {k: change(v) for k, v in own.items() if isinstance(v, np.ndarray)}
+        return replace(self, **new)
 
     def side_notes(self, earlier: Survey, later: Survey) -> list[str]:
-        outward = np.nansum(self.normal[:: len(self.normal) // FACING_SAMPLE + 1], axis=0)
+        outward = np.nansum(at_most(self.normal, FACING_SAMPLE), axis=0)
         return side_notes(earlier.name, earlier.points, scanners_of(earlier, later), outward)
 
     def as_cloud(
@@ -140,7 +184,7 @@ class Distances:
         attributes: dict[str, NDArray[Any]] = {
             "distance": self.distance,
             "lod": self.level,
-            "significant": self.significant.astype(np.uint8),
+            "significant": self.significant.view(np.uint8),
             **{f"normal_{axis}": self.normal[:, i] for i, axis in enumerate("xyz")},
             "spread1": self.earlier_spread,
             "spread2": self.later_spread,
@@ -156,31 +200,23 @@ class Distances:
                 "m3c2", options_json(options) | self.summary()
             ),
         )
-        points = Cloud(site.units.from_metres(self.cores), site.crs, None, attributes)
+        points = Cloud(in_units(site.units, self.cores), site.crs, None, attributes)
         return with_provenance(on_site(points, site), history)
 
     def summary(self) -> dict[str, Any]:
         def median(values: Singles) -> float | None:
-            known = values[np.isfinite(values)]
-            return round(float(np.median(known)), 4) if len(known) else None
+            return (middle := self.quantile(values, 0.5)) and round(middle, 4)
 
         return {
             "core_points": len(self.cores),
-            "measured": int(np.isfinite(self.distance).sum()),
-            "significant": int(self.significant.sum()),
+            "measured": count_where(np.isfinite, self.distance),
+            "significant": count_where(np.asarray, self.significant),
             "spacing_m": self.spacing,
             "median_normal_radius_m": median(self.normal_radius),
             "median_cylinder_radius_m": median(self.cylinder_radius),
             "median_lod_m": median(self.level),
             "registration_error_m": round(self.errors.least, 5),
         }
-
-
-def cubes_of(xyz: Floats, edge: float) -> Rows:
-    """A number for each point's cube, from zero."""
-    steps = [((values - values.min()) / edge).astype(np.intp) for values in xyz.T]
-    keys = np.ravel_multi_index(steps, [values.max() + 1 for values in steps])
-    return np.unique(keys, return_inverse=True)[1]
 
 
 def m3c2(
@@ -219,27 +255,28 @@ def m3c2_in(
         given = Scan.open(work, core_points, reading_for(reading, 2))
         cores = core_points_of(given, first)
         second = replace(second, provenance=second.provenance | provenance_of(given.stream.like))
-    measured = measure(first, second, options, ErrorField(options.registration_error or 0), cores)
-    if np.isnan(measured.distance).all():
+    errors = ErrorField(options.registration_error or 0)
+    if cores is None or folder_of(cores):
+        measured = measure(first, second, options, errors, cores)
+    else:  # neighbours that follow each other share most of their searches
+        order = _core.z_order(cores).order
+        places = np.empty(len(order), np.intp)
+        places[order] = np.arange(len(order))
+        measured = measure(first, second, options, errors, cores.take(order, axis=0))
+        measured = measured.with_each(lambda values: values.take(places, axis=0))
+    if not count_where(np.isfinite, measured.distance):
         raise no_overlap(first, second)
-    # Scales that were all given do not follow the spacing, which is then never measured.
-    is_fixed = cores is not None and options.normal_radius and options.cylinder_radius
-    notes = [] if is_fixed else thinning_notes(first, second)
     sides = measured.side_notes(first, second)
-    return noted(measured.as_cloud(first, second, options), *second.link.notes, *notes, *sides)
+    return noted(measured.as_cloud(first, second, options), *second.link.notes, *sides)
 
 
 def core_points_of(given: Scan, first: Survey) -> Floats:
     """All its points, on the site of the first epoch."""
     like = given.stream.like  # they are only places, so every one of them counts
-    name, most = name_of(like), most_cores(given.work)
-    if given.stream.count > most:
-        raise LimitError(
-            f"{name} has {given.stream.count:,} core points, but the memory limit leaves room for "
-            f"{int(most):,}; raise it"
-        )
+    name, count = name_of(like), given.stream.count
     link = reconcile(first.name, first.site, name, site_of(like), like.xyz[0])
-    return np.concatenate([link.to_site(piece.xyz) for piece in given.stream.pieces()])
+    parts = (link.to_site(piece.xyz) for piece in given.stream.pieces())
+    return joined(parts, count, folder_for_cores(given.work, count, name))
 
 
 def measure(
@@ -254,13 +291,14 @@ def measure(
         sample = earlier.points.every(len(earlier.points) // FACING_SAMPLE + 1)
         facing = thinned(sample, max(options.normal_radius, FACING_SPACING))
     else:
-        spacing, facing = max(earlier.spacing, later.spacing), earlier.even.xyz
+        spacing, facing = shared_spacing(earlier, later), earlier.even.xyz
         if cores is None:
-            cores = facing = facing if spacing == earlier.spacing else thinned(facing, spacing)
+            cores = facing = earlier.spaced(spacing)
     with stage("Finding the normals"):
-        directions = _core.directions(
-            facing, scanners_of(earlier, later), cores, not options.normal_radius
-        )
+        given = cores, facing, scanners_of(earlier, later)
+        index, is_fitted = earlier.index_of(facing), not options.normal_radius
+        find = partial(directions_at, *given, is_fitted, index)
+        directions = earlier.memo.recall("normals", (Content(*given), is_fitted), find)
     scales = Scales(
         options.normal_radius, options.cylinder_radius, options.max_distance, spacing, errors.least
     )
@@ -274,11 +312,23 @@ def measure(
         columns=(directions.normal, directions.radius),
         given=(scales,),
     )
-    found.level = (found.level + Z95 * (errors.at(cores) - errors.least)).astype(np.float32)
-    return Distances(cores, **vars(found), spacing=spacing, errors=errors)
+    found.level = by_rows(
+        lambda xyz, level: singles(level + Z95 * (errors.at(xyz) - errors.least)),
+        cores,
+        found.level,
+    )
+    distances = Distances(cores, **vars(found), spacing=spacing, errors=errors)
+    if cores is facing:
+        vars(distances).update(index=index)
+    return distances
 
 
 def _cylinders(
     earlier: Piece, later: Piece, cores: Floats, normals: Singles, radii: Singles, scales: Scales
 ) -> "_core.Cylinders":
-    return _core.m3c2(earlier.tree, later.tree, cores, normals, radii, scales)
+    first, second = side_by_side(attrgetter("tree"), (earlier, later))
+    parts = (
+        (rows, _core.m3c2(first, second, cores[rows], normals[rows], radii[rows], scales))
+        for rows in bands_of(radii.shape)
+    )
+    return cast("_core.Cylinders", scattered(parts, len(cores), None))

@@ -9,6 +9,7 @@ import shapely
 from contourpy import contour_generator
 from scipy.spatial import cKDTree
 
+from .. import _core
 from ..model.arrays import Floats, Mask
 from ..model.crs import Units
 from ..model.frames import frame_at, into_frame
@@ -104,7 +105,11 @@ def outline_of(footprint: Mask, heights: Floats, layout: Layout) -> Floats:
         ).T
         - 1
     )
-    known = np.argwhere(np.isfinite(heights) & footprint)
+    is_known = np.isfinite(heights) & footprint
+    # The nearest is at the edge of those.
+    known = np.argwhere(
+        is_known & _core.widened(np.pad(~is_known, 1, constant_values=True), 1)[1:-1, 1:-1]
+    )
     nearest = known[cKDTree(known).query(np.column_stack([rows, columns]))[1]]
     x, y = layout.left + (columns + 0.5) * layout.cell, layout.top - (rows + 0.5) * layout.cell
     return np.column_stack([x, y, heights[tuple(nearest.T)]])

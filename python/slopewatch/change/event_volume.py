@@ -10,8 +10,7 @@ from ..alignment.survey import Survey
 from ..alignment.uncertainty import ErrorField
 from ..model.arrays import Floats, Mask
 from ..model.statistics import nmad
-from .cells import EIGHT, joined
-from .detection import local_mean
+from .cells import EIGHT, joined, local_mean
 from .event import Found
 from .event_sum import Errors, integrate
 from .event_window import CELLS_TO_RADIUS, Window, filled_in, window_around

@@ -1,16 +1,24 @@
 """Finds the events between two clouds: deep ones first, and then thin ones on the ground left."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..alignment.survey import Survey
 from ..model.areas import Area, inside_any
 from ..model.arrays import Floats, Mask, Rows, Singles
+from ..model.paging import at_most, taken
 from ..runtime.progress import stage
-from .distances import Distances, cubes_of
+from ..runtime.rows import by_rows
+from ..runtime.threads import side_by_side
+from .cubes import Cubes
+from .distances import Distances
 from .event import Found, largest_first
-from .event_spread import summed
+from .event_spread import MOST_SUMMED, summed
 from .event_volume import measure_event
 from .event_window import Window
 from .heights import HeightChange
@@ -28,6 +36,9 @@ TELLING_PLACES, PART_SHARE, TWIN_SHARE = 50, 0.3, 0.5
 TWINS_SUFFICE = 0.8  # an event replaces its twins unless they hold this share of its volume
 LEAST_AREA = 8  # square spacings that an event covers; a smaller one is a stray point
 
+Tried = list[tuple[int, Window]]  # each with its sign
+Measured = tuple[Found | None, Window]
+
 
 @dataclass(frozen=True, eq=False)
 class _Entry:
@@ -41,15 +52,20 @@ class _Search:
     distances: Distances
     surveys: tuple[Survey, Survey]
     entries: list[_Entry] = field(default_factory=list)
-    windows: list[tuple[int, Window]] = field(default_factory=list)  # of those, and of their twins
-    refused: list[tuple[int, Window]] = field(default_factory=list)
+    windows: Tried = field(default_factory=list)  # of those, and of their twins
+    refused: Tried = field(default_factory=list)
 
-    def try_seed(self, seed: Seed, tried: list[tuple[int, Window]]) -> None:
+    def measured(self, seed: Seed, tried: Tried) -> Measured | None:
         """Unless it lies in a window that was `tried`: shadow may split an event's core points."""
-        sample = seed.places[:: len(seed.places) // TELLING_PLACES + 1]
-        if any(s == seed.sign and window.holds(sample).mean() > PART_SHARE for s, window in tried):
+        if _lies_in(seed, tried):
+            return None
+        return measure_event(seed, self.surveys, self.distances.errors)
+
+    def add(self, seed: Seed, measured: Measured | None, tried: Tried) -> None:
+        """Seeds are measured ahead of their turn, and more may have been tried since."""
+        if not measured or _lies_in(seed, tried):
             return
-        found, window = measure_event(seed, self.surveys, self.distances.errors)
+        found, window = measured
         light = replace(window, heights=[], seen=[], points=[])
         if not found or found.event.area < LEAST_AREA * self.distances.spacing**2:
             self.refused.append((seed.sign, light))
@@ -85,7 +101,11 @@ class _Search:
 
     def _rows_in(self, window: Window, cells: Mask) -> Rows:
         near = self.distances.index.within(window.frame[:3, 3].tolist(), window.reach)
-        return near[window.holds(self.distances.cores[near], cells)].astype(np.intp)
+
+        def held(rows: NDArray[np.uint32]) -> Mask:
+            return window.holds(taken(self.distances.cores, rows), cells)
+
+        return near[by_rows(held, near)].astype(np.intp)
 
 
 def find_events(
@@ -93,27 +113,47 @@ def find_events(
 ) -> tuple[list[Found], float | None]:
     """The largest first. And how thin a wide change would have shown, in metres."""
     search, groups = _Search(distances, surveys), clusters(distances)
+    # In tiles, the limit has room for the points of only one window.
+    ahead: Callable[..., Iterator[Any]] = map if surveys[0].work.tiling else side_by_side
+
+    def of_cluster(rows: Rows) -> tuple[Seed, Sheet | Measured | None]:
+        seed = Seed.of(distances, some := at_most(rows, MOST_SUMMED))
+        if len(rows) > LEAST_CURVED and _is_curved(seed.places, taken(distances.normal, some)):
+            return seed, Sheet(seed.sign, rows, rows, 0.0)
+        return seed, search.measured(seed, search.windows)
+
+    def of_map(seed: Seed) -> tuple[Seed, Measured | None]:
+        return seed, search.measured(seed, search.windows + search.refused)
+
     with stage("Measuring events") as advance:
-        for number, rows in enumerate(groups):
+        for number, (seed, found) in enumerate(ahead(of_cluster, groups)):
             advance(number / len(groups))
-            seed = Seed.of(distances, rows)
-            if len(rows) > LEAST_CURVED and _is_curved(seed.places, distances.normal[rows]):
-                search.try_sheet(Sheet(seed.sign, rows, rows, 0.0), seed.is_shallow)
+            if isinstance(found, Sheet):
+                search.try_sheet(found, seed.is_shallow)
             else:
-                search.try_seed(seed, search.windows)
+                search.add(seed, found, search.windows)
         is_free = search.free_cores()
-        for seed in map_seeds(heights, distances, surveys[1]):
-            if is_free[distances.index.nearest(seed.places).row].mean() > 1 - PART_SHARE:
-                search.try_seed(seed, search.windows + search.refused)
-        is_stable = inside_any(stable, distances.cores) if stable else None
+        seeds = [
+            seed
+            for seed in map_seeds(heights, distances, surveys[1])
+            if is_free[distances.index.nearest(seed.places).row].mean() > 1 - PART_SHARE
+        ]
+        for seed, found in ahead(of_map, seeds):
+            search.add(seed, found, search.windows + search.refused)
+        is_stable = by_rows(partial(inside_any, stable), distances.cores) if stable else None
         sheets = sheets_in(distances, search.free_cores(), is_stable)
         for sheet in sheets.found:
             search.try_sheet(sheet, is_shallow=True)
     return largest_first(entry.found for entry in search.entries), sheets.thinnest
 
 
+def _lies_in(seed: Seed, tried: Tried) -> bool:
+    sample = seed.places[:: len(seed.places) // TELLING_PLACES + 1]
+    return any(s == seed.sign and window.holds(sample).mean() > PART_SHARE for s, window in tried)
+
+
 def _is_curved(places: Floats, normals: Singles) -> bool:
-    parts = cubes_of(places, float(np.ptp(places, axis=0).max()) / PARTS_ACROSS)
+    parts = Cubes.of(places, float(np.ptp(places, axis=0).max()) / PARTS_ACROSS).numbers
     sums = np.column_stack([np.bincount(parts, values) for values in normals.T])
     mean = sums.sum(axis=0) / (np.linalg.norm(sums.sum(axis=0)) + 1e-9)
     is_turned = sums @ mean < TURNED_COSINE * np.linalg.norm(sums, axis=1)

@@ -6,12 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .. import _core
 from ..model.arrays import Floats, Mask, Rows
+from ..model.paging import HELD_ROWS, at_most, taken
 from ..motion.field import Movement
+from ..points.searching import Index, PagedIndex, index_of
+from ..runtime.rows import rows_where
 from .event import Event, holds
 
 MOST_POINTS, MOST_PER_EVENT = 150_000, 400  # that are tried
+MOST_INDEXED = 1_000_000  # points; of more, only the tiles that hold an event are
 PLANE_POINTS = 9
 BODY_RADII = 8  # of a window, within which ground may have moved with a body
 # A body's margin is blurred, so the vector that is so many places further in is tried too.
@@ -34,13 +37,19 @@ class _Side:
     starts: cKDTree
     vectors: Floats
     errors: Floats
-    other: _core.Index
+    other: Index
 
 
 def _side(ground: Floats, starts: Floats, vectors: Floats, errors: Floats, other: Floats) -> _Side:
-    some = ground[:: len(ground) // MOST_POINTS + 1]
+    some = at_most(ground, MOST_POINTS)
     trees = [cKDTree(xyz, balanced_tree=False) for xyz in (some, starts)]
-    return _Side(trees[0], trees[1], vectors, errors, _core.Index(other))
+    return _Side(
+        trees[0],
+        trees[1],
+        vectors,
+        errors,
+        PagedIndex(other) if len(other) > MOST_INDEXED else index_of(other),
+    )
 
 
 class Vectors(NamedTuple):
@@ -56,12 +65,12 @@ class Vectors(NamedTuple):
 def explained(events: list[Event], movement: Movement) -> list[Event]:
     if not events or not movement.bodies or not movement.window_radius:
         return events
-    motion, rows = movement.motion, np.flatnonzero(movement.motion.body)
+    motion, rows = movement.motion, at_most(rows_where(np.asarray, movement.motion.body), HELD_ROWS)
     moved = Vectors(
-        motion.xyz[rows],
-        motion.displacement[rows].astype(np.float64),
-        np.nan_to_num(motion.error[rows].astype(np.float64), posinf=0),
-        motion.body[rows].astype(np.intp),
+        taken(motion.xyz, rows),
+        taken(motion.displacement, rows).astype(np.float64),
+        np.nan_to_num(taken(motion.error, rows).astype(np.float64), posinf=0),
+        taken(motion.body, rows).astype(np.intp),
         BODY_RADII * movement.window_radius,
     )
     return explained_by(events, moved, movement.grounds)

@@ -8,12 +8,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .. import _core
 from ..alignment.survey import Survey
 from ..model.frames import transform
+from ..model.paging import taken
+from ..points.searching import Index
 from .distances import Distances
 from .heights import HeightChange
-from .map_events import Region, regions_of
+from .map_regions import Region, regions_of
 from .seeds import Seed
 
 LEAST_CELLS, MOST_PLACES = 8, 2000  # of the size that the points support; that are tried
@@ -27,11 +28,11 @@ PLANE_POINTS, PLANE_LENGTHS = 6, 2  # that show the other ground; how far aside 
 def map_seeds(heights: HeightChange, distances: Distances, later: Survey) -> Iterator[Seed]:
     """The largest first."""
     least = LEAST_CELLS * heights.grids.detail**2
-    regions = [r for r in regions_of(heights) if r.fringe == 1 and r.cells.sum() >= least]
+    regions = [r for r in regions_of(heights) if r.fringe == 1 and r.runs.cells >= least]
     if not regions:
         return
-    grounds = distances.index, _core.Index(later.even.xyz)
-    for region in sorted(regions, key=lambda region: -region.cells.sum()):
+    grounds = distances.index, later.even_index
+    for region in sorted(regions, key=lambda region: -region.runs.cells):
         if seed := _seed(heights, region, distances, grounds):
             yield seed
 
@@ -40,19 +41,18 @@ def _seed(
     heights: HeightChange,
     region: Region,
     distances: Distances,
-    grounds: tuple[_core.Index, _core.Index],
+    grounds: tuple[Index, Index],
 ) -> Seed | None:
     grids = heights.grids
-    cells = np.argwhere(region.cells) + [part.start for part in region.box]
-    rows, columns = cells[:: len(cells) // MOST_PLACES + 1].T
-    slope = np.radians(heights.slope[rows, columns])
+    rows, columns = region.runs.every(region.runs.cells // MOST_PLACES + 1)
+    slope = np.radians(taken(heights.slope, rows, columns), dtype=np.float64)
     if np.median(slope) > np.radians(STEEPEST):
         return None
     before, after = (
         transform(grids.to_site, grids.layout.points(surface, rows, columns))
         for surface in grids.heights
     )
-    depths = np.abs(heights.difference[rows, columns]) * np.cos(slope)
+    depths = np.abs(taken(heights.difference, rows, columns)) * np.cos(slope)
     for places, other in ((before, grounds[1]), (after, grounds[0])):
         planes = other.planes(places, PLANE_POINTS)
         gaps = np.abs((planes.offset * planes.normal).sum(axis=1))
@@ -60,13 +60,13 @@ def _seed(
         if np.mean(is_over & (gaps < STILL_THERE * depths)) > REFUTED_SHARE:
             return None
     near = grounds[0].nearest(before).row
-    normals = np.nan_to_num(distances.normal[near]).astype(np.float64)
-    level = heights.sigma[rows, columns] * np.cos(slope) * 2
+    normals = np.nan_to_num(taken(distances.normal, near)).astype(np.float64)
+    level = taken(heights.sigma, rows, columns) * np.cos(slope) * 2
     return Seed(
         region.sign,
         before,
         depths,
         normals.mean(axis=0) + 1e-6 * grids.to_site[:3, 2],
         float(np.median(level)),
-        float(np.median(distances.cylinder_radius[near])),
+        float(np.median(taken(distances.cylinder_radius, near))),
     )

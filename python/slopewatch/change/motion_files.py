@@ -6,14 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _core
-from ..io.cog import BAND_CELLS, bands_of, cog_writer
+from ..io.cog import cog_writer
 from ..model.arrays import Singles
-from ..model.cloud import Cloud
+from ..model.cloud import Cloud, bounds_of
+from ..model.paging import taken
 from ..model.raster import Raster
 from ..model.source import on_site, provenance_of, site_of, with_provenance
 from ..motion.field import Movement
 from ..motion.result import Motion
+from ..points.pieces import Tile
+from ..points.searching import Paged
+from ..runtime.rows import each_band
 from .grids import Grids
 
 BANDS = "east", "north", "up", "error"
@@ -25,7 +28,7 @@ def motion_cloud(motion: Motion, like: Raster) -> Cloud:
     attributes: dict[str, NDArray[Any]] = {
         **{f"d{axis}": motion.displacement[:, i] for i, axis in enumerate("xyz")},
         "error": motion.error,
-        "significant": motion.significant.astype(np.uint8),
+        "significant": motion.significant.view(np.uint8),
         "directions": motion.directions,
         "body": motion.body,
     }
@@ -36,18 +39,26 @@ def motion_cloud(motion: Motion, like: Raster) -> Cloud:
 def write_motion_map(movement: Movement, grids: Grids, like: Raster, path: Path) -> None:
     """A vector that is not whole is nodata, for a zero in a band would read as still."""
     motion, (rows, columns) = movement.motion, like.values.shape
-    values = np.column_stack([motion.displacement, motion.error])
-    values[motion.directions < 3] = np.nan
-    index, reach = _core.Index(motion.xyz), REACH_SPACINGS * movement.spacing
+    places, reach = Paged(motion.xyz), REACH_SPACINGS * movement.spacing
 
     def planes_of(band: slice) -> Singles:
         xyz = grids.site_points(band)
-        seen = np.flatnonzero(np.isfinite(xyz[:, 2]))
-        found, planes = index.nearest(xyz[seen]), np.full((len(BANDS), len(xyz)), np.nan, "f4")
-        is_near = found.distance <= reach
-        planes[:, seen[is_near]] = values[found.row[is_near]].T
-        return planes.reshape(len(BANDS), -1, columns)
+        seen = np.isfinite(xyz[:, 2])
+        asked = xyz if seen.all() else xyz.compress(seen, axis=0)
+        low, high = bounds_of(asked)
+        near = places.read(Tile(tuple(low), tuple(high), reach))
+        found, sources = near.tree.nearest(asked), np.asarray(near.rows)
+        # With one more column, for the cells that have no vector.
+        values = np.full((len(BANDS), len(sources) + 1), np.nan, np.float32)
+        values[:3, :-1], values[3, :-1] = (
+            taken(motion.displacement, sources).T,
+            taken(motion.error, sources),
+        )
+        values[:, ~np.isfinite(values[3])] = np.nan
+        chosen = np.full(len(xyz), len(sources))
+        chosen[seen] = np.where(found.distance <= reach, found.row, len(sources))
+        return values.take(chosen, axis=1).reshape(len(BANDS), -1, columns)
 
-    with cog_writer(path, like, (rows, columns), "metre", BANDS) as write:
-        for first, end in bands_of(rows, columns, BAND_CELLS / len(BANDS)):
-            write(first, planes_of(slice(first, end)))
+    with cog_writer(path, like, (rows, columns), "metre", BANDS, is_smooth=False) as write:
+        for planes in each_band(planes_of, grids.heights[0]):
+            write(planes)

@@ -5,7 +5,7 @@ import numpy as np
 from ..alignment.fitting import Fitted, Hints, fit_motion
 from ..alignment.locating import AlignmentError
 from ..alignment.result import Fit
-from ..alignment.survey import Survey
+from ..alignment.survey import Survey, coarsened
 from ..model.errors import InputError, LimitError
 
 # An offset is measured on about so many points of each epoch.
@@ -17,8 +17,9 @@ CLEAR_ERRORS, CLEAR_SCATTER, CLEAR_METRES, CLEAR_SHARE = 3, 0.5, 0.001, 0.5
 
 def clear_offset(earlier: Survey, later: Survey, hints: Hints) -> Fitted | None:
     """The alignment that the epochs would get, if it is beyond doubt and matters."""
+    fixed, loose = coarsened([earlier, later], MOST_POINTS)
     try:
-        found = fit_motion(earlier.coarsened(MOST_POINTS), later.coarsened(MOST_POINTS), hints)
+        found = fit_motion(fixed, loose, hints)
     except LimitError:
         raise
     except (AlignmentError, InputError):

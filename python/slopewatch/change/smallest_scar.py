@@ -1,22 +1,24 @@
 """The smallest scar that would show in each place: a round bowl, a fifth as deep as it is wide."""
 
 import math
-from dataclasses import replace
-from functools import partial
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
 from .. import _core
 from ..alignment.survey import Survey
-from ..model.arrays import Floats, Mask
-from .cells import with_nearest
+from ..model.arrays import Floats, Mask, Singles
+from ..model.paging import every, folder_of, in_bands, joined, taken
+from ..runtime.rows import by_rows, rows_where, sampled, step_for
+from .cells import on_cells, singles, with_nearest
 from .chance import SPARE_SPREADS, thinnest_sheet
-from .detectable import MOST_SAMPLED, STATED_SHARE, Sensitivity
+from .detectable import MOST_SAMPLED, STATED_SHARE, Ground, Sensitivity
 from .distances import Distances
 from .event_spread import core_areas
 from .grids import Grids
 from .heights import HeightChange
-from .map_events import outside_of
 from .seeds import doubted_levels
 
 DEPTH_TO_RADIUS = 0.4
@@ -33,75 +35,93 @@ UNMATCHED_SPACINGS = 3  # from any core point: later ground this far off was not
 LEAST_RADIUS, CAUGHT_SHARE, MAP_MARGIN = 1.1, 0.75, 1.35
 # The table of scars: its errors in metres, the logarithm of their step, and its greatest slope.
 SIGMA_RANGE, SIGMA_STEP, STEEPEST = (1e-4, 1e3), 0.02, 85
+MOST_FILLED = 1_000_000  # cells, among which the nearest ground is looked for
 
 
 def in_3d(
     distances: Distances, later: Survey, heights: HeightChange, sheet: float | None
 ) -> Sensitivity:
-    cores, spacing = distances.cores, distances.spacing
-    areas, cubes = core_areas(distances.index, cores), distances.cubes
-    radii = _radii_in_3d(distances, areas, later)
-    # A scar spans several core points, so each is given the typical radius of those around it.
-    is_seen = distances.is_filled & np.isfinite(radii)
-    counts = np.bincount(cubes, is_seen)
-    logs = np.bincount(cubes, np.log(np.where(is_seen, radii, 1))) / counts.clip(1)
-    is_measured = np.isfinite(distances.distance) & (counts > 0)[cubes]
-    smallest = np.where(is_measured, SCAR_VOLUME * np.exp(3 * logs)[cubes], np.nan)
-
-    ground = later.even.xyz
-    unmatched = np.flatnonzero(distances.index.reach(ground, 1) > UNMATCHED_SPACINGS * spacing)
-    grids = heights.grids
-    holes = np.isnan(grids.heights[0]) & np.isnan(grids.heights[1]) & ~outside_of(heights)
-    all_areas = [
-        areas,
-        core_areas(_core.Index(ground), ground[unmatched]),
-        np.full(holes.sum(), grids.layout.cell**2),
-    ]
-    return Sensitivity(
-        np.append(smallest, np.full(len(unmatched) + holes.sum(), np.nan)).astype(np.float32),
-        np.concatenate(all_areas, dtype=np.float32),
-        partial(_joined_places, [cores, ground[unmatched]], grids, holes),
-        sheet,
+    cores, cubes = distances.cores, distances.cubes
+    areas = by_rows(singles, core_areas(distances.index, cores))
+    columns = cores, areas, distances.quiet_level, distances.cylinder_radius
+    radii = by_rows(
+        partial(_radii_in_3d, distances, later.cover_index if len(later.cover) else None), *columns
     )
 
+    def seen_logs(radii: Singles, is_filled: Mask) -> tuple[Mask, Singles]:
+        is_seen = is_filled & np.isfinite(radii)
+        return is_seen, np.log(np.where(is_seen, radii, 1))
 
-def _radii_in_3d(distances: Distances, areas: Floats, later: Survey) -> Floats:
+    # A scar spans several core points, so each is given the typical radius of those around it.
+    counts, logs = cubes.sums(seen_logs, radii, distances.is_filled)
+    typical = singles(SCAR_VOLUME * np.exp(3 * logs / np.where(counts, counts, np.nan)))
+    smallest = by_rows(lambda own, gap: typical[own] + 0 * gap, cubes.numbers, distances.distance)
+
+    ground, furthest = later.even.xyz, UNMATCHED_SPACINGS * distances.spacing
+    unmatched = rows_where(lambda gaps: gaps > furthest, distances.index.reach(ground, 1))
+    parts = (taken(ground, unmatched[rows]) for rows in in_bands(unmatched))
+    beyond = joined(parts, len(unmatched), folder_of(ground))
+    beyond_areas = by_rows(singles, core_areas(later.even_index, beyond))
+    grids, cell_area = heights.grids, np.float32(heights.grids.layout.cell**2)
+
+    def hole_areas(before: Floats, after: Floats, outside: Mask) -> Singles:
+        return np.asarray((np.isnan(before) & np.isnan(after) & ~outside) * cell_area)
+
+    holes = by_rows(hole_areas, *grids.heights, heights.outside)
+    unmeasured = [
+        _unseen(beyond_areas, partial(_rows_of, beyond)),
+        _unseen(holes, _CellPlaces(grids)),
+    ]
+    return Sensitivity(Ground(smallest, areas, partial(_rows_of, cores)), unmeasured, sheet)
+
+
+def _unseen(areas: Singles, places: Callable[[slice], Floats]) -> Ground:
+    return Ground(np.broadcast_to(np.float32(np.nan), areas.shape), areas, places)
+
+
+def _radii_in_3d(
+    distances: Distances, cover: _core.Index | None, cores: Floats, *columns: Singles
+) -> Singles:
     """A scar must be deep enough, hold enough core points, and stand out from the plants."""
-    radius, squares = distances.cylinder_radius, SCAR_CORES * areas + distances.spacing**2
-    squares += (SCAR_LEVELS * doubted_levels(distances)) ** 2
-    if len(later.cover):
-        gaps = later.cover_index.reach(distances.cores, 1)
+    areas, quiet_level, radius = columns
+    squares = SCAR_CORES * areas + distances.spacing**2
+    squares += singles(SCAR_LEVELS * doubted_levels(distances, quiet_level, radius)) ** 2
+    if cover:
+        gaps = cover.reach(cores, 1)
         squares += (SCAR_CYLINDERS * radius**2 / np.maximum(gaps, radius / DENSEST_PLANTS)) ** 2
-    return np.asarray(SURE_RADII * np.sqrt(squares))
+    return singles(SURE_RADII * np.sqrt(squares))
+
+
+def _rows_of(xyz: Floats, rows: slice) -> Floats:
+    return every(xyz[rows], 1)
 
 
 def on_map(heights: HeightChange, surveys: tuple[Survey, Survey]) -> Sensitivity:
-    grids, cell = heights.grids, heights.grids.layout.cell
     # Worked out for a table of errors and slopes, since a map may have very many cells.
-    sigmas = np.log(np.nan_to_num(heights.sigma, nan=1).astype(np.float32).clip(*SIGMA_RANGE))
-    steps = np.ceil((sigmas - math.log(SIGMA_RANGE[0])) / SIGMA_STEP).astype(np.int16)
-    slopes = np.nan_to_num(heights.slope).clip(0, STEEPEST).astype(np.uint8)
-    table = _scar_radii(
-        SIGMA_RANGE[0] * np.exp(SIGMA_STEP * np.arange(steps.max() + 1))[:, None],
-        np.cos(np.radians(np.arange(STEEPEST + 1) + 0.5)),
-        heights,
-    )
-    smallest = (SCAR_VOLUME * table**3).astype(np.float32)[steps, slopes]
-    smallest[np.isnan(heights.difference)] = np.nan
-    areas = np.where(outside_of(heights), np.float32(0), np.float32(cell**2))
+    least, most = np.log(SIGMA_RANGE).tolist()
+    sigmas = np.exp(np.arange(least, most + 2 * SIGMA_STEP, SIGMA_STEP))
+    cosines = np.cos(np.radians(np.arange(STEEPEST + 1) + 0.5))
+    table = singles(SCAR_VOLUME * _scar_radii(sigmas[:, None], cosines, heights) ** 3)
+
+    def smallest_of(sigma: Singles, slope: Singles) -> Singles:
+        logs = np.log(np.fmin(np.fmax(sigma, SIGMA_RANGE[0]), SIGMA_RANGE[1]) / SIGMA_RANGE[0])
+        places = np.ceil(logs / SIGMA_STEP) * len(cosines) + np.floor(np.fmin(slope, STEEPEST))
+        return np.asarray(table.take(places.astype(np.intp), mode="clip") + 0 * sigma)
+
+    grids, cell_area = heights.grids, np.float32(heights.grids.layout.cell**2)
+    smallest = by_rows(smallest_of, heights.sigma, heights.slope)
+    areas = by_rows(lambda outside: ~outside * cell_area, heights.outside)
     elsewhere = sum(_off_the_map(survey, grids) for survey in surveys)
     return Sensitivity(
-        smallest.ravel(), areas.ravel(), partial(_cell_places, grids), _sheet_on(heights), elsewhere
+        Ground(smallest, areas, _CellPlaces(grids)), [], _sheet_on(heights), elsewhere
     )
 
 
 def _sheet_on(heights: HeightChange) -> float | None:
-    sigma = heights.sigma[np.isfinite(heights.difference)]
+    sigma = sampled(np.asarray, heights.sigma, step=step_for(heights.seen_cells, MOST_SAMPLED))
     chances = [(float(width**2), chance) for width, chance in heights.regions.scales]
-    sigmas = thinnest_sheet(chances, len(sigma))
-    return sigmas and sigmas * float(
-        np.quantile(sigma[:: len(sigma) // MOST_SAMPLED + 1], STATED_SHARE)
-    )
+    sigmas = thinnest_sheet(chances, heights.seen_cells)
+    return sigmas and sigmas * float(np.quantile(sigma, STATED_SHARE))
 
 
 def _scar_radii(sigma: Floats, cosine: Floats, heights: HeightChange) -> Floats:
@@ -130,11 +150,18 @@ def _off_the_map(survey: Survey, grids: Grids) -> float:
     return len(np.unique(sample[is_off, :2] // edge, axis=0)) * edge**2
 
 
-def _cell_places(grids: Grids) -> Floats:
-    """Where the earlier epoch saw no ground, at the height of the nearest that it did."""
-    before = grids.heights[0]
-    return replace(grids, heights=(with_nearest(before), before)).site_points()
+@dataclass(frozen=True)
+class _CellPlaces:
+    """Where the earlier epoch saw no ground, about at the height of the nearest that it did."""
 
+    grids: Grids
 
-def _joined_places(points: list[Floats], grids: Grids, cells: Mask) -> Floats:
-    return np.concatenate([*points, _cell_places(grids)[cells.ravel()]])
+    def __call__(self, rows: slice) -> Floats:
+        before, (step, nearest) = self.grids.heights[0][rows], self._nearest
+        guessed = on_cells(nearest, step, rows, before.shape[1])
+        return self.grids.site_points(rows, np.where(np.isnan(before), guessed, before))
+
+    @cached_property
+    def _nearest(self) -> tuple[int, Floats]:
+        step = math.ceil(math.sqrt(self.grids.heights[0].size / MOST_FILLED))
+        return step, with_nearest(every(self.grids.heights[0], step, step))

@@ -10,7 +10,8 @@ from ..alignment.result import fit_json
 from ..model.provenance import Provenance
 from ..motion.body import Body
 from ..motion.field import Movement
-from .detectable import Detectable
+from ..runtime.rows import count_where, sampled, step_for
+from .detectable import MOST_VECTORS, Detectable
 from .event import Event
 from .heights import HeightChange
 from .result import Details, Findings
@@ -46,21 +47,21 @@ def summary_of(
 
 
 def _map(heights: HeightChange) -> dict[str, Any]:
-    layout, seen = heights.grids.layout, np.isfinite(heights.difference)
-    judged = heights.level[np.isfinite(heights.level)]
+    layout, rated = heights.grids.layout, heights.seen_cells - heights.unrated_cells
+    judged = sampled(np.asarray, heights.level, step=step_for(rated))
     return {
         "grid": {
             "frame": heights.grids.options.frame,
             "resolution_m": layout.cell,
             "columns": layout.columns,
             "rows": layout.rows,
-            "measured_area_m2": round(float(seen.sum()) * layout.cell**2, 3),
+            "measured_area_m2": round(heights.seen_cells * layout.cell**2, 3),
         },
         "lod": {
             "model": heights.model,
             "median_m": round(float(np.median(judged)), 5) if len(judged) else None,
-            "stable_cells": int(heights.stable.sum()),
-            "unreliable_cells": int((seen & np.isnan(heights.level)).sum()),
+            "stable_cells": heights.stable_cells,
+            "unreliable_cells": heights.unrated_cells,
         },
     }
 
@@ -128,12 +129,12 @@ def _event(number: int, event: Event) -> dict[str, Any]:
 
 def _motion(movement: Movement) -> dict[str, Any]:
     motion, radius = movement.motion, movement.window_radius
-    errors = motion.error[motion.directions == 3]
+    errors = sampled(np.asarray, motion.error, step=step_for(len(motion.error), MOST_VECTORS))
     return {
         "points": len(motion.xyz),
-        "measured": int((motion.directions > 0).sum()),
-        "partial": int(np.isinf(motion.error).sum()),
-        "significant": int(motion.significant.sum()),
+        "measured": count_where(np.asarray, motion.directions),
+        "partial": count_where(np.isinf, motion.error),
+        "significant": count_where(np.asarray, motion.significant),
         "median_error_m": round(float(np.median(errors)), 5) if len(errors) else None,
         "calibrated": movement.is_calibrated,
         "spacing_m": round(movement.spacing, 4),

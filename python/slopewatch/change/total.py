@@ -6,8 +6,12 @@ from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..model.areas import Area
+from ..model.arrays import Floats
+from ..runtime.rows import summed
+from .cells import singles
 from .detection import AMPLE_STABLE
 from .event import Found
 from .heights import HeightChange
@@ -94,9 +98,13 @@ def passed_for_noise(heights: HeightChange) -> tuple[float, float]:
     Where much of a map changed, what seems its stable ground may have changed too. It then differs
     smoothly, as a river bed does, and not from cell to cell.
     """
-    seen = np.isfinite(heights.difference)
-    changed = 1 - np.count_nonzero(heights.stable) / np.count_nonzero(seen)
+    changed = 1 - heights.stable_cells / heights.seen_cells
     share = min(changed / (1 - AMPLE_STABLE), 1) * min(heights.regions.scales[-1].chance.spread, 1)
-    rest = heights.difference[seen & (heights.regions.signs == 0)] - heights.bias
+
+    def sums(difference: Floats, signs: NDArray[np.int8]) -> Floats:
+        rest = singles(difference - heights.bias) * (signs == 0)
+        return np.array([-np.fmin(rest, 0).sum(), np.fmax(rest, 0).sum()], float)
+
+    lost, gained = summed(sums, heights.difference, heights.regions.signs).tolist()
     scale = share * heights.grids.layout.cell**2
-    return -scale * float(rest.sum(where=rest < 0)), scale * float(rest.sum(where=rest > 0))
+    return scale * lost, scale * gained

@@ -3,15 +3,17 @@
 import math
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model.arrays import Floats, Mask
-from .cells import block_sums
+from .. import _core
+from ..model.arrays import Floats, Mask, Singles
+from ..runtime.rows import each_band, sampled, step_for, summed
+from .cells import pooled, singles
 from .detection import Z95
-
-Cells = Mask | tuple[NDArray[np.intp], ...]
+from .map_noise import stable_median
 
 SLOPE_CLASSES = (0, 20, 40, 90)  # degrees
 MOST_SIGMAS = 4  # at which a stable cell's difference is clipped
@@ -20,6 +22,11 @@ BLOCK_WIDTHS, LEAST_BLOCKS = (4, 8, 16, 32, 64), 12
 # A histogram has so many bins on each side, of which the first few hold this share of the cells.
 BINS, INNER_BINS, INNER_SHARE = 50, 15, 0.8
 FINEST_BIN = 0.001  # metres
+# The places along a tally's axes, and how many sums each place has.
+LOSS, GAIN, EITHER = [0], [2], [0, 2]
+QUIET, SIGNIFICANT, ANY = [1], [2], [0, 1, 2]
+TALLY_SHAPE = len(SLOPE_CLASSES) - 1, 3, 3, 8
+NO_GROUP = 255
 
 
 @dataclass(frozen=True)
@@ -67,86 +74,144 @@ class Statistics:
 class ErrorModel:
     """How the cells' errors add up."""
 
-    sigma: Floats
+    sigma: Singles
     correlated_cells: float  # how many cells share one error
-    misalignment: Floats  # one sigma in each cell, of an error that it shares with the others
+    misalignment: Singles  # one sigma in each cell, of an error that it shares with the others
     bias: float  # what is left on stable ground
 
     @classmethod
     def measure(
-        cls, difference: Floats, sigma: Floats, stable: Mask, alignment_error: Floats
-    ) -> "ErrorModel":
+        cls, difference: Floats, sigma: Singles, usable: Mask, alignment_error: Singles
+    ) -> Self:
         """Sums over blocks of stable ground vary more than independent cells would make them."""
-        usable = stable & (sigma > 0)
-        if not usable.any():
+        maps = difference, sigma, usable
+
+        def ratios_in(rows: slice) -> Singles:
+            ratios = singles(difference[rows]) / np.where(usable[rows], sigma[rows], 1)
+            return np.where(usable[rows], np.clip(ratios, -MOST_SIGMAS, MOST_SIGMAS), 0)
+
+        def mean_sums(rows: slice) -> Floats:
+            return np.array([ratios_in(rows).sum(dtype=float), np.count_nonzero(usable[rows])])
+
+        total, count = np.sum([*each_band(mean_sums, *maps)], axis=0)
+        if not count:
             return cls(sigma, float(difference.size), alignment_error, 0.0)
-        ratios = np.clip(
-            np.divide(difference, sigma, out=np.zeros(sigma.shape), where=usable),
-            -MOST_SIGMAS,
-            MOST_SIGMAS,
+
+        def squares(rows: slice) -> list[float]:
+            sums = [singles(ratios_in(rows) - np.float32(total / count) * usable[rows])]
+            for last, width in pairwise((1, *BLOCK_WIDTHS)):
+                sums.append(pooled(sums[-1], width // last))
+            return [float((own**2).sum()) for own in sums]
+
+        single, *blocks = np.sum([*each_band(squares, *maps, multiple=BLOCK_WIDTHS[-1])], axis=0)
+        shares = [
+            float(own / single)
+            for own, width in zip(blocks, BLOCK_WIDTHS, strict=True)
+            if single > 0 and count >= LEAST_BLOCKS * width**2
+        ]
+        return cls(
+            sigma, max([1.0, *shares]), alignment_error, stable_median(difference, usable, count)
         )
-        ratios[usable] -= ratios[usable].mean()
-        total, most = float((ratios**2).sum()), 1.0
-        for size in BLOCK_WIDTHS:
-            if total > 0 and usable.sum() >= LEAST_BLOCKS * size**2:
-                most = max(most, float((block_sums(ratios, size) ** 2).sum()) / total)
-        return cls(sigma, most, alignment_error, float(np.median(difference[usable])))
 
-    def own(self, cells: Cells) -> float:
-        """One sigma of the sum of some cells' differences, without what all cells share."""
-        sigma = np.nan_to_num(self.sigma[cells])
-        return min(math.sqrt(self.correlated_cells * (sigma**2).sum()), float(sigma.sum()))
-
-    def of_sum(self, cells: Mask) -> float:
-        """The 95% uncertainty of that sum."""
-        shared = np.nansum(self.misalignment[cells]), self.bias * np.count_nonzero(cells)
-        return Z95 * math.hypot(self.own(cells), *shared)
+    def own(self, sigmas: float, squares: float) -> float:
+        """One sigma of the sum of some cells' differences, without what all cells share. It is
+        told from the sums of their sigmas, and of the squares of those."""
+        return min(math.sqrt(self.correlated_cells * squares), sigmas)
 
 
-def volume_of(values: Floats, inside: Mask, cell: float, errors: ErrorModel) -> Volume:
-    lost, gained, area = inside & (values < 0), inside & (values > 0), cell**2
-    return Volume(
-        loss=float(np.abs(values[lost]).sum()) * area,
-        gain=float(values[gained].sum()) * area,
-        net=float(values[lost | gained].sum()) * area,
-        loss_error=errors.of_sum(lost) * area,
-        gain_error=errors.of_sum(gained) * area,
-        net_error=errors.of_sum(lost | gained) * area,
-        loss_area=float(lost.sum()) * area,
-        gain_area=float(gained.sum()) * area,
-    )
+class Sums(NamedTuple):
+    """Over some cells, in metres."""
+
+    cells: float
+    difference: float
+    squares: float
+    sigmas: float
+    sigma_squares: float
+    misalignment: float
+    within_5cm: float  # cells
+    within_10cm: float
 
 
-def statistics_of(difference: Floats, significant: Floats, cells: Mask) -> Statistics:
-    chosen = cells & np.isfinite(difference)
-    values, judged = difference[chosen], significant[chosen & np.isfinite(significant)]
-    if not len(values):
-        return Statistics(0)
-    return Statistics(
-        cells=len(values),
-        mean=float(np.mean(values)),
-        std=float(np.std(values)),
-        rmsd=float(np.sqrt(np.mean(values**2))),
-        within_5cm=float(np.mean(np.abs(values) <= 0.05)),
-        within_10cm=float(np.mean(np.abs(values) <= 0.10)),
-        flagged=float(np.mean(judged != 0)) if len(judged) else None,
-    )
+@dataclass(frozen=True)
+class Tally:
+    """The `Sums` of some of a map's cells: by class of slope, by sign, and by significance."""
+
+    sums: Floats
+    errors: ErrorModel
+    cell: float
+
+    @staticmethod
+    def of_band(
+        inside: Mask | bool,
+        slope: Singles,
+        difference: Floats,
+        significant: Floats,
+        *errors: Singles,
+    ) -> Floats:
+        """The `errors` are each cell's sigma and misalignment."""
+        groups = np.zeros(slope.shape, np.uint8)
+        for least in SLOPE_CLASSES[1:-1]:
+            groups += slope >= least
+        if inside is not True:
+            groups = np.where(inside, groups, NO_GROUP)
+        sigma, shared = map(singles, errors)
+        sums = _core.tally(difference, significant, sigma, shared, groups, TALLY_SHAPE[0])
+        return sums.reshape(TALLY_SHAPE)
+
+    def volume(self, ratings: list[int] = SIGNIFICANT) -> Volume:
+        area = self.cell**2
+        lost, gained, both = (self._of(signs, ratings) for signs in (LOSS, GAIN, EITHER))
+
+        def error_of(sums: Sums) -> float:
+            own = self.errors.own(sums.sigmas, sums.sigma_squares)
+            return Z95 * math.hypot(own, sums.misalignment, self.errors.bias * sums.cells) * area
+
+        return Volume(
+            loss=abs(lost.difference) * area,
+            gain=gained.difference * area,
+            net=both.difference * area,
+            loss_error=error_of(lost),
+            gain_error=error_of(gained),
+            net_error=error_of(both),
+            loss_area=lost.cells * area,
+            gain_area=gained.cells * area,
+        )
+
+    def statistics(self, slopes: slice = slice(None)) -> Statistics:
+        seen, flagged, quiet = (self._of(ANY, own, slopes) for own in (ANY, SIGNIFICANT, QUIET))
+        if not seen.cells:
+            return Statistics(0)
+        mean, square = seen.difference / seen.cells, seen.squares / seen.cells
+        judged = flagged.cells + quiet.cells
+        return Statistics(
+            cells=int(seen.cells),
+            mean=mean,
+            std=math.sqrt(max(square - mean**2, 0)),
+            rmsd=math.sqrt(square),
+            within_5cm=seen.within_5cm / seen.cells,
+            within_10cm=seen.within_10cm / seen.cells,
+            flagged=flagged.cells / judged if judged else None,
+        )
+
+    def by_slope(self) -> dict[tuple[int, int], Statistics]:
+        return {
+            limits: self.statistics(slice(number, number + 1))
+            for number, limits in enumerate(pairwise(SLOPE_CLASSES))
+        }
+
+    def _of(self, signs: list[int], ratings: list[int], slopes: slice = slice(None)) -> Sums:
+        return Sums(*self.sums[slopes, signs][:, :, ratings].sum(axis=(0, 1, 2)).tolist())
 
 
-def by_slope(
-    difference: Floats, significant: Floats, slope: Floats
-) -> dict[tuple[int, int], Statistics]:
-    classes = np.digitize(slope, SLOPE_CLASSES[1:-1])
-    return {
-        limits: statistics_of(difference, significant, classes == number)
-        for number, limits in enumerate(pairwise(SLOPE_CLASSES))
-    }
-
-
-def histogram(difference: Floats) -> tuple[Floats, NDArray[np.intp]]:
+def histogram(difference: Floats, seen_cells: int) -> tuple[Floats, NDArray[np.intp]]:
     """Edges and counts, with a bin centred on zero. The first and last bins are open."""
-    values = difference[np.isfinite(difference)]
-    rough_width = max(float(np.quantile(np.abs(values), INNER_SHARE)) / INNER_BINS, FINEST_BIN)
-    width = float(f"{rough_width:.1g}")
+    sizes = np.abs(sampled(np.asarray, difference, step=step_for(seen_cells)))
+    width = float(f"{max(float(np.quantile(sizes, INNER_SHARE)) / INNER_BINS, FINEST_BIN):.1g}")
     edges = np.concatenate([[-np.inf], (np.arange(-BINS, BINS + 2) - 0.5) * width, [np.inf]])
-    return edges, np.histogram(values, edges)[0]
+
+    def counts(values: Floats) -> NDArray[np.intp]:
+        """What was not seen goes into one more bin."""
+        bins = np.fmin(np.clip(values / width + (BINS + 1.5), 0, len(edges) - 2), len(edges) - 1)
+        return np.bincount(bins.astype(np.intp).ravel(), minlength=len(edges))[:-1]
+
+    return edges, summed(counts, difference)

@@ -7,19 +7,24 @@ block is a cube's core points with those of the cubes around it.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import cKDTree
 
-from ..model.arrays import Floats, Mask, Rows
+from .. import _core
+from ..model.arrays import Floats, Mask, Rows, Singles
+from ..model.paging import Array, taken
+from ..runtime.rows import as_they_are, by_rows, count_where, rows_where, sampled, step_for
+from .cells import or_zero
 from .chance import Chance, chance_of, thinnest_sheet
+from .cubes import Cubes
 from .detection import LEAST_SIGMA, Z95
-from .distances import CUBE_SPACINGS, Distances, cubes_of
-from .seeds import touching
+from .distances import CUBE_SPACINGS, MOST_RANKED, Distances
+from .seeds import groups_of, touching
 
-BLOCK_CUBES, BLOCK_EDGES = 9, 1.6  # the most that make a block, and how far off they may lie
+BLOCK_EDGES = 1.6  # how far off the cubes of a block may lie; it has nine at most
 SHARING_CORES = 3  # whose cylinders hold the same points
 EDGE_SPREADS = 2.0  # at which a region ends
 MOST_SIGMAS = 1.5  # that a core point counts for
@@ -57,18 +62,24 @@ class _Groups(NamedTuple):
 @dataclass(frozen=True)
 class _Blocks:
     cube: Rows  # of each group
-    members: Rows  # for each cube, those of its block; one past the last where there are fewer
+    # For each cube, those of its block; one past the last where there are fewer.
+    members: NDArray[np.uint32]
 
     @classmethod
     def of(cls, groups: _Groups, edge: float, is_first: bool) -> Self:
-        cube = np.arange(len(groups.cores)) if is_first else cubes_of(groups.middles, edge)
-        middles = _means(cube, groups.middles)
-        tree = cKDTree(middles, balanced_tree=False)
-        return cls(cube, tree.query(middles, BLOCK_CUBES, 0, 2, BLOCK_EDGES * edge)[1])
+        count = len(groups.cores)
+        cubes = Cubes(np.arange(count), count) if is_first else Cubes.of(groups.middles, edge)
+        index = _core.Index(middles := groups.middles if is_first else cubes.means(groups.middles))
+
+        def members_of(some: Floats) -> NDArray[np.uint32]:
+            near = index.around(some)
+            return np.where(near.distance < BLOCK_EDGES * edge, near.row, np.uint32(cubes.total))
+
+        return cls(cubes.numbers, by_rows(members_of, middles))
 
     def sums(self, values: Floats) -> Floats:
         by_cube = np.bincount(self.cube, values, len(self.members) + 1)
-        return np.asarray(by_cube[self.members].sum(axis=1))
+        return np.asarray(by_rows(lambda own: by_cube.take(own).sum(axis=1), self.members))
 
     def around(self, cubes: Mask) -> Mask:
         """The cubes whose blocks hold any of some."""
@@ -92,42 +103,60 @@ class _Regions:
 
 def sheets_in(distances: Distances, is_free: Mask, is_stable: Mask | None) -> Sheets:
     """Among the core points that no deeper event holds."""
-    is_open, cubes = is_free & distances.is_filled, distances.cubes
-    if is_open.sum() < LEAST_CORES:
+    is_open = by_rows(np.logical_and, distances.is_filled, is_free)
+    if (count := count_where(np.asarray, is_open)) < LEAST_CORES:
         return Sheets([], None)
-    # A level rests on few points, so it is drawn towards the usual one.
-    usual = max(float(np.median(distances.level[is_open])) / Z95, LEAST_SIGMA)
-    sigma = np.hypot(np.nan_to_num(distances.level) / Z95, usual) / math.sqrt(2)
-    scores = np.clip(np.nan_to_num(distances.distance) / sigma, -MOST_SIGMAS, MOST_SIGMAS)
-    weights = scores * is_open, is_open, is_open if is_stable is None else is_open & is_stable
+    step = step_for(count, MOST_RANKED)
+    _, levels = sampled(as_they_are, is_open, distances.level, step=step, keep=as_they_are)
+    usual = max(float(np.median(levels)) / Z95, LEAST_SIGMA)
+
+    def weights(distance: Singles, level: Singles, is_open: Mask, is_stable: Mask) -> list[Array]:
+        scores = np.clip(or_zero(distance) / _sigma_of(level, usual), -MOST_SIGMAS, MOST_SIGMAS)
+        return [scores * is_open, is_open, is_open & is_stable]
+
+    columns = (
+        distances.distance,
+        distances.level,
+        is_open,
+        is_open if is_stable is None else is_stable,
+    )
     groups = _Groups(
-        _means(cubes, distances.cores), *(np.bincount(cubes, w).astype(float) for w in weights)
+        distances.cubes.means(distances.cores), *distances.cubes.sums(weights, *columns)
     )
     found = _search(groups, CUBE_SPACINGS * distances.spacing)
-    thinnest = thinnest_sheet(found.chances, is_open.sum())
+    thinnest = thinnest_sheet(found.chances, count)
     return Sheets(
-        list(_sheets(distances, found, is_free, sigma)),
+        list(_sheets(distances, found, is_free, usual)),
         thinnest
         and math.hypot(CLIPPED_LOSS * thinnest * usual, SHEET_ERRORS * distances.errors.least),
     )
 
 
-def _sheets(distances: Distances, found: _Regions, is_free: Mask, sigma: Floats) -> Iterator[Sheet]:
-    signs = found.signs[distances.cubes]
-    reached = np.where(found.signs, found.signs, found.fringes)[distances.cubes]
+def _sigma_of(level: Singles, usual: float) -> Singles:
+    """A level rests on few points, so it is drawn towards the usual one."""
+    return np.sqrt(((or_zero(level) / Z95) ** 2 + usual**2) / 2)
+
+
+def _sheets(distances: Distances, found: _Regions, is_free: Mask, usual: float) -> Iterator[Sheet]:
+    cubes, reached = distances.cubes.numbers, np.where(found.signs, found.signs, found.fringes)
     spreads = np.log([(cores, chance.spread) for cores, chance in found.chances]).T
+
+    def is_around(sign: int, cubes: Rows, is_free: Mask) -> Mask:
+        return np.asarray(is_free & (reached[cubes] == sign))
+
     for sign in (-1, 1):
-        around = np.flatnonzero(is_free & (reached == sign))
-        for counted in touching(distances, around, found.widest):
-            rows = counted[signs[counted] == sign]
-            measured = rows[distances.is_filled[rows]]
+        around = rows_where(partial(is_around, sign), cubes, is_free)
+        for _, counted in groups_of(around, touching(distances, around, found.widest)):
+            rows = counted[found.signs[taken(cubes, counted)] == sign]
+            measured = rows[taken(distances.is_filled, rows)]
             if len(measured) < LEAST_CORES:
                 continue
-            shifts = sign * distances.distance[measured]
+            shifts = sign * taken(distances.distance, measured)
             scatter = float(shifts.std()) * math.sqrt(SHARING_CORES / len(shifts))
             if np.median(shifts) > MEDIAN_ERRORS * scatter:
                 spread = math.exp(np.interp(math.log(len(counted)), *spreads))
-                yield Sheet(sign, rows, counted, max(spread * sigma[measured].mean(), scatter))
+                sigma = float(_sigma_of(taken(distances.level, measured), usual).mean())
+                yield Sheet(sign, rows, counted, max(spread * sigma, scatter))
 
 
 def _search(groups: _Groups, edge: float) -> _Regions:
@@ -149,8 +178,3 @@ def _search(groups: _Groups, edge: float) -> _Regions:
                 found.fringes[blocks.around(region)[blocks.cube]] = sign
                 found.widest = edge
         edge *= 2
-
-
-def _means(labels: Rows, xyz: Floats) -> Floats:
-    counts = np.bincount(labels)
-    return np.column_stack([np.bincount(labels, values) / counts for values in xyz.T])

@@ -42,6 +42,8 @@ class Verdict(NamedTuple):
 
 def judge(scan: Scan) -> Verdict:
     name, points = name_of(scan.like), scan.points
+    if not points.total("is_open"):
+        return Verdict()
     step = len(points) // SAMPLE_POINTS + 1
     samples = [
         (

@@ -2,10 +2,12 @@
 
 import os
 import secrets
-from collections.abc import Iterable, Iterator
+import shutil
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
+from threading import Lock
 
 from ..model.errors import InputError, SlopewatchError
 
@@ -16,6 +18,18 @@ class _Batch:
         self.drafts: dict[Path, Path] = {}
         self.new_folders: list[Path] = []
         self.outdated: list[Path] = []
+        self._lock = Lock()
+
+    def draft_for(self, target: Path) -> Path:
+        with self._lock:
+            if target.absolute() in self.drafts:
+                raise InputError(f"{target} is named for two outputs; give each its own name")
+            for folder in reversed([p for p in target.absolute().parents if not p.exists()]):
+                folder.mkdir(exist_ok=True)
+                self.new_folders.append(folder)
+            draft = target.with_name(f".{self.token}-{len(self.drafts)}.partial")
+            self.drafts[target.absolute()] = draft
+            return draft
 
     def publish(self) -> None:
         """All or none: the old files are set aside, and are put back if one will not make way."""
@@ -110,18 +124,32 @@ def together(outdated: Iterable[Path] = (), token: str | None = None) -> Iterato
 
 
 @contextmanager
+def apart() -> Iterator[None]:
+    """Files that are written inside are no part of those that are being held back."""
+    entered = _open_batch.set(None)
+    try:
+        yield
+    finally:
+        _open_batch.reset(entered)
+
+
+def copy_drafts(source: Path, target: Path, is_wanted: Callable[[Path], bool]) -> None:
+    """Writes the files that are being held back for one folder into another too."""
+    with together() as batch:
+        source = source.absolute()
+        batch.outdated += [target.absolute() / p.name for p in batch.outdated if p.parent == source]
+        for path, written in list(batch.drafts.items()):
+            if path.parent == source and is_wanted(path):
+                with draft_of(target / path.name) as draft:
+                    shutil.copyfile(written, draft)
+
+
+@contextmanager
 def draft_of(target: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
     """A hidden path to write to, which then takes the target's place."""
     check_target(target, inputs)
     with together() as batch, _naming(target):
-        if target.absolute() in batch.drafts:
-            raise InputError(f"{target} is named for two outputs; give each its own name")
-        for folder in reversed([p for p in target.absolute().parents if not p.exists()]):
-            folder.mkdir(exist_ok=True)
-            batch.new_folders.append(folder)
-        draft = target.with_name(f".{batch.token}-{len(batch.drafts)}.partial")
-        batch.drafts[target.absolute()] = draft
-        yield draft
+        yield (draft := batch.draft_for(target))
         with draft.open("rb+") as written:
             os.fsync(written.fileno())
 
@@ -137,7 +165,7 @@ def write_text(target: Path, text: str, inputs: Iterable[Path] = ()) -> None:
 
 def remove_drafts(folder: Path, is_deep: bool) -> None:
     """Clear away what a killed process left. Nobody else may be writing there."""
-    for draft in (folder.rglob if is_deep else folder.glob)(".*.partial"):
+    for draft in (folder.rglob if is_deep else folder.glob)(".*.partial*"):
         draft.unlink(missing_ok=True)
 
 

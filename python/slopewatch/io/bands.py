@@ -30,7 +30,7 @@ def open_bands(source: Raster | str | PathLike[str], options: ReadOptions) -> It
         heights = heights_of(source)
         yield Bands(source, len(heights), heights.shape[1], lambda first, end: heights[first:end])
         return
-    with open_raster(Path(source), options, is_held=False) as raster:
+    with open_raster(Path(source), options, keeping=None) as raster:
         yield Bands(
             raster.like,
             raster.rows,

@@ -22,7 +22,7 @@ SETTINGS = {
 }
 
 
-def with_image(name: str, driver: str, act: Callable[[Any], Result]) -> Result:
+def with_image(name: str, driver: str, act: Callable[[Any], Result], **options: str) -> Result:
     """Opens a raster with that driver alone. Closing it frees what GDAL has cached of it.
 
     This is done on a thread of its own, since the main thread's settings are everyone's.
@@ -30,7 +30,11 @@ def with_image(name: str, driver: str, act: Callable[[Any], Result]) -> Result:
     import rasterio
 
     def call() -> Result:
-        with muted(), rasterio.Env(**SETTINGS), rasterio.open(name, driver=driver) as image:
+        with (
+            muted(),
+            rasterio.Env(**SETTINGS),
+            rasterio.open(name, driver=driver, **options) as image,
+        ):
             return act(image)
 
     with ThreadPoolExecutor(1) as thread:

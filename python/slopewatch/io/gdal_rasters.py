@@ -27,6 +27,8 @@ HEIGHT_NAMES = r"(?i)z|band1|elev(ation)?|heights?|alt(itude)?|d[est]m|topo(grap
 MEASURING_STEPS = {"ddem", "m3c2", "relief", "ground_density"}
 SEQUENTIAL = ("USGSDEM", "GSAG", "ZMap", "GXF", "PNG")
 WITH_PRJ = ("AIG", "EHdr", "GSAG", "GSBG", "GS7BG", "ZMap", "PNG")
+# To find a CRS takes longer than to read a window.
+CELLS_ALONE = {"GTiff": {"GEOREF_SOURCES": "PAM"}}
 WIDEST_READ = 4096  # cells; bounds what GDAL caches for one window
 
 
@@ -213,12 +215,12 @@ def _read(
 
     def fill(start: int, image: Any) -> None:
         stop = min(start + widest, right)
-        part = image.read(1, window=((first, end), (start, stop)), masked=True, out_dtype="float64")
-        own = values[:, start - left : stop - left]
-        own[:] = part.data
-        own[np.ma.getmaskarray(part)] = np.nan
+        own, box = values[:, start - left : stop - left], ((first, end), (start, stop))
+        image.read(1, window=box, out=own)
+        if [flag.name for flag in image.mask_flag_enums[0]] != ["all_valid"]:
+            np.copyto(own, np.nan, where=image.read_masks(1, window=box) == 0)
 
     with as_damage(Path(name)):
         for start in range(left, right, widest):
-            with_image(source, driver, partial(fill, start))
+            with_image(source, driver, partial(fill, start), **CELLS_ALONE.get(driver, {}))
     return values[:: -1 if is_flipped[0] else 1, :: -1 if is_flipped[1] else 1]

@@ -9,9 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from .. import _core
 from ..model.arrays import Floats, Mask
 from ..model.errors import InputError
 from ..model.gap_marks import GAP_MARKS, NO_HEIGHT
+from ..model.paging import let_go
 from .raster_grid import Grid, shifted
 
 MARK_ROUNDING = 2e-6  # of a mark; what resampling in single precision does to it
@@ -49,33 +51,38 @@ class _Tally:
             # One more row and column, for the steps between pieces.
             values = grid.read(_grown(rows, 0, 1, grid.rows), _grown(columns, 0, 1, grid.columns))
             own = slice(rows.stop - rows.start), slice(columns.stop - columns.start)
-            is_stated, is_extreme = _is_stated(values, grid, stated), np.abs(values) >= NO_HEIGHT
-            self.stated += int(is_stated[own].sum())
-            self.extremes += int((is_extreme & ~is_stated)[own].sum())
-            self._add(np.where(is_stated | is_extreme, np.nan, values), own)
+            found = _core.extremes(heights := np.array(values, order="C"))
+            let_go(values)
+            if stated is not None or max(-found.low, found.high) >= NO_HEIGHT:
+                is_stated = _is_stated(heights, grid, stated)
+                is_extreme = np.abs(heights) >= NO_HEIGHT
+                self.stated += int(is_stated[own].sum())
+                self.extremes += int((is_extreme & ~is_stated)[own].sum())
+                heights[is_stated | is_extreme] = np.nan
+                found = _core.extremes(heights)
+            self._add(heights, found, own)
         self.heights = np.concatenate([np.empty(0), *self._heights])
         steps = np.concatenate([np.empty(0), *self._steps])
         self.step = float(np.quantile(steps, 0.75)) if steps.size else 0.0
 
-    def _add(self, values: Floats, own: tuple[slice, slice]) -> None:
-        low, high = _range_of(values)
-        near = [mark for mark in (*GAP_MARKS, 0) if low - 20 <= mark <= high + 20]
+    def _add(self, values: Floats, ends: "_core.Extremes", own: tuple[slice, slice]) -> None:
+        near = [mark for mark in (*GAP_MARKS, 0) if ends.low - 20 <= mark <= ends.high + 20]
         found = {mark: cells for mark in near if (cells := _is_mark(values, mark)).any()}
         for cells in found.values():
             values[cells] = np.nan
-        low, high = _range_of(values) if found else (low, high)
-        if low < self.lowest or low in self.counts:
-            found[low] = values == low
+        ends = _core.extremes(values) if found else ends
+        if ends.low < self.lowest or ends.low in self.counts:
+            found[ends.low] = values == ends.low
         for value, cells in found.items():
             self.counts[value] += int(cells[own].sum())
             rim = np.abs(values[_widened(cells) & ~cells] - value)
             self.rims[value].append(_sample(rim, rim.size // SAMPLE_RIM + 1))
-        self.lowest, self.highest = float(np.fmin(self.lowest, low)), np.fmax(self.highest, high)
+        self.lowest, self.highest = min(self.lowest, ends.low), max(self.highest, ends.high)
+        self.steepest = max(self.steepest, ends.step)
         self._heights.append(_sample(values[own], self._stride))
-        for axis in (0, 1):
-            steps = np.abs(np.diff(values, axis=axis))
-            self.steepest = float(np.fmax.reduce(steps, axis=None, initial=self.steepest))
-            self._steps.append(_sample(steps, self._stride))
+        for first, second in ((values[:-1], values[1:]), (values[:, :-1], values[:, 1:])):
+            steps = np.abs(second.flat[:: self._stride] - first.flat[:: self._stride])
+            self._steps.append(_sample(steps, 1))
 
     def break_at(self, value: float) -> float:
         """How far the ground beside cells of this value stands off, at three in four of them."""
@@ -124,11 +131,12 @@ def as_heights(grid: Grid, stated: float | None) -> Grid:
             _grown(rows, halo, halo, grid.rows),
             _grown(columns, halo, halo, grid.columns),
         )
-        values = grid.read(down, across)
-        is_gap = _is_stated(values, grid, stated) | (np.abs(values) >= NO_HEIGHT)
+        stored = grid.read(down, across)
+        is_gap = _is_stated(stored, grid, stated) | (np.abs(stored) >= NO_HEIGHT)
         for mark in marks:
-            is_gap |= _is_mark(values, mark)
-        values = np.where(is_gap, np.nan, values)
+            is_gap |= _is_mark(stored, mark)
+        values = np.where(is_gap, np.nan, stored)
+        let_go(stored)
         if blend:
             values[_is_blended(values, blend, steep)] = np.nan
         own = values[shifted(rows, -down.start), shifted(columns, -across.start)]
@@ -243,12 +251,8 @@ def _grown(span: slice, before: int, after: int, count: int) -> slice:
     return slice(max(span.start - before, 0), min(span.stop + after, count))
 
 
-def _range_of(values: Floats) -> tuple[float, float]:
-    return float(np.fmin.reduce(values, axis=None)), float(np.fmax.reduce(values, axis=None))
-
-
 def _sample(values: Floats, stride: int) -> Floats:
-    some = values.ravel()[::stride]
+    some = values.flat[::stride]
     return np.asarray(some[~np.isnan(some)])
 
 

@@ -10,9 +10,12 @@ from pyproj import CRS
 
 from ..model.arrays import Floats
 from ..model.crs import Units, implied_units
+from ..model.paging import let_go, zeros_in
 from ..model.raster import SAME_PLACE, Layout
+from ..runtime.threads import side_by_side
 
-PIECE_SIDE = 1024  # cells
+# A piece is so many cells high, as the usual tiles are, and so many times as wide.
+PIECE_SIDE, PIECE_WIDTHS = 512, 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,17 +50,24 @@ class Grid:
     def whole(self) -> Floats:
         return self.read(slice(0, self.rows), slice(0, self.columns))
 
-    def held(self) -> "Grid":
-        """Read once, and kept in memory."""
-        values = self.whole()
+    def held(self, folder: Path | None) -> "Grid":
+        """Read once, and kept in memory, or on the disk of a folder."""
+        values = zeros_in(folder, (self.rows, self.columns), np.float64)
+
+        def keep(piece: tuple[slice, slice]) -> None:
+            values[piece] = self.read(*piece)
+            let_go(values[piece])
+
+        everything = slice(0, self.rows), slice(0, self.columns)
+        list(side_by_side(keep, [everything] if self.is_sequential else [*self.pieces()]))
         return replace(self, read=lambda rows, columns: values[rows, columns])
 
     def noting(self, *notes: str) -> "Grid":
         return replace(self, notes=self.notes + notes)
 
     def pieces(self) -> Iterator[tuple[slice, slice]]:
-        across = min(max(self.block_columns, PIECE_SIDE), self.columns)
-        down = max(PIECE_SIDE**2 // across, 1)
+        across = min(max(self.block_columns, PIECE_WIDTHS * PIECE_SIDE), self.columns)
+        down = max(PIECE_WIDTHS * PIECE_SIDE**2 // across, 1)
         for row in range(0, self.rows, down):
             for column in range(0, self.columns, across):
                 yield (
@@ -115,13 +125,3 @@ class Grid:
 
 def shifted(span: slice, by: int) -> slice:
     return slice(span.start + by, span.stop + by)
-
-
-def window_of(layout: Layout, rows: slice, columns: slice) -> Layout:
-    return Layout(
-        layout.left + columns.start * layout.cell,
-        layout.top - rows.start * layout.cell,
-        layout.cell,
-        columns.stop - columns.start,
-        rows.stop - rows.start,
-    )

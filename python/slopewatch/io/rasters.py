@@ -12,6 +12,7 @@ import numpy as np
 from ..model.areas import Area
 from ..model.errors import InputError
 from ..model.options import ReadOptions
+from ..model.paging import in_bands, let_go, zeros_in
 from ..model.provenance import Provenance
 from ..model.raster import Raster, check_size, grid_units_of
 from ..model.source import (
@@ -28,11 +29,14 @@ from .gdal_rasters import MEASURING_STEPS, PictureError, gdal_grid
 from .limits import check_readable
 from .raster_archives import archive_files, unpacked
 from .raster_gaps import as_heights
-from .raster_grid import Grid, shifted, window_of
+from .raster_grid import Grid, shifted
 from .raster_kinds import ASCII_GRID, GZIP, INDIRECT, PICTURES, ZIP, kind_of, tiles_of
 from .raster_tiles import extent_of, filled
 from .raster_units import as_stated
 from .vrt import vrt_grid
+
+# For so many cells, the folder on whose disk they are kept, or `None` for memory.
+Keeping = Callable[[int], Path | None]
 
 
 @dataclass(frozen=True)
@@ -41,12 +45,17 @@ class OpenRaster:
     rows: int
     columns: int
     part: Callable[[int, int], Raster]  # between two rows
+    whole: Callable[[], Raster]
 
 
 def read_raster(path: str | PathLike[str], options: ReadOptions | None = None) -> Raster:
     """Read a GeoTIFF, an ASCII grid or another raster: one file, a folder of tiles, or a glob."""
-    with open_raster(Path(path), options or ReadOptions(), is_held=True) as raster:
-        return raster.part(0, raster.rows)
+    return held_raster(Path(path), options, lambda cells: None)
+
+
+def held_raster(path: Path, options: ReadOptions | None, keeping: Keeping) -> Raster:
+    with open_raster(path, options or ReadOptions(), keeping) as raster:
+        return raster.whole()
 
 
 def raster_files(path: Path) -> list[Path]:
@@ -94,8 +103,8 @@ def without_gaps(raster: Raster) -> Raster:
 
 
 @contextmanager
-def open_raster(path: Path, options: ReadOptions, is_held: bool) -> Iterator[OpenRaster]:
-    """Unless it `is_held` in memory, it is read once to find its gaps, and then as it is wanted."""
+def open_raster(path: Path, options: ReadOptions, keeping: Keeping | None) -> Iterator[OpenRaster]:
+    """With no `keeping`, it is read once to find its gaps, and then as it is wanted."""
     with ExitStack() as stack:
         tiles = [grid for tile in _require_tiles(path) for grid in _grids(tile, options, stack)]
         extent = extent_of(str(path), tiles)
@@ -111,25 +120,37 @@ def open_raster(path: Path, options: ReadOptions, is_held: bool) -> Iterator[Ope
             from .cropping import crop_window, masked_to  # brings shapely
 
             rows, columns, areas = crop_window(like, cells, options.crop)
-            window = window_of(cells, rows, columns)
+            window = cells.part(rows, columns)
             tiles = [cut for tile in tiles if (cut := tile.under(window))]
         else:
             window = cells
-        if is_held or any(tile.is_sequential for tile in tiles):
+        if keeping or any(tile.is_sequential for tile in tiles):
             check_size(window.columns, window.rows, str(path), "pass --crop")
-        tiles = [tile.held() if is_held or tile.is_sequential else tile for tile in tiles]
-        grid = filled(extent, [as_heights(tile, options.nodata) for tile in tiles])
+        folder = keeping(window.rows * window.columns) if keeping else None
+        tiles = [tile.held(folder) if keeping or tile.is_sequential else tile for tile in tiles]
+        heights = [as_heights(tile, options.nodata) for tile in tiles]
+        grid = filled(extent, heights)
         like = noted(altered(like, left=window.left, top=window.top), *grid.notes)
         like = with_options_recorded(like, options)
 
         def part(first: int, end: int) -> Raster:
             down = shifted(slice(first, end), rows.start)
-            own = window_of(cells, down, columns)
+            own = cells.part(down, columns)
             values = grid.read(down, columns) if grid.is_square else grid.resampled(own)
             raster = altered(like, values=np.ascontiguousarray(values), top=own.top)
             return masked_to(raster, areas) if areas else raster
 
-        yield OpenRaster(like, window.rows, window.columns, part)
+        def whole() -> Raster:
+            is_as_held = [tile.read for tile in tiles] == [tile.read for tile in heights[:1]]
+            if not folder or (is_as_held and grid.is_square and not areas):
+                return part(0, window.rows)
+            values = zeros_in(folder, window.shape, np.float64)
+            for band in in_bands(values):
+                values[band] = part(band.start, band.stop).values
+                let_go(*(tile.whole() for tile in tiles))
+            return altered(like, values=values)
+
+        yield OpenRaster(like, window.rows, window.columns, part, whole)
 
 
 def _require_tiles(path: Path) -> list[Path]:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..model.arrays import Floats, Mask
 from ..model.cloud import Cloud, rows_of
+from ..model.paging import let_go
 
 # LAZ is coded in chunks of 50,000 points, and each core should get two.
 PIECE = 100_000 * min(os.cpu_count() or 2, 16)
@@ -47,7 +48,8 @@ class Stream:
         """Pieces of at most `size` points."""
         for piece in self.pieces():
             for start in range(0, len(piece) or 1, size):
-                yield rows_of(piece, slice(start, start + size))
+                yield (part := rows_of(piece, slice(start, start + size)))
+                let_go(part.xyz, *part.attributes.values())
 
     def counted(self, advance: Callable[[float], None]) -> Iterator[Cloud]:
         """Pieces of at most `PIECE` points, telling `advance` the share that has gone by."""

@@ -11,6 +11,7 @@ from .. import _core
 from . import crs as reference
 from .arrays import Floats, Mask
 from .errors import InputError
+from .paging import folder_of, in_bands
 from .source import Sourced, altered, name_of, units_of
 
 UNCLASSIFIED, GROUND, LOW_OUTLIER = 1, 2, 7
@@ -131,7 +132,8 @@ def _coordinates(points: ArrayLike, name: str) -> Floats:
     if xyz.ndim != 2 or xyz.shape[1] != 3:
         raise InputError(f"{name} has shape {xyz.shape}, but must be n by 3: x, y and z")
     with np.errstate(all="ignore"):
-        is_suspect = not np.isfinite(xyz.sum())  # quicker than testing each number
+        # A sum is quicker than testing each number.
+        is_suspect = not np.isfinite(sum(xyz[rows].sum() for rows in in_bands(xyz)))
     if is_suspect and not np.isfinite(xyz).all():
         row = np.flatnonzero(~np.isfinite(xyz).all(axis=1))[0]
         raise InputError(
@@ -142,5 +144,7 @@ def _coordinates(points: ArrayLike, name: str) -> Floats:
 
 def bounds_of(xyz: Floats) -> tuple[Floats, Floats]:
     """The least and greatest of each coordinate."""
+    if folder_of(xyz) and len(xyz):
+        xyz = np.concatenate([bounds_of(xyz[rows].copy()) for rows in in_bands(xyz)])
     box = _core.bounds(np.ascontiguousarray(xyz))
     return np.array(box.low), np.array(box.high)

@@ -1,18 +1,18 @@
 """The raster, and where its cells lie."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from pyproj import CRS
 
+from .. import _core
 from . import crs as reference
-from .arrays import Floats, Rows
+from .arrays import Floats, Rows, Singles
 from .crs import Site, Units
 from .errors import InputError
+from .paging import near_together, taken
 from .provenance import Provenance
 from .source import (
     Sourced,
@@ -47,6 +47,10 @@ class Layout(NamedTuple):
         return cls(left * cell, top * cell, cell, columns, rows)
 
     @property
+    def shape(self) -> tuple[int, int]:
+        return self.rows, self.columns
+
+    @property
     def bounds(self) -> tuple[float, float, float, float]:
         """Left, bottom, right, top."""
         return (
@@ -79,7 +83,7 @@ class Layout(NamedTuple):
     def points(self, values: Floats, rows: Rows, columns: Rows) -> Floats:
         """The x, y and value of some cells."""
         x, y = self.centres()
-        return np.column_stack([x[columns], y[rows], values[rows, columns]])
+        return np.column_stack([x[columns], y[rows], taken(values, rows, columns)])
 
     def totals(self, xyz: Floats, weights: Floats | None = None) -> Floats:
         """The sum of the points' weights in each cell; their number, if they have none."""
@@ -94,46 +98,27 @@ class Layout(NamedTuple):
         )
         return sums.reshape(self.rows, self.columns).astype(np.float64)
 
-    def sample(self, values: Floats, x: Floats, y: Floats) -> Floats:
+    def sample(self, values: Floats | Singles, x: Floats, y: Floats) -> Floats:
         """Bilinear. NaN in a cell that is NaN, at the rim of a wide void, and off the grid."""
-        padded = np.pad(values, 2, constant_values=np.nan)
-        down, across = (
-            _snapped(np.clip(np.nan_to_num(place + 1.5, nan=1), 1, count + 2))
-            for place, count in (
-                ((self.top - y) / self.cell, self.rows),
-                ((x - self.left) / self.cell, self.columns),
-            )
+        down, across = np.broadcast_arrays(
+            (self.top - y) / self.cell - 0.5, (x - self.left) / self.cell - 0.5
         )
-        down, across = np.broadcast_arrays(down, across)
-        found = _blended(lambda rows, columns: padded[rows, columns], down, across)
-        # A lone void would spoil the four cells around it.
-        retried = np.isnan(found)
-        own = tuple((place[retried] + 0.5).astype(np.intp) for place in (down, across))
-        retried[retried] = np.isfinite(padded[own])
-        found[retried] = _blended(partial(_bridged, padded), down[retried], across[retried])
+        found, places = np.empty(down.shape), (down.ravel(), across.ravel())
+        for group in near_together(values, places[0]):
+            found.ravel()[group] = _core.sample_grid(values, *(axis[group] for axis in places))
         return found
 
+    def part(self, rows: slice, columns: slice) -> "Layout":
+        return Layout(
+            self.left + columns.start * self.cell,
+            self.top - rows.start * self.cell,
+            self.cell,
+            columns.stop - columns.start,
+            rows.stop - rows.start,
+        )
 
-def _snapped(place: Floats) -> Floats:
-    return np.where(np.abs(place - place.round()) < SAME_PLACE, place.round(), place)
-
-
-def _blended(value_at: Callable[[Rows, Rows], Floats], down: Floats, across: Floats) -> Floats:
-    rows, columns = ([f(v).astype(np.intp) for f in (np.floor, np.ceil)] for v in (down, across))
-    right, lower = across % 1, down % 1
-    above, below = (
-        value_at(row, columns[0]) * (1 - right) + value_at(row, columns[1]) * right for row in rows
-    )
-    return np.asarray(above * (1 - lower) + below * lower)
-
-
-def _bridged(values: Floats, rows: Rows, columns: Rows) -> Floats:
-    """A void is given the mean of two cells on its opposite sides, which is exact on a plane."""
-    found = values[rows, columns]
-    for down, across in ((0, 1), (1, 0), (1, 1), (1, -1)):
-        ends = values[rows + down, columns + across] + values[rows - down, columns - across]
-        found = np.where(np.isnan(found), ends / 2, found)
-    return found
+    def band(self, rows: slice) -> "Layout":
+        return self.part(rows, slice(0, self.columns))
 
 
 def check_size(columns: int, rows: int, name: str, remedy: str) -> None:
@@ -220,7 +205,8 @@ def raster_from_metres(
 ) -> Raster:
     """Heights on a layout, both in metres, as a raster in the site's own units."""
     if frame is None:
-        heights, layout = heights / site.units.vertical, layout.scaled(1 / site.units.horizontal)
+        heights = heights if site.units.vertical == 1 else heights / site.units.vertical
+        layout = layout.scaled(1 / site.units.horizontal)
     else:
         frame = np.diag([*1 / site.units.xyz, 1]) @ frame
     raster = Raster(heights, layout.left, layout.top, layout.cell, site.crs, frame)

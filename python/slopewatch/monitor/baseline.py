@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import _core
 from ..alignment.fitting import Hints, fit_motion
 from ..alignment.locating import AlignmentError
 from ..alignment.survey import Survey
 from ..model.errors import InputError
+from ..model.paging import at_most
 from .coverage import coverage_of
 from .epochs import Epochs
 from .plots.cover import DEEPEST_DENT
@@ -132,8 +132,8 @@ class BaselineChoice:
 
 def _may_cover(baseline: Survey, scan: Survey) -> bool:
     """Whether it lies just over nearly all the baseline's ground, as snow would."""
-    places = baseline.even.xyz[:: len(baseline.even.xyz) // SAMPLED_PLACES + 1].copy()
-    offsets = _core.Index(scan.even.xyz).planes(places, PLANE_POINTS).offset
+    places = at_most(baseline.even.xyz, SAMPLED_PLACES)
+    offsets = scan.even_index.planes(places, PLANE_POINTS).offset
     is_over = (offsets[:, 2] > -DEEPEST_DENT) & (np.linalg.norm(offsets, axis=1) < DEEPEST_SNOW)
     is_over &= (offsets[:, 2] > 0) | (np.linalg.norm(offsets, axis=1) < 2 * DEEPEST_DENT)
     return bool(is_over.mean() >= HELD_SHARE)

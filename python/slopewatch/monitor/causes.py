@@ -12,6 +12,8 @@ from ..change.event import Event, holds
 from ..change.explaining import Vectors, explained_by
 from ..model.arrays import Floats, Mask
 from ..model.gravity import goes_into_hill
+from ..model.paging import taken
+from ..runtime.rows import rows_where
 from .comparisons import Sudden, radius_of
 from .plots import cover
 from .plots.equations import dots, lengths, unit
@@ -242,6 +244,8 @@ def _within(event: Event, xyz: Floats) -> Mask:
 
 def _points_of(event: Event, ground: Floats) -> Floats:
     reach = radius_of(event) + event.depth + DEPTH_MARGIN
-    near = ground[np.abs(ground[:, 0] - event.centre[0]) < reach]
+    near = taken(
+        ground, rows_where(lambda xyz: np.abs(xyz[:, 0] - event.centre[0]) < reach, ground)
+    )
     near = near[lengths(near - event.centre) < reach]
     return np.ascontiguousarray(near[_within(event, near)])

@@ -19,6 +19,7 @@ from ..model.options import CompareOptions
 from .comparisons import (
     SinceBaseline,
     Step,
+    copy_as_step,
     is_sudden,
     is_watched,
     sudden_events,
@@ -92,11 +93,14 @@ class Comparer:
         sudden, step = sudden_events(change, subjects.exclusions), None
         measured = self._epochs.keep_measured(scan, measured_by(details, subjects.cores))
         is_whole = np.isfinite(measured.distance).mean() >= self._site.least_coverage
-        if sudden or not is_whole or not place.is_passing:
+        if is_written := bool(sudden) or not is_whole or not place.is_passing:
             write_since_baseline(change, folder)
         if place.before == baseline:
             step = Step(baseline, scan, sudden, (first.even.xyz, aligned.even.xyz))
-            write_step(change, step, folder)
+            if is_written:
+                copy_as_step(step, folder)
+            else:
+                write_step(change, step, folder)
         fitted = details.alignment
         moved = moved_before if fitted.moved is None else fitted.moved
         placed = Placed(fitted.placement, details.errors, moved)
@@ -147,7 +151,7 @@ class Comparer:
         ) else None
 
     def _at_cores(self, baseline: Survey) -> Survey:
-        """Core points that were thinned to fit a limit stay so, and events must span their gaps."""
+        """Core points that a release thinned to fit a limit stay so, and events span their gaps."""
         spacing = self._store.settings.core_spacing or 0.0
         return replace(baseline, least_spacing=spacing) if baseline.spacing < spacing else baseline
 

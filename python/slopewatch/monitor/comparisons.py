@@ -14,7 +14,7 @@ from ..change.detectable import Detectable
 from ..change.event import Event, Found
 from ..change.result import Change, details_of
 from ..change.total import Total
-from ..io.atomic import write_text
+from ..io.atomic import copy_drafts, write_text
 from ..model.arrays import Floats
 from ..report.change_files import write_measurements, write_products
 from ..report.view import view_of
@@ -117,3 +117,12 @@ def write_step(change: Change, step: Step, folder: Path) -> None:
         write_products(change, folder / SINCE_PREVIOUS, with_cloud=False)
     else:
         write_measurements(change, folder / SINCE_PREVIOUS)
+
+
+def copy_as_step(step: Step, folder: Path) -> None:
+    """As `write_step`, where that is the comparison with the baseline which was just written."""
+    copy_drafts(
+        folder / SINCE_BASELINE,
+        folder / SINCE_PREVIOUS,
+        lambda path: bool(step.events) or path.suffix not in (".png", ".html"),
+    )

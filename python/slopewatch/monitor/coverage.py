@@ -4,6 +4,7 @@ import numpy as np
 
 from ..alignment.survey import Survey
 from ..model.arrays import Mask
+from ..model.paging import every, holding_step
 from ..points.gathering import has_point_within
 from .measured import Measured
 from .plots.layout import Plots
@@ -24,7 +25,7 @@ def is_thin(reference: Survey, other: Survey) -> bool:
 
 def coverage_of(reference: Survey, other: Survey) -> float:
     """The share of the reference's ground that lies in the other too, at the reference's detail."""
-    places = reference.even.xyz[::SAMPLE_STRIDE].copy()
+    places = every(reference.even.xyz, SAMPLE_STRIDE * holding_step(reference.even.xyz))
     return float(has_point_within(other.points, places, SEEN_WITHIN * reference.spacing).mean())
 
 

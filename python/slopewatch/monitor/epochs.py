@@ -2,36 +2,37 @@
 
 import hashlib
 import json
-import zlib
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import TypeVar
-from zipfile import BadZipFile
 
-from ..alignment.survey import Survey, most_cores, prepare, prepare_ground
+from ..alignment.survey import Survey, folder_for_cores, prepare, prepare_ground
 from ..ground.classified import Classified
 from ..io.atomic import together, write_bytes, write_text
-from ..io.clouds import Fields, likely_points, open_stream, read_cloud, write_cloud, write_stream
+from ..io.clouds import Fields, open_stream, write_cloud, write_stream
 from ..io.cog import write_raster
 from ..io.limits import CutOffError
 from ..io.rasters import read_raster
 from ..model.arrays import Floats
 from ..model.cloud import Cloud
-from ..model.errors import InputError, LimitError, SlopewatchError
+from ..model.errors import InputError, SlopewatchError
 from ..model.options import ReadOptions, TilingOptions
+from ..model.paging import folder_of, in_bands, joined
 from ..model.raster import Raster
 from ..points.budget import MONITORING
 from ..points.held import IN_MEMORY
 from ..points.interface import Result, Workspace
 from ..points.job import Job
 from ..points.raster_intake import open_epoch
+from ..runtime.rows import in_units
 from .folders import (
     ALIGNMENT,
     CLOUD,
     CORES,
+    DAMAGE,
     DISTANCES,
     IDENTITY,
     NOTES,
@@ -42,17 +43,18 @@ from .folders import (
 )
 from .measured import Measured, measured_bytes, measured_from, measured_in_products
 from .placed import Placed, placed_from, placed_text
+from .prepared import Prepared
 from .site import SiteFile
 from .store.records import Scan
 from .zones import Exclusions
 
 # What is stored has been through the intake already.
 AS_STORED = ReadOptions(ground_class="2")
-SCRATCH = ".scratch"
+SCRATCH, PREPARED = ".scratch", "prepared"
 # The baseline, the scan at hand, and the one next to it.
 SURVEYS_IN_MEMORY = 3
+SERIES_CORE_COST = 80  # bytes of memory for each core point, even if they lie on disk
 CHECKED_POINTS = 500_000  # at a time
-DAMAGE = ValueError, KeyError, TypeError, EOFError, AttributeError, BadZipFile, zlib.error
 
 Kept = TypeVar("Kept")
 
@@ -76,7 +78,7 @@ class Epochs:
         self._site = site
         self._work: Workspace = IN_MEMORY
         self.discarded: list[Path] = []  # small files that were found damaged
-        self._cached_survey = lru_cache(SURVEYS_IN_MEMORY)(self._read_survey)
+        self._cached_survey = lru_cache(SURVEYS_IN_MEMORY)(self._read_prepared)
 
     def working_on(self, scans: Iterable[Scan], act: Callable[[], Result]) -> Result:
         """Within the site's memory limit. `act` may be started again, if memory runs short."""
@@ -159,21 +161,23 @@ class Epochs:
     def keep_cores(self, baseline: Scan) -> None:
         """Patches are stored as rows of the core points, so those are kept, not thinned anew."""
         survey = self.survey(baseline)
-        xyz = survey.even.xyz[~Exclusions(self._site, survey).hold(survey.even.xyz)]
-        if not len(xyz):
+        ground, exclusions = survey.even.xyz, Exclusions(self._site, survey)
+        parts = (ground[rows][~exclusions.hold(ground[rows])] for rows in in_bands(ground))
+        if not len(xyz := joined(parts, len(ground), folder_of(ground))):
             raise InputError(f"all the ground of {baseline.name} is excluded; check the areas")
-        cores = Cloud(xyz / survey.site.units.xyz, survey.site.crs)
+        cores = Cloud(in_units(survey.site.units, xyz), survey.site.crs)
         write_cloud(cores, self.folder(baseline) / CORES)
 
     def cores(self, baseline: Scan) -> Floats:
         """In metres."""
-        path, most = self.folder(baseline) / CORES, most_cores(self._work)
-        if self._site.max_memory and (count := likely_points(path)) > most:
-            raise LimitError(
-                f"the series follows {count:,} core points, but the memory limit leaves room for "
-                f"{int(most):,}; raise it, or run monitor --recompute to follow fewer"
-            )
-        return read_cloud(path).xyz * self.survey(baseline).site.units.xyz
+        stream = open_stream(
+            self.folder(baseline) / CORES, ReadOptions(), self._work.run_length, Fields.BARE
+        )
+        folder = folder_for_cores(self._work, stream.count, "the series", SERIES_CORE_COST)
+        units = self.survey(baseline).site.units
+        return joined(
+            (units.to_metres(piece.xyz) for piece in stream.pieces()), stream.count, folder
+        )
 
     def keep_measured(self, scan: Scan, measured: Measured) -> Measured:
         """Returns them as they will be read back."""
@@ -200,6 +204,13 @@ class Epochs:
 
     def _notes_in(self, folder: Path) -> tuple[str, ...]:
         return self._kept(folder / NOTES, lambda data: tuple(json.loads(data))) or ()
+
+    def _read_prepared(self, path: Path, name: str, first: Survey | None) -> Survey:
+        survey = self._read_survey(path, name, first)
+        if first:
+            return survey
+        key = survey.site.units, survey.site.scale
+        return replace(survey, memo=Prepared(self._site.results / PREPARED, path, key))
 
     def _read_survey(self, path: Path, name: str, first: Survey | None) -> Survey:
         opened = open_epoch(self._work, path, AS_STORED if path.name == CLOUD else None)

@@ -3,7 +3,9 @@
 import json
 import re
 import shutil
+import zlib
 from pathlib import Path
+from zipfile import BadZipFile
 
 from ..io.atomic import draft_of, together, write_text
 from .site import SiteFile
@@ -16,6 +18,8 @@ CLOUD, RASTER, IDENTITY, NOTES = "ground.laz", "ground.tif", "scan.json", "notes
 CORES, ALIGNMENT, TRACKS, DISTANCES = "cores.laz", "alignment.json", "tracks.npz", "distances.npz"
 # These are for people, and take most of the room.
 SINCE_BASELINE, SINCE_PREVIOUS, VIEW = "since_baseline", "since_previous", "view.json"
+# What reading a small file raises if it is damaged.
+DAMAGE = ValueError, KeyError, TypeError, EOFError, AttributeError, BadZipFile, zlib.error
 
 
 def folders_of(site: SiteFile) -> list[Path]:

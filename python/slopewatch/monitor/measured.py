@@ -10,9 +10,10 @@ import numpy as np
 from ..change.result import Details
 from ..io.atomic import write_bytes
 from ..io.clouds import read_cloud
-from ..model.arrays import Floats
+from ..model.arrays import Floats, Singles
 from ..model.cloud import columns_of
 from ..model.errors import InputError
+from ..runtime.rows import by_rows
 from .folders import DISTANCES, SINCE_BASELINE
 
 # Cylinders overlap, so about this many core points make one independent measurement.
@@ -37,10 +38,14 @@ def measured_by(details: Details, cores: Floats) -> Measured:
     # A difference of heights is turned square to the ground. Its cells share more of their errors.
     heights, grids = details.heights, details.heights.grids
     x, y, _ = grids.from_site(cores).T
-    across = np.cos(np.radians(np.nan_to_num(heights.slope)))
     sharing = np.sqrt(max(heights.errors.correlated_cells / CORES_PER_MEASUREMENT, 1))
-    maps = heights.difference - heights.bias, sharing * heights.level
-    return Measured(*(grids.layout.sample(each * across, x, y) for each in maps))
+
+    def turned(difference: Floats, level: Floats, slope: Singles) -> tuple[Floats, Floats]:
+        across = np.cos(np.radians(np.nan_to_num(slope)))
+        return (difference - heights.bias) * across, sharing * level * across
+
+    maps = by_rows(turned, heights.difference, heights.level, heights.slope)
+    return Measured(*(grids.layout.sample(each, x, y) for each in maps))
 
 
 def measured_bytes(measured: Measured) -> bytes:

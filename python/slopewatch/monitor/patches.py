@@ -8,10 +8,11 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-from .. import _core
 from ..change.event_spread import core_areas
 from ..model.arrays import Floats, Mask, Rows
 from ..model.crs import Units
+from ..model.paging import taken
+from ..points.searching import index_of
 from .plots.equations import lengths, sigma_along, unit
 from .plots.regions import Finder, Region, Trend
 from .plots.tracks import Tracks
@@ -157,7 +158,7 @@ class Patches:
             return name
         rows, cores = np.flatnonzero(plots[self._plots.of_core]), self._plots.cores
         centre = (cores[rows].mean(axis=0) / self._units.xyz).round(2)
-        area = float(core_areas(_core.Index(cores), cores[rows]).sum())
+        area = float(core_areas(index_of(cores), taken(cores, rows)).sum())
         outlined = Patch(name, seen.scan.digest, tuple(centre.tolist()), area)
         if known:
             outlined = replace(outlined, fell=known.fell, only_bulges=known.only_bulges)

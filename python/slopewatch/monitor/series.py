@@ -128,11 +128,9 @@ class Series:
         self._epochs.keep_cores(scan)
         with self._store.transaction():
             self._store.settings.baseline = scan.digest
-            even, site = self._epochs.survey(scan).even, self._epochs.survey(scan).site
+            site = self._epochs.survey(scan).site
             self._store.settings.scale = None if site.scale == 1 else site.scale
-            self._store.settings.core_spacing = (
-                even.spacing if even.spacing > even.natural else None
-            )
+            self._store.settings.core_spacing = None
             scan = self._accept(scan, Placed(), coverage=1.0)
             self._subjects(scan.digest).record(scan, {}, None, None)
             self._baseline.judge(scan)

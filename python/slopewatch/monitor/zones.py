@@ -10,6 +10,7 @@ from ..io.areas import read_areas
 from ..model.areas import Area, inside_any
 from ..model.arrays import Floats, Mask, Rows
 from ..model.errors import InputError
+from ..runtime.rows import rows_where
 from .site import WHOLE_SLOPE, Shape, SiteFile
 
 # Metres around the baseline, so that the whole slope holds the core points on its edge.
@@ -29,7 +30,7 @@ def zones_of(
     for area in (whole, *areas):
         if any(area.name == zone.name for zone, _ in zones):
             faults[area.name] = f"Two zones are called {area.name!r}. Only the first is watched."
-        elif len(members := np.flatnonzero(area.holds(cores))):
+        elif len(members := rows_where(area.holds, cores)):
             zones.append((area, members))
         else:
             faults[area.name] = (

@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Floats, Mask
+from ..alignment.uncertainty import ErrorField
+from ..model.arrays import Floats, Mask, Singles
+from ..runtime.rows import by_rows
 from .nodes import Nodes
 from .pieces import pieces_of
 
@@ -40,9 +42,14 @@ def radius_of(covariance: Floats) -> Floats:
     return np.asarray(np.sqrt(total * (1 + 2.84 * freedom**-0.52)))
 
 
-def calibrate(nodes: Nodes, misalignment: Floats, is_marked: Mask) -> Calibration:
-    """`misalignment` has a covariance for each node. `is_marked` may say which are stable."""
-    own, shared = radius_of(nodes.covariance), radius_of(nodes.fixed @ misalignment @ nodes.fixed)
+def calibrate(nodes: Nodes, misalignment: ErrorField, is_marked: Mask) -> Calibration:
+    """`is_marked` may say which nodes are stable."""
+
+    def radii(covariance: Singles, fixed: Singles, centre: Floats) -> tuple[Floats, Floats]:
+        shared = fixed @ misalignment.of_vectors(centre) @ fixed
+        return radius_of(covariance.astype(np.float64)), radius_of(shared)
+
+    own, shared = by_rows(radii, nodes.covariance, nodes.fixed, nodes.centre)
     unexplained = np.sqrt(np.maximum(nodes.length**2 - shared**2, 0))
     error = _first_guess(nodes.length, own)
     for _ in range(ROUNDS):

@@ -46,8 +46,8 @@ def tracked_canopy(earlier: Survey, later: Survey, places: Floats, may_drift: bo
 
 def _can_ride(earlier: Survey, later: Survey, places: Floats, vector: Floats) -> Mask:
     """A wall's top is not above it, and trees can stand while the ground among them is lost."""
-    was = _core.Index(earlier.even.xyz).planes(places, GROUND_POINTS)
-    now = _core.Index(later.even.xyz).planes(places + vector, GROUND_POINTS)
+    was = earlier.even_index.planes(places, GROUND_POINTS)
+    now = later.even_index.planes(places + vector, GROUND_POINTS)
     gap = np.abs((now.offset * now.normal).sum(axis=1)) - np.abs(
         (was.offset * was.normal).sum(axis=1)
     )

@@ -4,9 +4,10 @@ from itertools import compress
 
 import numpy as np
 
-from .. import _core
 from ..model.arrays import Floats, Mask
 from ..model.gravity import goes_into_hill
+from ..model.paging import at_most
+from ..points.facing import directions_at
 from .body import rigid_fit
 from .nodes import NONE, Nodes
 from .pieces import LEAST_JOINED, pieces_of
@@ -26,8 +27,8 @@ def resurfaced(nodes: Nodes, ground: Floats, scanners: Floats) -> Mask:
     """A surface that was stripped or covered can look much as it did."""
     pieces, found = pieces_of(nodes, nodes.error), np.zeros(len(nodes), bool)
     if judged := list(compress(pieces.members(), pieces.evidence >= LEAST_JOINED)):
-        facing = np.ascontiguousarray(ground[:: len(ground) // FACING_POINTS + 1])
-        outward = np.nan_to_num(_core.directions(facing, scanners, nodes.centre, True).normal)
+        facing = at_most(ground, FACING_POINTS)
+        outward = np.nan_to_num(directions_at(nodes.centre, facing, scanners, True).normal)
         for rows in judged:
             found[rows] = _is_resurfaced(nodes[rows], outward[rows].astype(np.float64))
         one, other = nodes.pairs

@@ -2,15 +2,17 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from ..alignment.survey import Survey, scanners_of
+from ..alignment.survey import Survey, coarsened, scanners_of, shared_spacing
 from ..alignment.uncertainty import ErrorField
 from ..model.areas import Area, inside_any
-from ..model.arrays import Floats
-from ..points.thinning import LEAST_WIDENING, round_spacing, thinned
+from ..model.arrays import Floats, Rows, Singles
+from ..model.paging import Array, every, holding_step, taken
 from ..runtime.progress import stage
+from ..runtime.rows import by_rows, count_where, rows_where
 from .body import Body, body_of
 from .calibration import calibrate
 from .canopy import tracked_canopy
@@ -18,6 +20,7 @@ from .doubts import far_and_alone, far_and_plain, resurfaced
 from .grouping import bodies_among
 from .nodes import NONE, Tracked
 from .result import Motion
+from .tracking import tracked_ground
 
 # Windows are far wider than the spacing, so a large survey has a vector at one point in so many.
 AMPLE_PLACES, MOST_STRIDE = 400_000, 4
@@ -25,7 +28,6 @@ MOST_CELLS = 4_000_000  # of a raster; a larger one is thinned
 # Plants are followed too if they have so many points for each of the ground's, and either the
 # ground's are so many metres apart or this share of them has no whole vector.
 LEAST_COVER, SPARSE_SPACING, POOR_SHARE = 0.2, 0.3, 0.25
-POINT_COST = 400  # bytes for each point of an epoch, with its share of the other's
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,13 @@ class Movement:
     is_calibrated: bool
     by_canopy: float  # the share of the vectors that are those of the plants above
 
+    def held(self) -> Self:
+        """With as many of the vectors as can be drawn at once."""
+        if (step := holding_step(self.motion.xyz)) == 1:
+            return self
+        some = Motion(**{name: every(values, step) for name, values in vars(self.motion).items()})
+        return replace(self, motion=some, spacing=self.spacing * math.sqrt(step))
+
 
 @dataclass(frozen=True)
 class Known:
@@ -51,20 +60,13 @@ class Known:
 
 
 def measure_movement(earlier: Survey, later: Survey, known: Known) -> Movement:
-    earlier, later = earlier.coarsened(MOST_CELLS), later.coarsened(MOST_CELLS)
-    spacing, most = (
-        max(earlier.spacing, later.spacing),
-        earlier.work.most_before_drawing(POINT_COST),
-    )
-    before, after = _grounds(earlier, later, spacing)
-    while (count := max(len(before), len(after))) > most:
-        spacing = round_spacing(spacing * max(math.sqrt(count / most), LEAST_WIDENING))
-        before, after = _grounds(earlier, later, spacing)
-    places = np.ascontiguousarray(
-        before[:: min(math.ceil(len(before) / AMPLE_PLACES), MOST_STRIDE)]
-    )
-    with stage("Following the ground"):
-        tracked, is_calibrated = _calibrated(Tracked.between(before, after, places), known)
+    earlier, later = coarsened([earlier, later], MOST_CELLS)
+    spacing = shared_spacing(earlier, later)
+    before, after = earlier.spaced(spacing), later.spaced(spacing)
+    stride = min(math.ceil(len(before) / AMPLE_PLACES), MOST_STRIDE)
+    places = by_rows(lambda xyz: xyz[::stride].copy(), before, shrink=stride)
+    tracked = tracked_ground(earlier.work, before, after, places, spacing)
+    tracked, is_calibrated = _calibrated(tracked, known)
     is_canopy = np.zeros(len(places), bool)
     if _needs_canopy(earlier, later, tracked):
         with stage("Following the trees"):
@@ -82,34 +84,34 @@ def measure_movement(earlier: Survey, later: Survey, known: Known) -> Movement:
     is_kept = ~far_and_alone(tracked.nodes, numbers > 0)
     motion = _motion(tracked.only(is_kept), numbers[is_kept], places)
     radius = float(np.median(tracked.nodes.radius)) if len(tracked.nodes) else None
-    has_vector = motion.directions > 0
-    by_canopy = float(is_canopy[has_vector].mean()) if has_vector.any() else 0.0
+    measured = count_where(np.asarray, motion.directions)
+    by_canopy = count_where(np.logical_and, motion.directions, is_canopy) / max(measured, 1)
     return Movement(motion, bodies, (before, after), spacing, radius, is_calibrated, by_canopy)
-
-
-def _grounds(earlier: Survey, later: Survey, spacing: float) -> list[Floats]:
-    return [
-        s.even.xyz if s.spacing == spacing else thinned(s.even.xyz, spacing)
-        for s in (earlier, later)
-    ]
 
 
 def _motion(tracked: Tracked, numbers: Floats, places: Floats) -> Motion:
     nodes = tracked.nodes
-    return Motion(
-        xyz=places,
-        displacement=tracked.vector,
-        error=np.where(tracked.node == NONE, np.nan, tracked.whole_errors).astype(np.float32),
-        significant=np.linalg.norm(tracked.vector, axis=1) > tracked.of_places(nodes.error, np.nan),
-        directions=tracked.of_places(nodes.directions, 0).astype(np.uint8),
-        body=tracked.of_places(numbers, 0).astype(np.uint32),
+    error, directions, body = (
+        np.append(values, otherwise)
+        for values, otherwise in ((nodes.error, np.nan), (nodes.directions, 0), (numbers, 0))
     )
+
+    def of_places(node: Rows, vector: Singles) -> tuple[Array, ...]:
+        is_partial = (node != NONE) & (directions[node] < 3)
+        return (
+            np.where(is_partial, np.inf, error[node]).astype(np.float32),
+            np.linalg.norm(vector, axis=1) > error[node],
+            directions[node].astype(np.uint8),
+            body[node].astype(np.uint32),
+        )
+
+    return Motion(places, tracked.vector, *by_rows(of_places, tracked.node, tracked.vector))
 
 
 def _calibrated(tracked: Tracked, known: Known) -> tuple[Tracked, bool]:
     nodes = tracked.nodes
     is_marked = inside_any(known.stable, nodes.centre) if known.stable else np.zeros(0, bool)
-    error, is_stable = calibrate(nodes, known.errors.of_vectors(nodes.centre), is_marked)
+    error, is_stable = calibrate(nodes, known.errors, is_marked)
     return replace(tracked, nodes=nodes.with_error(error)), bool(is_stable.any())
 
 
@@ -122,11 +124,14 @@ def _needs_canopy(earlier: Survey, later: Survey, tracked: Tracked) -> bool:
 
 def _bodies(tracked: Tracked, places: Floats) -> tuple[list[Body], Floats]:
     """The largest first, and the number of each node's, from 1."""
-    nodes = tracked.nodes
-    found = [
-        (body_of(nodes[rows], places[np.isin(tracked.node, rows)]), rows)
-        for rows in bodies_among(nodes)
-    ]
+    nodes, found = tracked.nodes, []
+    members, owner = bodies_among(nodes), np.zeros(len(nodes) + 1, np.uint32)
+    for number, rows in enumerate(members, 1):
+        owner[rows] = number
+    moved = rows_where(owner.take, tracked.node)
+    owners = owner[taken(tracked.node, moved)]
+    for number, rows in enumerate(members, 1):
+        found.append((body_of(nodes[rows], taken(places, moved[owners == number])), rows))
     found.sort(key=lambda entry: -entry[0].area)
     numbers = np.zeros(len(nodes))
     for number, (_, rows) in enumerate(found, 1):

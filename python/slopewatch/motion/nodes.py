@@ -5,12 +5,12 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.spatial import cKDTree
+from numpy.typing import NDArray
 
 from .. import _core
 from ..model.arrays import Floats, Mask, Rows, Singles
+from ..runtime.rows import by_rows
 
-NEIGHBOURS = 8
 NONE = -1  # in place of a node's number, or a piece's
 
 
@@ -20,8 +20,8 @@ class Nodes:
 
     centre: Floats
     shift: Floats  # along the directions that are fixed
-    covariance: Floats  # as the fit alone has it
-    fixed: Floats  # projects a vector onto the directions that the relief fixes
+    covariance: Singles  # as the fit alone has it
+    fixed: Singles  # projects a vector onto the directions that the relief fixes
     radius: Floats
     kept_shape: Mask
     weight: Floats  # in proportion to the ground that takes its vector
@@ -33,9 +33,9 @@ class Nodes:
     def __getitem__(self, rows: Rows | Mask) -> Self:
         return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
 
-    def joined(self, other: Self) -> Self:
-        names = [field.name for field in fields(self)]
-        return type(self)(*(np.concatenate([getattr(self, n), getattr(other, n)]) for n in names))
+    def joined(self, *others: Self) -> Self:
+        columns = ([getattr(own, f.name) for own in (self, *others)] for f in fields(self))
+        return type(self)(*map(np.concatenate, columns))
 
     def median(self, values: Floats | Rows) -> float:
         """Of a value for each node, by the ground that they stand for."""
@@ -56,11 +56,12 @@ class Nodes:
         return np.asarray(np.trace(self.fixed, axis1=1, axis2=2).round(), np.intp)
 
     @cached_property
-    def pairs(self) -> tuple[Rows, Rows]:
+    def pairs(self) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
         """Those whose windows overlap, and are among each other's nearest."""
-        gaps, others = cKDTree(self.centre).query(self.centre, range(2, NEIGHBOURS + 2))
-        own, rank = np.nonzero(gaps < 2 * self.radius[:, None])
-        return own, others[own, rank]
+        near = _core.Index(self.centre).around(self.centre)
+        touches = near.distance[:, 1:] < 2 * self.radius[:, None]
+        own = np.arange(len(self), dtype=np.uint32).repeat(touches.sum(axis=1))
+        return own, near.row[:, 1:][touches]
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,13 +74,16 @@ class Tracked:
 
     @classmethod
     def between(cls, earlier: Floats, later: Floats, places: Floats) -> Self:
-        found = _core.track(earlier, later, places)
+        return cls.of(_core.track(earlier, later, places))
+
+    @classmethod
+    def of(cls, found: "_core.Track") -> Self:
         radius, node = found.radius.astype(np.float64), found.node.astype(np.intp)
         nodes = Nodes(
             found.centre,
             found.shift.astype(np.float64),
-            found.covariance.astype(np.float64).reshape(-1, 3, 3),
-            found.fixed.astype(np.float64).reshape(-1, 3, 3),
+            found.covariance.reshape(-1, 3, 3),
+            found.fixed.reshape(-1, 3, 3),
             radius,
             found.kept_shape,
             np.bincount(node[node != NONE], minlength=len(radius)) * radius**2,
@@ -89,14 +93,19 @@ class Tracked:
 
     def of_places(self, values: Floats | Rows | Mask, otherwise: float) -> Floats:
         """From a value for each node."""
-        return np.append(values, otherwise)[self.node]
+        return np.asarray(by_rows(np.append(values, otherwise).take, self.node))
 
     def only(self, is_kept: Mask) -> Self:
         """Of the nodes. The places of the others lose their vectors."""
         if is_kept.all():
             return self
-        node = np.append(np.where(is_kept, np.cumsum(is_kept) - 1, NONE), NONE)[self.node]
-        vector = np.where(node[:, None] == NONE, np.float32(np.nan), self.vector)
+        numbers = np.append(np.where(is_kept, np.cumsum(is_kept) - 1, NONE), NONE)
+
+        def kept(node: Rows, vector: Singles) -> tuple[Rows, Singles]:
+            node = numbers[node]
+            return node, np.where(node[:, None] == NONE, np.float32(np.nan), vector)
+
+        node, vector = by_rows(kept, self.node, self.vector)
         return replace(self, nodes=self.nodes[is_kept], node=node, vector=vector)
 
     @property

@@ -7,6 +7,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from ..model.arrays import Floats, Mask, Rows
+from ..runtime.rows import by_rows
 from .nodes import NONE, Nodes
 
 ONE_WAY = 0.95  # the least cosine between neighbouring vectors of one piece
@@ -33,9 +34,14 @@ class Pieces(NamedTuple):
 
 def pieces_of(nodes: Nodes, error: Floats) -> Pieces:
     is_significant = nodes.length > error
-    one, other = (rows[is_significant[np.array(nodes.pairs)].all(axis=0)] for rows in nodes.pairs)
-    products = (nodes.shift[one] * nodes.shift[other]).sum(axis=1)
-    is_linked = products > ONE_WAY * nodes.length[one] * nodes.length[other]
+    are_both = is_significant[nodes.pairs[0]] & is_significant[nodes.pairs[1]]
+    one, other = (rows[are_both] for rows in nodes.pairs)
+
+    def go_one_way(one: Rows, other: Rows) -> Mask:
+        products = np.einsum("ij,ij->i", nodes.shift[one], nodes.shift[other])
+        return np.asarray(products > ONE_WAY * nodes.length[one] * nodes.length[other])
+
+    is_linked = by_rows(go_one_way, one, other)
     links = coo_array((is_linked[is_linked], (one[is_linked], other[is_linked])), (len(nodes),) * 2)
     parts = connected_components(links, directed=False)[1]
     label = np.full(len(nodes), NONE)

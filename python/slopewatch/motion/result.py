@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ..model.arrays import Bytes, Floats, Mask, Singles
 from ..model.crs import Units
+from ..runtime.rows import in_units
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,4 +36,4 @@ class Motion:
 
 def motion_in(units: Units, motion: Motion) -> Motion:
     """From one whose coordinates are in metres, as they are while it is measured."""
-    return replace(motion, xyz=units.from_metres(motion.xyz))
+    return replace(motion, xyz=in_units(units, motion.xyz))

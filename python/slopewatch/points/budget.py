@@ -47,8 +47,17 @@ def fits_in_one_piece(appetite: Appetite, points: int) -> bool:
     return appetite.libraries + appetite.per_point * points <= available()
 
 
+def megabytes_for(size: float) -> int:
+    """Of a limit, to give so many bytes of room."""
+    return math.ceil(_limit_for(size) / MB)
+
+
+def _limit_for(size: float) -> int:
+    return math.ceil(size / (1 - SLACK) / LIMIT_STEP) * LIMIT_STEP
+
+
 def budget_for(options: TilingOptions, appetite: Appetite) -> Budget:
-    least = math.ceil((appetite.libraries + LEAST_ROOM) / (1 - SLACK) / LIMIT_STEP) * LIMIT_STEP
+    least = _limit_for(appetite.libraries + LEAST_ROOM)
     limit = limit_of(options)
     if limit is None:
         # Round, so that a resumed run is likely to cut the same tiles.

@@ -131,7 +131,7 @@ class _Cluster:
         if future is None or future.status not in ("finished", "error"):
             return None
         try:
-            return future.result(timeout=CONNECTING)
+            return _aligned(future.result(timeout=CONNECTING))
         except (CancelledError, KilledWorker, TimeoutError):
             return None
         except Exception as error:

@@ -3,17 +3,21 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import Any, cast
 from uuid import uuid4
 
+from ..model.paging import Array, folder_of, let_go
 from ..runtime.memory import trim_heap
 from ..runtime.progress import stage
+from ..runtime.rows import Band, Made, Stack, bands_for
 from .budget import Budget
-from .cluster import Runner, Work
+from .cluster import Runner, Work, run_here
 from .cutting import Sample, cut_tiles
 from .interface import Points, Result, Run, Tiling, Workspace
 from .pages import PagedPoints, write_pages
 from .pieces import EVERYWHERE, Cost, Lattice, Tile
+from .raster_points import RasterPoints
 from .scratch import Saved, Scratch, digest
 
 # Bytes for each point of a run, while it is decoded, sorted and written.
@@ -21,6 +25,7 @@ RUN_COST = 600
 LONGEST_RUN = 2_000_000
 # Points. Runs that end with a chunk of a LAZ file are decoded faster.
 LAZ_CHUNKS = 100_000
+SENT_COST = 500  # bytes for each cell of a band that goes to a cluster, with those that wait
 
 
 @dataclass(eq=False)
@@ -85,6 +90,25 @@ class OnDisk(Workspace):
                 advance((done := done + 1) / len(tiles))
         return _Results([self.scratch.entry(own) for own in keys])
 
+    def by_rows(self, function: Callable[..., Made], *arrays: Array, halo: int) -> Made:
+        if self.runner is run_here:
+            return super().by_rows(function, *arrays, halo=halo)
+        bands = bands_for(arrays[0].shape, halo, 1, self.most(SENT_COST))
+
+        def work(number: int) -> Work:
+            parts = [values[bands[number].seen].copy() for values in arrays]
+            let_go(*arrays)
+            return Work(partial(Band.run, bands[number], function), parts)
+
+        stack = Stack(len(arrays[0]), 1, folder_of(*arrays))
+        for number, made in self.runner(range(len(bands)), work):
+            stack.put(bands[number].own, made)
+        return cast(Made, stack.whole)
+
+    @property
+    def folder(self) -> Path:
+        return self.scratch.parent
+
     def _room_for(self, cost: Cost) -> float:
         return self.room * (self.budget.alone_share if cost.is_alone else self.budget.tile_share)
 
@@ -103,5 +127,6 @@ class _Results(Sequence[Any]):
 
 
 def _sample_of(points: Points) -> Sample:
+    points = points.held if isinstance(points, RasterPoints) else points
     assert isinstance(points, PagedPoints), "points stay in the workspace that holds them"
     return points.weighted_sample()

@@ -91,10 +91,10 @@ class _Tally:
                 heights = xyz[Gaps((mark,)).holds(xyz), 2]
                 tally.counts[at] += len(heights)
                 tally.values[at] = float(heights[0]) if len(heights) else tally.values[at]
-            is_level = xyz[:, 2] == 0
-            tally.zero_rows += int(_is_zero_row(xyz[is_level]).sum())
-            tally.zero_heights += int((is_level & ~is_suspect).sum())
-            is_suspect |= is_level
+            level = np.flatnonzero(xyz[:, 2] == 0)
+            tally.zero_rows += int(_is_zero_row(xyz[level]).sum())
+            tally.zero_heights += int((~is_suspect[level]).sum())
+            is_suspect[level] = True
             low, high = bounds_of(xyz.compress(~is_suspect, 0) if is_suspect.any() else xyz)
             tally.low, tally.high = np.minimum(tally.low, low), np.maximum(tally.high, high)
         return tally
@@ -106,7 +106,8 @@ class _Tally:
 
 def _is_zero_row(xyz: Floats) -> Mask:
     is_zero = xyz[:, 2] == 0
-    is_zero[is_zero] = ~xyz[is_zero].any(axis=1)
+    level = np.flatnonzero(is_zero)
+    is_zero[level] = ~xyz[level].any(axis=1)
     return np.asarray(is_zero)
 
 

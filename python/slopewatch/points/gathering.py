@@ -4,18 +4,18 @@ import hashlib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from types import SimpleNamespace
 from typing import Any, Protocol, Self, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..model.arrays import Bytes, Floats, Mask, Singles
+from ..model.paging import folder_of, in_bands, scattered, taken
 from .interface import Points, Result
 from .pieces import EVERYWHERE, Cost, Lattice, Piece, Tile
+from .searching import CUT_STEP, Paged
 
 BYTE_BITS = np.uint64(8)
-CUT_STEP = 0.1  # metres between the lines on which tiles may end
 SEARCHING = Cost(110, 30)
 
 
@@ -101,30 +101,26 @@ def at_places(
     corner = np.min([cloud.bounds[0] for cloud in clouds], axis=0)
     tiles = work.cut(clouds, cost, Lattice(corner, CUT_STEP, True), EVERYWHERE._replace(halo=reach))
 
-    def own(tile: Tile) -> Mask | slice:
-        return tile.gaps(places) < 0 if len(tiles) > 1 else slice(None)
+    def run(key: object, columns_in: Callable[[Tile], list[NDArray[Any]]]) -> Sequence[Result]:
+        def arguments(tile: Tile) -> tuple[Any, ...]:
+            return *(cloud.read(tile) for cloud in clouds), *columns_in(tile), *given
 
-    def arguments(tile: Tile) -> tuple[Any, ...]:
-        pieces, rows = [cloud.read(tile) for cloud in clouds], own(tile)
-        return *pieces, *(values[rows] for values in (places, *columns)), *given
+        return work.each(title, (clouds, key, given), tiles, function, arguments)
 
-    parts = work.each(
-        title, (clouds, _Content(places, *columns), given), tiles, function, arguments
-    )
     if work.tiling is None:
-        return parts[0]
-    whole = {
-        name: np.empty((len(places), *like.shape[1:]), like.dtype)
-        for name, like in vars(parts[0]).items()
-    }
-    for tile, part in zip(tiles, parts, strict=True):
-        rows = own(tile)
-        for name, values in vars(part).items():
-            whole[name][rows] = values
-    return cast(Result, SimpleNamespace(**whole))
+        return run(None, lambda tile: [places, *columns])[0]
+    paged = Paged(places)
+
+    def columns_in(tile: Tile) -> list[NDArray[Any]]:
+        rows, xyz = paged.core(tile)
+        return [xyz, *(taken(values, rows) for values in columns)]
+
+    parts = run(Content(places, *columns), columns_in)
+    rows = (paged.core(tile)[0] for tile in tiles)
+    return cast(Result, scattered(zip(rows, parts, strict=True), len(places), folder_of(places)))
 
 
-class _Content:
+class Content:
     """Stands for some arrays in a key."""
 
     def __init__(self, *arrays: NDArray[Any]) -> None:
@@ -135,12 +131,16 @@ class _Content:
 
     @cached_property
     def _digest(self) -> str:
-        return " ".join(hashlib.sha256(values.tobytes()).hexdigest() for values in self._arrays)
+        digest = hashlib.sha256(repr([values.shape for values in self._arrays]).encode())
+        for values in self._arrays:
+            for rows in in_bands(values):
+                digest.update(values[rows].tobytes())
+        return digest.hexdigest()
 
 
 def has_point_within(points: Points, places: Floats, radius: float) -> Mask:
     gaps = at_places("Searching", [points], places, radius, SEARCHING, _gaps_to_nearest)
-    return gaps.values < radius
+    return np.asarray(gaps.values < radius)
 
 
 @dataclass(frozen=True)

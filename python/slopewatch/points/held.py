@@ -33,7 +33,10 @@ class InMemory(Workspace):
         return WHOLE
 
     def hold(self, key: object, runs: Callable[[], Iterable[Run]], most_points: int) -> Points:
-        [run] = runs()
+        run, *others = runs()
+        if others:
+            assert not run.flags, "only points without flags come in several runs"
+            run = Run(np.concatenate([own.xyz for own in (run, *others)]))
         return HeldPoints(self, np.ascontiguousarray(run.xyz), run.flags)
 
     def fits(self, points: Points, cost: Cost) -> bool:

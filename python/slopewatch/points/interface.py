@@ -7,6 +7,7 @@ and puts the results together. A cloud that fits is the case of one tile.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -14,8 +15,10 @@ from numpy.typing import NDArray
 
 from .. import _core
 from ..model.arrays import Floats, Mask
+from ..model.paging import Array
 from ..model.placement import Placement
 from ..model.provenance import Provenance
+from ..runtime.rows import Made, by_rows
 from .pieces import EVERYWHERE, Cost, Lattice, Piece, Tile
 
 Result = TypeVar("Result")
@@ -135,6 +138,15 @@ class Workspace(ABC):
         It may run on another machine, or have been run before: the `repr` of `key` must tell all
         that it depends on.
         """
+
+    def by_rows(self, function: Callable[..., Made], *arrays: Array, halo: int) -> Made:
+        """As the plain `by_rows`, for work that is worth sending to another machine."""
+        return by_rows(function, *arrays, halo=halo)
+
+    @property
+    def folder(self) -> Path | None:
+        """Where arrays go that do not fit in memory; see `model.paging`."""
+        return None
 
     def most(self, cost: float) -> float:
         """How many things of so many bytes there is room for."""

@@ -14,7 +14,7 @@ from ..io.clouds import likely_points, stamps_of_sources
 from ..io.limits import Stamp, require_unchanged, stamps_of
 from ..io.raster_kinds import is_raster
 from ..model.options import TilingOptions
-from ..runtime.memory import keep_no_large_blocks
+from ..runtime.memory import within
 from .budget import Appetite, budget_for, fits_in_one_piece
 from .cluster import runner_at
 from .disk import OnDisk
@@ -47,7 +47,7 @@ class Job:
     def run(self, act: Callable[[Workspace], Result]) -> Result:
         if self._fits_in_memory():
             # A grid's size is known only once the points are, and may yet be too much.
-            work = InMemory(can_fall_back=bool(self._clouds))
+            work = InMemory(can_fall_back=bool(self.inputs))
             with suppress(*[MemoryError] if work.can_fall_back else []), self._outputs(None):
                 return act(work)
         with self._on_disk() as paged:
@@ -80,8 +80,8 @@ class Job:
     @contextmanager
     def _on_disk(self) -> Iterator[Workspace]:
         budget, stamps = budget_for(self.tiling, self.appetite), self._stamps()
-        keep_no_large_blocks()
         with (
+            within(budget.room),
             runner_at(self.tiling.scheduler) as runner,
             scratch_for(self.target, (__version__, stamps))
             if self.target

@@ -1,29 +1,30 @@
-"""Opens an epoch of either kind, and takes in a raster, which is held whole."""
+"""Opens an epoch of either kind, and takes in a raster."""
 
 import math
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
-from ..io.bands import open_bands
-from ..io.cog import bands_of
 from ..io.raster_kinds import is_raster
-from ..io.rasters import read_raster, without_gaps
+from ..io.rasters import held_raster, without_gaps
 from ..model.cloud import bounds_of
-from ..model.errors import InputError, LimitError
+from ..model.errors import InputError
 from ..model.linking import Link
 from ..model.options import ReadOptions
+from ..model.paging import every, folder_of, zeros_in
 from ..model.raster import Layout, Raster, cells_of, values_at
 from ..model.source import altered, name_of, noted, on_site, site_of
 from ..model.true_metres import Placing, placing_of
+from ..runtime.rows import filled
 from .interface import Workspace
 from .scan import Scan, Source
 
-# Bytes for each cell of a raster epoch, at the step of a comparison that takes most.
-RASTER_COST = 700
-WARPED_CELLS = 500_000  # at a time
-HEIGHT_STEP = 4  # cells between those that show the range of heights
+# Bytes for each cell. A comparison's maps take half of that, and leave the rest to its other steps.
+MAP_COST = 250
+# Cells between those that show the range of heights; and how many show it at most, each way.
+HEIGHT_STEP, MOST_HEIGHTS = 4, 1000
 RIM_POINTS = 16  # along a side, at which a raster's outline is projected
 
 
@@ -39,14 +40,13 @@ def open_epoch(
 
 
 def read_whole_raster(work: Workspace, path: Path, reading: ReadOptions | None = None) -> Raster:
-    if work.room < math.inf:
-        with open_bands(path, reading or ReadOptions()) as bands:
-            if bands.rows * bands.columns > work.most(RASTER_COST):
-                raise LimitError(
-                    f"{path} has {bands.columns:,} by {bands.rows:,} cells, which do not fit in "
-                    "the memory limit, and rasters are not tiled; crop it, or raise --max-memory"
-                )
-    return read_raster(path, reading)
+    return held_raster(path, reading, partial(folder_for_cells, work))
+
+
+def folder_for_cells(work: Workspace, cells: int) -> Path | None:
+    """Where the maps of a comparison are kept."""
+    work.expect(MAP_COST * cells / 2)
+    return work.folder if cells > work.most(MAP_COST) else None
 
 
 def raster_taken_in(raster: Raster, projected: bool = True) -> Raster:
@@ -58,10 +58,11 @@ def raster_taken_in(raster: Raster, projected: bool = True) -> Raster:
     if not placing.link:
         return on_site(raster, placing.site)
     layout = _projected_layout(raster, placing.link)
-    values = np.empty((layout.rows, layout.columns))
-    x, y = layout.centres()
-    for first, end in bands_of(layout.rows, layout.columns, WARPED_CELLS):
-        values[first:end] = values_at(raster, *placing.link.to_own(*np.meshgrid(x, y[first:end])))
+    (x, y), to_own = layout.centres(), placing.link.to_own
+    values = filled(
+        zeros_in(folder_of(raster.values), layout.shape, np.float64),
+        lambda rows: values_at(raster, *to_own(*np.meshgrid(x, y[rows]))),
+    )
     warped = altered(raster, values=values, left=layout.left, top=layout.top, cell_size=layout.cell)
     return on_site(warped, placing.site)
 
@@ -70,7 +71,7 @@ def raster_placing(like: Raster, cells: Layout) -> Placing:
     if like.frame is not None:
         return Placing(site_of(like))
     left, bottom, right, top = cells.bounds
-    heights = like.values[::HEIGHT_STEP, ::HEIGHT_STEP]
+    heights = every(like.values, *(max(n // MOST_HEIGHTS, HEIGHT_STEP) for n in like.values.shape))
     heights = heights[np.isfinite(heights)]
     lowest, highest = (heights.min(), heights.max()) if len(heights) else (0.0, 0.0)
     low, high = np.array([left, bottom, lowest]), np.array([right, top, highest])

@@ -6,9 +6,10 @@ import numpy as np
 
 from .. import _core
 from ..model.arrays import Rows
-from .gathering import CUT_STEP, Labels, Marks
+from .gathering import Labels, Marks
 from .interface import Points, Run
 from .pieces import Cost, Lattice, Piece
+from .searching import CUT_STEP
 
 SAMPLE_PLACES = 100_000
 FINDING = Cost(100)

@@ -38,8 +38,9 @@ class Saved:
 
 
 class Scratch:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, parent: Path) -> None:
+        """The `parent` is on the same disk, and is still there when the run is over."""
+        self.folder, self.parent = folder, parent
 
     def has(self, key: object) -> bool:
         return (self.folder / digest(key)).exists()
@@ -88,7 +89,7 @@ def scratch_for(target: Path, inputs: object) -> Iterator[Scratch]:
             for outdated in folder.iterdir():
                 if outdated != own and outdated.is_dir():
                     shutil.rmtree(outdated)
-            yield Scratch(own)
+            yield Scratch(own, folder.parent)
             is_spent = True
     except InputError:
         is_spent = True
@@ -110,6 +111,6 @@ def passing_scratch(folder: Path | None) -> Iterator[Scratch]:
     for left_over in folder.glob("*"):
         shutil.rmtree(left_over, ignore_errors=True)
     try:
-        yield Scratch(folder)
+        yield Scratch(folder, folder.parent)
     finally:
         shutil.rmtree(folder, ignore_errors=True)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from .. import _core
 from ..model.arrays import Floats
+from ..model.paging import HELD_ROWS, folder_of, in_bands, joined
 from .gathering import Marks, Spacings
 from .interface import Points, Result
 from .pieces import Cost, Lattice, Piece
@@ -47,7 +49,12 @@ class Kept:
 
 
 def thinned(xyz: Floats, spacing: float) -> Floats:
-    """Of points that are at hand."""
+    """Of points that are at hand. Those on disk must lie along a curve, and stay there if many."""
+    if folder := folder_of(xyz):
+        cubes = Cubes(spacing, tuple(xyz[0]))
+        parts = (kept_points(Piece(xyz[rows]), cubes).xyz for rows in in_bands(xyz))
+        if len(xyz := joined(parts, len(xyz), folder)) > HELD_ROWS:
+            return xyz
     return xyz.take(_core.thin(xyz, spacing), axis=0)
 
 
@@ -67,23 +74,22 @@ def in_cubes(
     )
 
 
-def thinned_to(
-    points: Points, spacing: float, most: float, pieces: Sequence[Kept] | None = None
-) -> tuple[Floats, float]:
-    """The points that stay, along a Z curve, and the spacing: wider if `most` would be exceeded.
-
-    `pieces` are those of this spacing, if they are known.
-    """
+def thinned_to(points: Points, spacing: float, most: float) -> Floats:
+    """The points that stay, further apart than that if there would be more than `most`."""
     while True:
-        pieces = pieces or in_cubes("Thinning the ground", points, spacing, kept_points)
+        pieces = in_cubes("Thinning the ground", points, spacing, kept_points)
         if (count := sum(len(piece.xyz) for piece in pieces)) <= most:
             break
         spacing = round_spacing(spacing * max(math.sqrt(count / most), LEAST_WIDENING))
-        pieces = None
-    if len(pieces) == 1:
-        return np.require(pieces[0].xyz, requirements="W"), spacing
-    xyz = np.concatenate([piece.xyz for piece in pieces])
-    return xyz.take(Cubes(spacing, points.origin).kept(xyz), axis=0), spacing
+    return gathered(pieces, Cubes(spacing, points.origin), None)
+
+
+def gathered(pieces: Sequence[Kept], cubes: Cubes, folder: Path | None) -> Floats:
+    """The points that stayed, along a Z curve. On the disk of a folder, each piece has its own."""
+    if len(pieces) == 1 and not folder:
+        return np.require(pieces[0].xyz, requirements="W")
+    xyz = joined((piece.xyz for piece in pieces), sum(len(piece.xyz) for piece in pieces), folder)
+    return xyz if folder else xyz.take(cubes.kept(xyz), axis=0)
 
 
 def kept_points(piece: Piece, cubes: Cubes) -> Kept:

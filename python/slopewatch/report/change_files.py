@@ -1,8 +1,7 @@
 """Writes a comparison's files."""
 
 import json
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -10,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
+from ..change.cells import singles
 from ..change.feature_files import BODY_COLUMNS, EVENT_COLUMNS, features_csv, features_geojson
 from ..change.motion_files import motion_cloud, write_motion_map
 from ..change.profiles import profiles_csv
 from ..change.result import Change, details_of
-from ..change.volumes import histogram
 from ..io.atomic import together, write_bytes, write_text
 from ..io.clouds import write_cloud
-from ..io.cog import write_raster
+from ..io.cog import cog_writer, unit_name, write_map
 from ..io.text import csv_text
-from ..model.raster import Raster
+from ..model.paging import in_bands
 from ..model.source import provenance_of
-from ..runtime.threads import meanwhile
+from ..runtime.threads import all_of
 from .pages import render_change, render_cloud
 from .pictures import pictures_of
 from .view import view_of
@@ -49,39 +48,39 @@ OPTIONAL = (
 
 def write_change(change: Change, folder: str | PathLike[str]) -> None:
     """Write every product of a comparison, all or none."""
-    with together():
-        write_products(change, Path(folder), with_cloud=True)
+    write_products(change, Path(folder), with_cloud=True)
 
 
 def write_products(change: Change, folder: Path, with_cloud: bool) -> None:
-    """Compressing leaves the interpreter free to draw. Only one thread at a time writes files."""
-    with meanwhile(partial(write_measurements, change, folder)):
-        view_of(change)
-    write_report(change, folder, with_cloud)
+    with together():
+        # Compressing leaves the interpreter free to draw.
+        write_measurements(change, folder, partial(view_of, change))
+        write_report(change, folder, with_cloud)
 
 
-def write_measurements(change: Change, folder: Path) -> None:
+def write_measurements(change: Change, folder: Path, *meanwhile: Callable[[], object]) -> None:
     inputs = provenance_of(change.difference).inputs
     kept = {path.resolve() for path in inputs}
-    with together(
-        outdated=[folder / name for name in OPTIONAL if (folder / name).resolve() not in kept]
-    ):
-        for name, raster in (
-            ("ddem", change.difference),
-            ("lod", change.lod),
-            ("significant", change.significant),
-        ):
-            write_raster(raster, folder / f"{name}.tif")
-        if detectable := _detectable_map(change):
-            write_raster(detectable, folder / "detectable.tif")
-        if change.points:
-            write_cloud(change.points, folder / "change.laz")
-        if change.motion and (movement := details_of(change).movement):
-            write_cloud(motion_cloud(change.motion, change.difference), folder / "motion.laz")
-            grids = details_of(change).heights.grids
-            write_motion_map(movement, grids, change.difference, folder / "motion.tif")
+    outdated = [folder / name for name in OPTIONAL if (folder / name).resolve() not in kept]
+    with together(outdated=outdated):
+        all_of([*meanwhile, *_writers(change, folder)])
         for name, text in _texts(change):
             write_text(folder / name, text, inputs)
+
+
+def _writers(change: Change, folder: Path) -> Iterator[Callable[[], None]]:
+    """The slowest first."""
+    if change.points:
+        yield partial(write_cloud, change.points, folder / "change.laz")
+    if change.motion and (movement := details_of(change).movement):
+        grids = details_of(change).heights.grids
+        yield partial(write_motion_map, movement, grids, change.difference, folder / "motion.tif")
+        points = motion_cloud(change.motion, change.difference)
+        yield partial(write_cloud, points, folder / "motion.laz")
+    maps = {"lod": change.lod, "ddem": change.difference, "significant": change.significant}
+    for name, raster in maps.items():
+        yield partial(write_map, raster, folder / f"{name}.tif", is_smooth=False)
+    yield partial(_write_detectable_map, change, folder / "detectable.tif")
 
 
 def write_report(change: Change, folder: Path, with_cloud: bool) -> None:
@@ -98,16 +97,18 @@ def write_report(change: Change, folder: Path, with_cloud: bool) -> None:
     write_text(folder / "report.html", render_change(view, with_cloud), inputs)
 
 
-def _detectable_map(change: Change) -> Raster | None:
+def _write_detectable_map(change: Change, path: Path) -> None:
     """Between clouds, that is an attribute of the points instead."""
-    verdict = details_of(change).verdict
+    verdict, own = details_of(change).verdict, details_of(change).heights.grids.layout
     if not (layout := verdict.layout):
-        return None
-    cells = verdict.sensitivity.smallest.reshape(layout.rows, layout.columns).astype(float)
-    if layout != details_of(change).heights.grids.layout:  # an offset was taken out
-        own = np.meshgrid(*details_of(change).heights.grids.layout.centres())
-        cells = layout.sample(cells, *own)
-    return replace(change.difference, values=cells)
+        return
+    smallest, like = verdict.sensitivity.smallest, change.difference
+    with cog_writer(path, like, own.shape, unit_name(like), is_smooth=False) as write:
+        for rows in in_bands(like.values, smallest):
+            if layout == own:
+                write(smallest[rows])
+            else:  # an offset was taken out
+                write(singles(layout.sample(smallest, *np.meshgrid(*own.band(rows).centres()))))
 
 
 def _texts(change: Change) -> Iterator[tuple[str, str]]:
@@ -127,7 +128,7 @@ def _texts(change: Change) -> Iterator[tuple[str, str]]:
             ]
         ),
     )
-    edges, counts = histogram(details.heights.difference)
+    edges, counts = details.heights.histogram
     rows = zip(
         edges[:-1].round(6).tolist(), edges[1:].round(6).tolist(), counts.tolist(), strict=True
     )

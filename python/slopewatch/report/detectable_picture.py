@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from ..change.detectable import JUDGED_MARGIN, Sensitivity
 from ..change.verdict import Verdict
 from ..model.arrays import Singles
+from ..model.paging import every, holding_step
 from .face_image import FaceOn
 from .style import NOT_SEEN, Extent, keyed_figure, pixel_of
 from .wording import two_digits
@@ -38,7 +39,8 @@ def detectable_figure(verdict: Verdict, face: FaceOn | None, labels: tuple[str, 
 
 
 def _face_on(sensitivity: Sensitivity, face: FaceOn) -> tuple[Singles, Extent]:
-    return np.where(face.is_bare, np.nan, sensitivity.smallest[face.rows]), face.extent
+    smallest = every(sensitivity.smallest, holding_step(sensitivity.smallest))
+    return np.where(face.is_bare, np.nan, smallest[face.rows]), face.extent
 
 
 def _on_map(verdict: Verdict) -> tuple[Singles, Extent]:
@@ -46,5 +48,4 @@ def _on_map(verdict: Verdict) -> tuple[Singles, Extent]:
     assert layout is not None
     left, bottom, right, top = layout.bounds
     stride = max(layout.rows, layout.columns) // MOST_PIXELS + 1
-    cells = verdict.sensitivity.smallest.reshape(layout.rows, layout.columns)
-    return cells[::stride, ::stride], (left, right, bottom, top)
+    return every(verdict.sensitivity.smallest, stride, stride), (left, right, bottom, top)

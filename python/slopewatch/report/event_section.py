@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..change.detection import local_mean
+from ..change.cells import local_mean
 from ..change.sections import Section
 from ..model.arrays import Floats, Mask
 from .style import round_below

@@ -56,7 +56,7 @@ def nearest_in_view(projected: Floats, spacing: float) -> Seen:
 class FaceOn(NamedTuple):
     """The core points as seen square on, which several pictures share."""
 
-    distances: Distances
+    distances: Distances  # as many as can be drawn
     view: FaceView
     rows: NDArray[np.int32]  # of the point that each pixel shows, top row first
     is_bare: Mask  # the pixels that no measurement reaches
@@ -64,7 +64,7 @@ class FaceOn(NamedTuple):
 
     @classmethod
     def of(cls, distances: Distances) -> Self:
-        view = face_view_of(distances)
+        view = face_view_of(distances := distances.held())
         rows, gaps, cell, extent = nearest_in_view(view.project(distances.cores), distances.spacing)
         is_bare = gaps > np.maximum(distances.cylinder_radius[rows], cell)
         return cls(distances, view, rows, is_bare, extent)

@@ -1,6 +1,7 @@
 """The pictures of a comparison."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import TypeVar
 from weakref import WeakKeyDictionary
 
@@ -17,7 +18,7 @@ from ..change.event import Event
 from ..change.heights import HeightChange
 from ..change.profiles import EPOCHS, Profile
 from ..change.result import Change, Details, details_of
-from ..change.volumes import histogram
+from ..model.paging import every
 from ..model.source import provenance_of
 from ..motion.field import Movement
 from ..runtime.progress import stage
@@ -45,6 +46,7 @@ from .style import (
 
 Made = TypeVar("Made")
 MOST_LABELS, MOST_PROFILES = 40, 8
+MAP_PIXELS = 1600  # at most, each way
 MAP_AXES, FACE_AXES = ("x (m)", "y (m)"), ("along the face (m)", "up the face (m)")
 
 
@@ -60,12 +62,13 @@ def pictures_of(change: Change) -> dict[str, bytes]:
     with stage("Drawing"):
         return {
             name: png(figure, provenance_of(change.difference))
-            for name, figure in _figures(details_of(change))
+            for name, figure in _figures(details_of(change), map_pixels(change))
         }
 
 
-def _figures(details: Details) -> Iterator[tuple[str, Figure]]:
-    yield "ddem", map_figure(details.heights, details.movement)
+def _figures(details: Details, on_map: tuple[Pixels, float]) -> Iterator[tuple[str, Figure]]:
+    details = replace(details, movement=details.movement and details.movement.held())
+    yield "ddem", map_figure(details.heights, *on_map, details.movement)
     yield "histogram", histogram_figure(details.heights)
     face = FaceOn.of(details.distances) if details.distances else None
     if face:
@@ -80,18 +83,19 @@ def _figures(details: Details) -> Iterator[tuple[str, Figure]]:
         yield "profiles", profile_figure(details.profiles)
 
 
-def map_pixels(change: HeightChange, most: int = 1600) -> tuple[Pixels, float]:
+@once_for_each
+def map_pixels(whole: Change) -> tuple[Pixels, float]:
     """Significant change over openness as RGBA, and where its colour scale ends."""
-    stride = max(change.difference.shape) // most + 1
-    significant, before, difference = (
-        g[::stride, ::stride]
-        for g in (change.significant, change.grids.heights[0], change.difference)
-    )
+    change = details_of(whole).heights
+    stride = max(change.difference.shape) // MAP_PIXELS + 1
+    maps = change.significant, change.grids.heights[0], change.difference, change.level
+    significant, before, difference, level = (every(own, stride, stride) for own in maps)
     # Differences on walls are huge and mean little, so the well-measured cells set the scale.
-    level = change.level[::stride, ::stride]
     clear = np.abs(significant) > 3 * level
     if clear.any():
-        clear &= (level <= np.quantile(level[clear], 0.8)) & (change.slope[::stride, ::stride] < 60)
+        clear &= (level <= np.quantile(level[clear], 0.8)) & (
+            every(change.slope, stride, stride) < 60
+        )
     limit = colour_limit(significant[clear if clear.any() else np.abs(significant) > 0])
     pixels = CHANGE_COLOURS(0.5 + significant / (2 * limit), bytes=True)
     # Openness is the base map: unlike shading, it shows a scarp whichever way that faces.
@@ -116,10 +120,11 @@ def _change_figure(
     return keyed_figure(pixels, extent, scale, label, keys)
 
 
-def map_figure(change: HeightChange, movement: Movement | None) -> Figure:
+def map_figure(
+    change: HeightChange, pixels: Pixels, limit: float, movement: Movement | None
+) -> Figure:
     left, bottom, right, top = change.grids.layout.bounds
-    pixels, limit = map_pixels(change)
-    unreliable = bool((np.isnan(change.level) & np.isfinite(change.difference)).any())
+    unreliable = change.unrated_cells > 0
     figure, axes = _change_figure(
         pixels, (left, right, bottom, top), limit, "later minus earlier (m)", unreliable
     )
@@ -141,11 +146,11 @@ def _motion_figure(details: Details, movement: Movement, face: FaceOn | None) ->
 
 def face_figure(face: FaceOn, events: list[Event], movement: Movement | None) -> Figure:
     distances = face.distances
-    in_event = np.zeros(len(distances.cores), bool)
+    rows, in_event = np.flatnonzero(distances.significant), np.zeros(len(distances.cores), bool)
     for event in events[:5]:
         reach = np.sqrt(event.area / np.pi) + event.depth
-        in_event[distances.index.within(event.centre.tolist(), reach)] = True
-    image = face_image(face, in_event & distances.significant)
+        in_event[rows] |= np.linalg.norm(distances.cores[rows] - event.centre, axis=1) <= reach
+    image = face_image(face, in_event)
     figure, axes = _change_figure(
         image.pixels, image.extent, image.limit, "lost ← across the surface (m) → gained"
     )
@@ -173,7 +178,7 @@ def face_figure(face: FaceOn, events: list[Event], movement: Movement | None) ->
 
 
 def histogram_figure(change: HeightChange) -> Figure:
-    edges, counts = histogram(change.difference)
+    edges, counts = change.histogram
     figure, [axes] = new_figure(7, 4)
     axes.stairs(100 * counts[1:-1] / counts.sum(), edges[1:-1], fill=True, color="#555555")
     beyond = (counts[0] + counts[-1]) / counts.sum()

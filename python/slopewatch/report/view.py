@@ -20,7 +20,7 @@ def view_of(change: Change) -> dict[str, Any]:
     details = details_of(change)
     grids = details.heights.grids
     left, bottom, right, top = grids.layout.bounds
-    pixels, limit = map_pixels(details.heights)
+    pixels, limit = map_pixels(change)
     imsave(buffer := BytesIO(), pixels, format="png", pil_kwargs={"compress_level": 3})
 
     def on_map(local: Floats) -> Any:
@@ -32,7 +32,7 @@ def view_of(change: Change) -> dict[str, Any]:
 
     moved = {}
     if details.movement and details.movement.bodies:
-        tails, shafts, times = arrows_of(details.movement, grids.from_site)
+        tails, shafts, times = arrows_of(details.movement.held(), grids.from_site)
         moved = {
             "bodies": [on_map(grids.from_site(body.outline)) for body in details.movement.bodies],
             "arrows": list(zip(on_map(tails), on_map(tails + shafts), strict=True)),
@@ -44,7 +44,7 @@ def view_of(change: Change) -> dict[str, Any]:
             name: data_url(png) for name, png in pictures_of(change).items() if name != "ddem"
         },
         "sections": [drawing_of(found.section) for found in details.verdict.found],
-        "cloud": change_scene(details.distances) if details.distances else None,
+        "cloud": change_scene(details.distances.held()) if details.distances else None,
         "map": {
             "image": data_url(buffer.getvalue()),
             "size": [top - bottom, right - left],

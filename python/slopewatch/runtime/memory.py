@@ -1,9 +1,12 @@
 """The process's memory: how much it may take, and giving back what it has freed."""
 
 import gc
+import math
+import os
 import sys
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 MB = 1_000_000
@@ -12,9 +15,12 @@ FAIR_SHARE = 0.8
 # Address space that threads and libraries take, but hardly touch.
 RESERVED_SPACE = 400 * MB
 CGROUPS = Path("/sys/fs/cgroup")
-TRIM_THRESHOLD, MMAP_THRESHOLD = -1, -3
+TRIM_THRESHOLD, MMAP_THRESHOLD, ARENA_MAX = -1, -3, -8
+THREADS_TO_HEAP = 2  # more would wait for each other
+AMPLE_ROOM = 1000 * MB
 
-_is_loading = _is_sparing = False
+_is_loading = False
+_room = ContextVar("room", default=math.inf)
 
 
 def available() -> int:
@@ -60,6 +66,8 @@ def begin_loading() -> None:
     global _is_loading
     _is_loading = True
     gc.disable()
+    # What one thread frees is of no use to another unless they share a heap: a quarter of the peak.
+    _call_glibc("mallopt", ARENA_MAX, max((os.cpu_count() or 1) // THREADS_TO_HEAP, 1))
 
 
 def end_loading() -> None:
@@ -76,16 +84,25 @@ def trim_heap() -> None:
 
 def keep_no_large_blocks() -> None:
     """From now on. It would keep blocks of up to 32 MB, which is faster but hard to foresee."""
-    global _is_sparing
-    _is_sparing = True
     _call_glibc("mallopt", MMAP_THRESHOLD, 8 << 20)
     _call_glibc("mallopt", TRIM_THRESHOLD, 24 << 20)
     trim_heap()
 
 
-def is_sparing() -> bool:
-    """Whether a limit has been set, whose budget has room for only one step at a time."""
-    return _is_sparing
+@contextmanager
+def within(room: float) -> Iterator[None]:
+    """Arrays may take only so many bytes."""
+    keep_no_large_blocks()
+    entered = _room.set(room)
+    try:
+        yield
+    finally:
+        _room.reset(entered)
+
+
+def is_tight() -> bool:
+    """Whether a limit has room for only one step at a time."""
+    return _room.get() < AMPLE_ROOM
 
 
 def _call_glibc(name: str, *arguments: int) -> None:

@@ -1,15 +1,22 @@
 """How many threads are used."""
 
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
+from typing import TypeVar
 
 from .. import _core
 from ..model.errors import InputError
-from .memory import is_sparing
+from .memory import is_tight
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 MOST_THREADS = 1024
+# Threads of Python's own. More only wait for the interpreter, and a tight limit has room for fewer.
+MOST_PYTHON_THREADS, MOST_WITHIN_LIMIT = 8, 2
 
 _count: int | None = None
 
@@ -23,14 +30,39 @@ def set_threads(count: int | None) -> None:
     _core.set_threads(count or 0)
 
 
-@contextmanager
-def meanwhile(work: Callable[[], object]) -> Iterator[None]:
-    """Does `work` beside the block, or before it if there is no thread or memory to spare."""
-    if _count == 1 or is_sparing():
-        work()
-        yield
+def thread_count() -> int:
+    """For work that Python shares out."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(_count or cores or 1, MOST_WITHIN_LIMIT if is_tight() else MOST_PYTHON_THREADS)
+
+
+def side_by_side(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    """As `map`, on several threads, which keep only a little ahead of what is asked for."""
+    if (count := min(thread_count(), len(items))) <= 1:
+        yield from map(function, items)
         return
-    with ThreadPoolExecutor(1) as thread:
-        done = thread.submit(copy_context().run, work)
-        yield
-        done.result()
+    with ThreadPoolExecutor(count) as threads:
+        begun: deque[Future[Result]] = deque()
+        for item in items:
+            begun.append(threads.submit(copy_context().run, function, item))
+            if len(begun) > count:
+                yield begun.popleft().result()
+        while begun:
+            yield begun.popleft().result()
+
+
+def each_of(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """For large steps: two at a time, so that one works while the other waits or is not threaded.
+    A tight limit has room for only one."""
+    if thread_count() == 1 or is_tight() or len(items) < 2:
+        return [*map(function, items)]
+    threads = ThreadPoolExecutor(2)
+    try:
+        begun = [threads.submit(copy_context().run, function, item) for item in items]
+        return [own.result() for own in begun]
+    finally:
+        threads.shutdown(cancel_futures=True)
+
+
+def all_of(steps: Sequence[Callable[[], object]]) -> None:
+    each_of(lambda step: step(), steps)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,7 +28,8 @@ GAP_IN_CELLS = 2  # from scanned ground, beyond which a cell is nodata
 AnyTerrainOptions = TypeVar("AnyTerrainOptions", bound=TerrainOptions)
 
 
-class Sampling(NamedTuple):
+@dataclass(frozen=True)
+class Sampling:
     cell: float  # the round size at which typical ground has about one point to a cell
     mean_spacing: float  # over the whole scanned area; wider, where ground is seen in clumps
 

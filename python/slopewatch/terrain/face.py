@@ -5,6 +5,7 @@ import numpy as np
 from .. import _core
 from ..model.arrays import Floats
 from ..model.frames import frame_at
+from ..model.paging import every, holding_step
 from ..points.interface import Points
 
 # A face that leans back by more than the angle of this sine, 15 degrees, is no overhang.
@@ -16,9 +17,10 @@ SIDE_SAMPLE, PLANE_POINTS = 10_000, 16
 
 def principal_frame(ground: Floats, scanners: Floats) -> Floats:
     """The frame of the plane that fits evenly thinned ground best."""
+    ground = every(ground, holding_step(ground))
     centre = ground.mean(axis=0)
     axes = np.linalg.eigh((ground - centre).T @ (ground - centre))[1]
-    outward = _core.outward_sum(ground, scanners)
+    outward = _core.Facing(_core.Index(ground), scanners).overall()
     return frame_at(centre, axes[:, 0] if axes[:, 0] @ outward >= 0 else -axes[:, 0])
 
 

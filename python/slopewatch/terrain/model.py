@@ -8,10 +8,11 @@ from typing import Self
 import numpy as np
 
 from ..ground.classified import Classified
-from ..io.cog import bands_of, cog_writer, unit_name
+from ..io.cog import cog_writer, unit_name
 from ..model.cloud import scanners_in_metres, viewpoints_of
 from ..model.errors import InputError, LimitError
 from ..model.options import ReadOptions, TerrainOptions, TilingOptions, options_json
+from ..model.paging import bands_of
 from ..model.raster import Layout, Raster, grid_units_of, measure_on, raster_from_metres
 from ..model.source import name_of, noted, provenance_of, site_of
 from ..points.budget import GRIDDING
@@ -54,7 +55,7 @@ class Surface:
         work, like = classified.scan.work, classified.like
         ground, frame = classified.ground(), None
         if options.frame == "face":
-            even, _ = thinned_to(ground, FACING_SPACING, work.most(FACING_COST))
+            even = thinned_to(ground, FACING_SPACING, work.most(FACING_COST))
             frame = principal_frame(even, scanners_in_metres(like))
             like = noted(
                 like, *side_notes(name_of(like), ground, viewpoints_of(like), frame[:3, 2])
@@ -92,14 +93,12 @@ class Surface:
                 stack.enter_context(cog_writer(path, like, shape, unit_name(like)))
                 for path, like in outputs
             )
-            for first, end in bands_of(*shape, min(self.work.most(BAND_COST), MOST_BAND_CELLS)):
-                heights, distance = self.gridded.rows(first, end)
-                write_heights(
-                    first, (heights / grid_units_of(self.like).vertical).astype(np.float32)
-                )
-                write_distance(first, distance.astype(np.float32))
+            for rows in bands_of(shape, min(self.work.most(BAND_COST), MOST_BAND_CELLS)):
+                heights, distance = self.gridded.rows(rows.start, rows.stop)
+                write_heights((heights / grid_units_of(self.like).vertical).astype(np.float32))
+                write_distance(distance.astype(np.float32))
                 seen += int(np.isfinite(heights).sum())
-                advance(end / self.layout.rows)
+                advance(rows.stop / self.layout.rows)
                 del heights, distance
             self._require_cells(seen)
         return seen

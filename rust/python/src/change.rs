@@ -3,14 +3,13 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use slopewatch_core::change::clusters as clustering;
 use slopewatch_core::change::m3c2 as kernel;
-use slopewatch_core::change::normals::{Direction, Facing};
+use slopewatch_core::change::normals::{self, Direction};
 
 use crate::bridge::{Column, Named, Points, column, named, rows, threaded, vectors};
 use crate::search::Index;
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_function(wrap_pyfunction!(outward_sum, module)?)?;
-    module.add_function(wrap_pyfunction!(directions, module)?)?;
+    module.add_class::<Facing>()?;
     module.add_function(wrap_pyfunction!(clusters, module)?)?;
     module.add_function(wrap_pyfunction!(m3c2, module)?)
 }
@@ -27,26 +26,30 @@ fn clusters<'py>(
     Ok(threaded(py, || clustering::clusters(places, reaches))?.into_pyarray(py))
 }
 
-#[pyfunction]
-fn outward_sum(py: Python<'_>, thinned: Points<'_>, scanners: Points<'_>) -> PyResult<[f32; 3]> {
-    let (thinned, scanners) = (rows(&thinned)?, rows(&scanners)?);
-    threaded(py, || Facing::new(thinned, scanners).overall().to_array())
-}
+#[pyclass(frozen)]
+struct Facing(normals::Facing);
 
-#[pyfunction]
-fn directions<'py>(
-    py: Python<'py>,
-    thinned: Points<'py>,
-    scanners: Points<'py>,
-    places: Points<'py>,
-    fitted: bool,
-) -> PyResult<Named<'py>> {
-    let (thinned, scanners, places) = (rows(&thinned)?, rows(&scanners)?, rows(&places)?);
-    let found = threaded(py, || Facing::new(thinned, scanners).directions(places, fitted))?;
-    named!(py,
-        normal: vectors(py, &found, |direction| direction.normal.to_array())?,
-        radius: column(py, &found, |direction| direction.radius),
-    )
+#[pymethods]
+impl Facing {
+    #[new]
+    #[pyo3(signature = (thinned, scanners, guide=None))]
+    fn new(thinned: &Index, scanners: Points<'_>, guide: Option<&Self>) -> PyResult<Self> {
+        let (py, scanners, guide) = (scanners.py(), rows(&scanners)?, guide.map(|guide| &guide.0));
+        threaded(py, || Self(normals::Facing::guided(thinned.0.clone(), scanners, guide)))
+    }
+
+    fn overall(&self) -> [f32; 3] {
+        self.0.overall().to_array()
+    }
+
+    fn directions<'py>(&self, places: Points<'py>, fitted: bool) -> PyResult<Named<'py>> {
+        let (py, places) = (places.py(), rows(&places)?);
+        let found = threaded(py, || self.0.directions(places, fitted))?;
+        named!(py,
+            normal: vectors(py, &found, |direction| direction.normal.to_array())?,
+            radius: column(py, &found, |direction| direction.radius),
+        )
+    }
 }
 
 /// Any object with the attributes of `slopewatch.change.distances.Scales`.

@@ -4,6 +4,7 @@ mod bridge;
 mod change;
 mod formats;
 mod ground;
+mod maps;
 mod motion;
 mod pieces;
 mod register;
@@ -19,6 +20,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     change::register(module)?;
     formats::register(module)?;
     ground::register(module)?;
+    maps::register(module)?;
     motion::register(module)?;
     register::register(module)?;
     relief::register(module)?;

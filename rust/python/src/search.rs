@@ -1,5 +1,7 @@
 //! Searching, bounding and thinning points.
 
+use std::sync::Arc;
+
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 use slopewatch_core::spatial::origin::Origin;
@@ -17,14 +19,14 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
 }
 
 #[pyclass(frozen)]
-pub struct Index(pub index::Index);
+pub struct Index(pub Arc<index::Index>);
 
 #[pymethods]
 impl Index {
     #[new]
     fn new(py: Python<'_>, points: Points<'_>) -> PyResult<Self> {
         let points = rows(&points)?;
-        threaded(py, || Self(index::Index::new(points)))
+        threaded(py, || Self(Arc::new(index::Index::new(points))))
     }
 
     fn within<'py>(&self, py: Python<'py>, centre: [f64; 3], radius: f32) -> Column<'py, u32> {
@@ -52,6 +54,16 @@ impl Index {
         )
     }
 
+    /// The rows of each query's nearest nine points, and how far they are.
+    fn around<'py>(&self, py: Python<'py>, queries: Points<'py>) -> PyResult<Named<'py>> {
+        let queries = rows(&queries)?;
+        let found = threaded(py, || self.0.around::<9>(queries))?;
+        named!(py,
+            row: vectors(py, &found, |near| near.map(|(row, _)| row))?,
+            distance: vectors(py, &found, |near| near.map(|(_, distance)| distance))?,
+        )
+    }
+
     fn planes<'py>(
         &self,
         py: Python<'py>,
@@ -72,8 +84,9 @@ impl Index {
 
 #[pyfunction]
 fn bounds(points: Points<'_>) -> PyResult<Named<'_>> {
-    let [low, high] = index::bounds(rows(&points)?);
-    named!(points.py(), low: low, high: high)
+    let (py, points) = (points.py(), rows(&points)?);
+    let [low, high] = py.detach(|| index::bounds(points));
+    named!(py, low: low, high: high)
 }
 
 #[pyfunction]

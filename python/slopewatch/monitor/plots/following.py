@@ -10,7 +10,7 @@ from ...alignment.survey import Survey
 from ...model.arrays import Floats, Mask, Rows
 from ...motion.calibration import radius_of
 from ...motion.field import Movement
-from ...points.thinning import thinned
+from ...points.searching import Index
 from . import cover
 from .equations import Equations, dots, lengths, outer
 from .gaps import Planes, gaps_between
@@ -40,7 +40,8 @@ class Field(NamedTuple):
         if movement is None:
             unknown = np.full((len(plots), 3), np.nan)
             return cls(unknown, unknown[:, 0], np.zeros(len(plots), np.intp))
-        motion, rows = movement.motion, _core.Index(movement.motion.xyz).nearest(plots.centre).row
+        motion = movement.held().motion
+        rows = _core.Index(motion.xyz).nearest(plots.centre).row
         vector = np.where(motion.significant[rows, None], motion.displacement[rows], np.nan)
         return cls(
             vector.astype(float),
@@ -56,9 +57,8 @@ class Follower:
         self._planes = Planes.near(self._first, plots.samples)
         self._unmoved = self._as_reference(self._planes, self._first)
 
-    def ground_of(self, survey: Survey) -> _core.Index:
-        xyz, spacing = survey.even.xyz, self.plots.spacing
-        return _core.Index(thinned(xyz, spacing) if survey.spacing < spacing else xyz)
+    def ground_of(self, survey: Survey) -> Index:
+        return survey.index_of(survey.spaced(self.plots.spacing))
 
     def first(self, time: float) -> Tracks:
         """The baseline's own."""
@@ -180,7 +180,7 @@ class Follower:
             renewed=own.with_rows(some, planes)[since != BASELINE],
         )
 
-    def _as_reference(self, planes: Planes, ground: _core.Index) -> Equations:
+    def _as_reference(self, planes: Planes, ground: Index) -> Equations:
         still = np.zeros((len(planes.centre), 3))
         gaps = gaps_between(planes, ground, still, float(np.median(self._planes.thickness)))
         return Match(replace(gaps, pull=still), USUAL_MISFIT, self.plots).equations

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from ... import _core
 from ...model.arrays import Floats, Mask, Singles
+from ...points.searching import Index
 from .equations import Equations, dots, outer, stiffened
 from .rows import ByPlot
 
@@ -35,7 +35,7 @@ class Planes(ByPlot):
     points: Singles
 
     @classmethod
-    def near(cls, ground: _core.Index, places: Floats) -> Self:
+    def near(cls, ground: Index, places: Floats) -> Self:
         """Along a scanner's lines it takes more points to make a plane. Failing that, no normal."""
         flat = np.ascontiguousarray(places).reshape(-1, 3)
         centre, normal = flat.copy(), np.zeros(flat.shape, np.float32)
@@ -70,7 +70,7 @@ class Gaps(ByPlot):
         return Equations(self.information, self.variance, self.pull).less(-self.start)
 
 
-def gaps_between(own: Planes, ground: _core.Index, start: Floats, usual_thickness: float) -> Gaps:
+def gaps_between(own: Planes, ground: Index, start: Floats, usual_thickness: float) -> Gaps:
     places = own.centre + start[:, None]
     found = Planes.near(ground, places)
     facing = dots(own.normal, found.normal)

@@ -1,9 +1,11 @@
 """Cuts the baseline's core points into plots, which keep their numbers for the life of a series."""
 
 from collections.abc import Iterable, Iterator
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
@@ -11,6 +13,10 @@ from scipy.spatial import cKDTree
 from ... import _core
 from ...alignment.survey import Survey
 from ...model.arrays import Floats, Mask, Rows
+from ...model.paging import at_most, taken
+from ...points.facing import directions_at
+from ...points.gathering import Content
+from ...runtime.rows import by_rows
 from .equations import lengths
 
 SAMPLES = 40  # core points by which a plot is followed
@@ -26,18 +32,11 @@ class Plots:
 
     def __init__(self, baseline: Survey, cores: Floats, spacing: float) -> None:
         self.cores, self.spacing = cores, spacing
-        count = int(np.clip(len(cores) // SAMPLES, 1, MOST_PLOTS))
-        chosen = cores[np.linspace(0, len(cores) - 1, count * SAMPLES).astype(np.intp)]
-        self.samples = np.array(list(_halved(chosen)))
+        laid = baseline.memo.recall("plots", Content(cores), partial(_laid_out, baseline, cores))
+        self.samples, self.of_core, self.outward = laid.samples, laid.of_core, laid.outward
         self.centre: Floats = self.samples.mean(axis=1)
         offsets = lengths(self.samples - self.centre[:, None])
         self.radius: Floats = np.maximum(np.sqrt(2) * np.median(offsets, axis=1), spacing)
-        nearest = _core.Index(self.samples.reshape(-1, 3)).nearest(cores).row
-        self.of_core: Rows = nearest.astype(np.intp) // SAMPLES
-        ground = baseline.even.xyz
-        facing = np.ascontiguousarray(ground[:: len(ground) // FACING_POINTS + 1])
-        normals = _core.directions(facing, baseline.scanners, self.centre, True).normal
-        self.outward = _squared_to(self.samples, np.nan_to_num(normals).astype(np.float64))
         self.tree = cKDTree(self.centre)
         self._windows: dict[tuple[int, int], csr_array] = {}
 
@@ -112,6 +111,26 @@ class Plots:
             np.bincount(rows, minlength=len(self)) for rows in (self.of_core[members], self.of_core)
         )
         return np.asarray((2 * own > total) | ((own == own.max()) & (own > 0)))
+
+
+@dataclass(frozen=True)
+class _Layout:
+    samples: Floats
+    of_core: NDArray[np.int16]  # the plot of each core point
+    outward: Floats
+
+
+def _laid_out(baseline: Survey, cores: Floats) -> _Layout:
+    count = int(np.clip(len(cores) // SAMPLES, 1, MOST_PLOTS))
+    chosen = taken(cores, np.linspace(0, len(cores) - 1, count * SAMPLES).astype(np.intp))
+    samples = np.array(list(_halved(chosen)))
+    index, facing = _core.Index(samples.reshape(-1, 3)), at_most(baseline.even.xyz, FACING_POINTS)
+    normals = directions_at(samples.mean(axis=1), facing, baseline.scanners, True).normal
+    return _Layout(
+        samples,
+        by_rows(lambda xyz: (index.nearest(xyz).row // SAMPLES).astype(np.int16), cores),
+        _squared_to(samples, np.nan_to_num(normals).astype(np.float64)),
+    )
 
 
 def _halved(xyz: Floats) -> Iterator[Floats]:

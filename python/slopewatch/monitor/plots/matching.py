@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from ... import _core
 from ...model.arrays import Floats, Mask
+from ...points.searching import Index
 from .equations import Equations, dots, lengths, unit
 from .gaps import Gaps, Planes, gaps_between
 from .layout import Plots
@@ -94,7 +94,7 @@ def usual_misfit(gaps: Gaps) -> float:
 
 
 def matched(
-    plots: Plots, own: Planes, ground: _core.Index, previous: Floats, guesses: Iterable[Floats]
+    plots: Plots, own: Planes, ground: Index, previous: Floats, guesses: Iterable[Floats]
 ) -> Match:
     """From where each was before. A guess has a row for each plot, and NaN where there is none."""
     thickness = float(np.median(own.thickness))
@@ -130,7 +130,7 @@ def matched(
     return match
 
 
-def rises(match: Match, own: Planes, ground: _core.Index) -> Floats:
+def rises(match: Match, own: Planes, ground: Index) -> Floats:
     """How far the ground stands out from each plot's own place, whatever moved along it."""
     outward, start = match.plots.outward, match.gaps.start
     found = np.where(match.is_seen, match.equations.across(outward)[0], np.nan)

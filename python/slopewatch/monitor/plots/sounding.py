@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ... import _core
 from ...model.arrays import Floats, Rows
+from ...points.searching import Index
 from .layout import Plots
 
 RAY_STRIDE = 5  # one of so many of a plot's samples sends a ray each way
@@ -11,9 +11,7 @@ HIT_RADII = 0.35  # of the plot: how near a ray must come to a point
 STEPS, REACH = 30, 50.0  # the second in metres
 
 
-def sounded(
-    plots: Plots, rows: Rows, places: Floats, ground: _core.Index, baseline: _core.Index
-) -> Floats:
+def sounded(plots: Plots, rows: Rows, places: Floats, ground: Index, baseline: Index) -> Floats:
     """How far out from its `places` each of some plots has new ground, in metres, or NaN."""
     starts = places[:, ::RAY_STRIDE]
     ways = np.broadcast_to(plots.outward[rows, None], starts.shape).reshape(-1, 3)
@@ -30,7 +28,7 @@ def sounded(
 
 
 def _first_hits(
-    starts: Floats, ways: Floats, near: Floats, ground: _core.Index, baseline: _core.Index
+    starts: Floats, ways: Floats, near: Floats, ground: Index, baseline: Index
 ) -> Floats:
     """Infinite for a ray that meets nothing, or ground that was there before."""
     travelled, hits = np.zeros(len(starts)), np.full(len(starts), np.inf)

@@ -121,7 +121,7 @@ def _write_views(
                         image[..., own, :][..., -start % stride :: stride, ::stride].copy()
                     )
                     if name in sinks:
-                        sinks[name](start, image[..., own, :])
+                        sinks[name](image[..., own, :])
                 if write_lines:
                     write_lines(start, band.heights[own.start : own.stop + 1])
                 advance((start + own.stop - own.start) / source.rows)

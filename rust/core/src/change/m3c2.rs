@@ -10,8 +10,10 @@ use glam::Vec3;
 use rayon::prelude::*;
 
 use super::normals::{Direction, RIM_SLACK};
+use crate::spatial::defaults;
 use crate::spatial::index::Index;
-use crate::spatial::lanes::Lanes;
+use crate::spatial::lanes::{Cylinder, Depths};
+use crate::spatial::tree::{Bounds, Branch};
 
 /// Points of the earlier epoch that a cylinder should hold.
 const CYLINDER_POINTS: usize = 8;
@@ -33,6 +35,8 @@ const SEPARATE_THICKNESSES: f32 = 2.0;
 const SIGMAS_AT_95: f32 = 1.96;
 /// Fewer points within the normal's radius fix no plane.
 const LEAST_PLANE_POINTS: usize = 3;
+/// Core points that follow each other mostly lie together, so this many share a way down the trees.
+const CORES_PER_GROUP: usize = 16;
 const LEAST_CORES_PER_TASK: usize = 256;
 
 #[derive(Clone, Copy, Debug)]
@@ -45,7 +49,7 @@ pub struct Scales {
     pub registration_error: f32,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Measurement {
     pub normal: Vec3,
     /// Later minus earlier, positive out of the ground.
@@ -65,29 +69,29 @@ pub fn compare(
     directions: &[Direction],
     scales: &Scales,
 ) -> Vec<Measurement> {
-    let lanes: [Lanes; 2] =
-        rayon::join(|| Lanes::new(&epochs[0].tree), || Lanes::new(&epochs[1].tree)).into();
     let reaches = match scales.cylinder_radius {
         Some(_) => Vec::new(),
         None => epochs[0].nearest(cores, CYLINDER_POINTS),
     };
-    let each = |depths: &mut [Vec<f32>; 2], at: usize| {
-        let direction = scales.normal_radius.map_or(directions[at], |radius| {
-            let normal = normal_within(&lanes[0], epochs[0].local(cores[at]), radius);
-            Direction::towards(directions[at].normal, normal.map(|normal| (normal, radius)))
-        });
-        let radius = scales
-            .cylinder_radius
-            .unwrap_or_else(|| (reaches[at].1 * RIM_SLACK).max(scales.spacing));
-        measure(epochs, &lanes, cores[at], direction, radius, scales, depths)
-    };
-    let mut found: Vec<Measurement> = (0..cores.len())
-        .into_par_iter()
-        .with_min_len(LEAST_CORES_PER_TASK)
-        .map_init(Default::default, each)
-        .collect();
+    let mut found: Vec<Measurement> = defaults(cores.len());
+    let groups = found.par_chunks_mut(CORES_PER_GROUP).zip(cores.par_chunks(CORES_PER_GROUP));
+    groups.enumerate().with_min_len(LEAST_CORES_PER_TASK / CORES_PER_GROUP).for_each_init(
+        || Gauge::new(epochs, scales),
+        |gauge, (group, (found, cores))| {
+            for (at, own) in (group * CORES_PER_GROUP..).zip(&mut *found) {
+                Direction { normal: own.normal, radius: own.normal_radius } = directions[at];
+                own.cylinder_radius = scales
+                    .cylinder_radius
+                    .unwrap_or_else(|| (reaches[at].1 * RIM_SLACK).max(scales.spacing));
+            }
+            if let Some(radius) = scales.normal_radius {
+                gauge.fit_normals(cores, radius, found);
+            }
+            gauge.measure(cores, found);
+        },
+    );
     if scales.cylinder_radius.is_none() {
-        widen_for_later(epochs, &lanes, cores, scales, &mut found);
+        widen_for_later(epochs, cores, scales, &mut found);
     }
     found
 }
@@ -95,7 +99,6 @@ pub fn compare(
 /// Measures again, at the later epoch's own density, where a cylinder holds too little of it.
 fn widen_for_later(
     epochs: [&Index; 2],
-    lanes: &[Lanes; 2],
     cores: &[[f64; 3]],
     scales: &Scales,
     found: &mut [Measurement],
@@ -107,84 +110,101 @@ fn widen_for_later(
         .unzip();
     let reaches = epochs[1].reaches_at_nearest(&places, CYLINDER_POINTS);
     (starved, places, reaches).into_par_iter().with_min_len(LEAST_CORES_PER_TASK).for_each_init(
-        Default::default,
-        |depths, (first, core, reach)| {
+        || Gauge::new(epochs, scales),
+        |gauge, (first, core, reach)| {
             let radius = (reach * RIM_SLACK).min(MOST_WIDENED * scales.spacing);
             if radius > first.cylinder_radius {
-                let direction = Direction { normal: first.normal, radius: first.normal_radius };
-                *first = measure(epochs, lanes, core, direction, radius, scales, depths);
+                first.cylinder_radius = radius;
+                gauge.measure(&[core], std::slice::from_mut(first));
             }
         },
     );
 }
 
-fn measure(
-    epochs: [&Index; 2],
-    lanes: &[Lanes; 2],
-    core: [f64; 3],
-    Direction { normal, radius: normal_radius }: Direction,
-    radius: f32,
-    scales: &Scales,
-    depths: &mut [Vec<f32>; 2],
-) -> Measurement {
-    // Gives the distance to the nearest point in the cylinder.
-    let mut gather = |epoch: usize, reach: f32| {
-        depths[epoch].clear();
-        if normal.is_finite() {
-            lanes[epoch].along(
-                epochs[epoch].local(core),
-                normal,
-                radius,
-                reach,
-                &mut depths[epoch],
-            );
+/// What one thread measures with.
+struct Gauge<'a> {
+    epochs: [&'a Index; 2],
+    scales: &'a Scales,
+    branches: [Vec<Branch>; 2],
+    depths: [Depths; 2],
+}
+
+impl<'a> Gauge<'a> {
+    fn new(epochs: [&'a Index; 2], scales: &'a Scales) -> Self {
+        Self { epochs, scales, branches: Default::default(), depths: Default::default() }
+    }
+
+    /// Each keeps the side of the normal that it has.
+    fn fit_normals(&mut self, cores: &[[f64; 3]], radius: f32, found: &mut [Measurement]) {
+        let (epoch, [branches, _]) = (self.epochs[0], &mut self.branches);
+        let bounds = Bounds::of(cores.iter().map(|&core| epoch.local(core)));
+        epoch.tree.branches_in(&bounds.widened(RIM_SLACK * radius), branches);
+        for (&core, own) in cores.iter().zip(found) {
+            let (centre, spans) = (epoch.local(core), &mut self.depths[0].spans);
+            let [moments] = epoch.tree.moments_within(branches, centre, [radius], spans);
+            let fitted = (moments.count() >= LEAST_PLANE_POINTS).then(|| moments.fit().normal);
+            Direction { normal: own.normal, radius: own.normal_radius } =
+                Direction::towards(own.normal, fitted.map(|normal| (normal, radius)));
         }
-        depths[epoch].iter().fold(f32::INFINITY, |nearest, depth| nearest.min(depth.abs()))
-    };
-    let layers = if let Some(reach) = scales.max_distance {
-        (0..2).for_each(|epoch| _ = gather(epoch, reach));
-        [0, 1].map(|epoch| Layer::of(depths[epoch].iter().copied()))
-    } else {
-        let (thickness, far) = (LAYER_RADII * radius, SEARCH_METRES.max(SEARCH_RADII * radius));
-        let short = SHORT_SEARCH_THICKNESSES * thickness;
-        // Most ground has not moved, and a short cylinder is much cheaper than a long one.
-        if gather(1, short) <= thickness {
-            gather(0, short);
+    }
+
+    /// Completes measurements that have their normals and radii.
+    fn measure(&mut self, cores: &[[f64; 3]], found: &mut [Measurement]) {
+        for epoch in 0..2 {
+            let each = cores.iter().zip(&*found).filter(|(_, own)| own.normal.is_finite());
+            let boxes = each.map(|(&core, own)| self.first_cylinder(epoch, core, own).bounds());
+            let bounds = boxes.fold(Bounds::of([]), Bounds::union);
+            self.epochs[epoch].tree.branches_in(&bounds, &mut self.branches[epoch]);
+        }
+        for (&core, own) in cores.iter().zip(found) {
+            let layers @ [before, after] = self.layers(core, own);
+            let noise = (before.mean_variance() + after.mean_variance()).sqrt();
+            own.distance = after.mean - before.mean;
+            own.level = SIGMAS_AT_95 * (noise + self.scales.registration_error);
+            own.spreads = layers.map(|layer| layer.variance.sqrt());
+            own.counts = layers.map(|layer| layer.count);
+        }
+    }
+
+    /// Most ground has not moved, and a short cylinder is much cheaper than a long one.
+    fn first_cylinder(&self, epoch: usize, core: [f64; 3], own: &Measurement) -> Cylinder {
+        let (axis, radius) = (own.normal, own.cylinder_radius);
+        let short = SHORT_SEARCH_THICKNESSES * (LAYER_RADII * radius);
+        let reach = self.scales.max_distance.unwrap_or(short);
+        Cylinder { centre: self.epochs[epoch].local(core), axis, radius, reach }
+    }
+
+    fn layers(&mut self, core: [f64; 3], own: &Measurement) -> [Layer; 2] {
+        if !own.normal.is_finite() {
+            return [Layer::NONE; 2];
+        }
+        let cylinders = [0, 1].map(|epoch| self.first_cylinder(epoch, core, own));
+        let max_distance = self.scales.max_distance;
+        let (trees, Self { branches, depths, .. }) = (self.epochs.map(|own| &own.tree), &mut *self);
+        let thickness = LAYER_RADII * own.cylinder_radius;
+        trees[1].along(&branches[1], &cylinders[1], &mut depths[1]);
+        if max_distance.is_some() || depths[1].nearest().abs() <= thickness {
+            trees[0].along(&branches[0], &cylinders[0], &mut depths[0]);
         } else {
-            (0..2).for_each(|epoch| _ = gather(epoch, far));
+            let reach = SEARCH_METRES.max(SEARCH_RADII * own.cylinder_radius);
+            for ((tree, cylinder), depths) in trees.iter().zip(cylinders).zip(&mut *depths) {
+                tree.along(tree.root(), &Cylinder { reach, ..cylinder }, depths);
+            }
         }
-        nearest_layers(depths, thickness)
-    };
-    let [before, after] = layers;
-    Measurement {
-        normal,
-        distance: after.mean - before.mean,
-        level: SIGMAS_AT_95
-            * ((before.mean_variance() + after.mean_variance()).sqrt() + scales.registration_error),
-        spreads: layers.map(|layer| layer.variance.sqrt()),
-        counts: layers.map(|layer| layer.count),
-        normal_radius,
-        cylinder_radius: radius,
+        match max_distance {
+            Some(_) => depths.each_ref().map(|depths| Layer::settled(depths, 0.0, f32::INFINITY)),
+            None => nearest_layers(depths, thickness),
+        }
     }
 }
 
-fn normal_within(epoch: &Lanes, core: Vec3, radius: f32) -> Option<Vec3> {
-    let moments = epoch.moments_within(core, radius);
-    (moments.count() >= LEAST_PLANE_POINTS).then(|| moments.fit().normal)
-}
-
-fn nearest_layers(depths: &[Vec<f32>; 2], thickness: f32) -> [Layer; 2] {
-    let around = |epoch: usize, middle: f32| {
-        Layer::of(depths[epoch].iter().copied().filter(|d| (d - middle).abs() <= thickness))
-    };
-    let [before, after] = [0, 1].map(|epoch| {
-        let nearest = depths[epoch].iter().copied().min_by(|a, b| a.abs().total_cmp(&b.abs()));
-        around(epoch, around(epoch, nearest.unwrap_or(f32::NAN)).mean)
-    });
+fn nearest_layers(depths: &[Depths; 2], thickness: f32) -> [Layer; 2] {
+    let [before, after] =
+        depths.each_ref().map(|own| Layer::settled(own, own.nearest(), thickness));
     // A surface that the earlier epoch saw too is not where this one went: this one is in shadow.
     let elsewhere = (after.mean - before.mean).abs() > SEPARATE_THICKNESSES * thickness
-        && around(0, after.mean).count > 0;
-    [before, if elsewhere { Layer::of([].into_iter()) } else { after }]
+        && Layer::around(&depths[0], after.mean, thickness).count > 0;
+    [before, if elsewhere { Layer::NONE } else { after }]
 }
 
 /// One epoch's points in a cylinder, by their depth along it.
@@ -196,13 +216,19 @@ struct Layer {
 }
 
 impl Layer {
-    fn of(depths: impl Iterator<Item = f32>) -> Self {
-        let (count, sum, squares) =
-            depths.map(f64::from).fold((0.0, 0.0, 0.0), |(n, s, q), d| (n + 1.0, s + d, q + d * d));
-        let mean = sum / count;
+    const NONE: Self = Self { count: 0, mean: f32::NAN, variance: f32::NAN };
+
+    /// Around the mean of those that lie around `start`.
+    fn settled(depths: &Depths, start: f32, thickness: f32) -> Self {
+        Self::around(depths, Self::around(depths, start, thickness).mean, thickness)
+    }
+
+    fn around(depths: &Depths, middle: f32, thickness: f32) -> Self {
+        let [count, sum, squares] = depths.sums_around(middle, thickness);
+        let offset = sum / count;
         let variance =
-            if count > 1.0 { (squares - sum * mean).max(0.0) / (count - 1.0) } else { f64::NAN };
-        Self { count: count as u32, mean: mean as f32, variance: variance as f32 }
+            if count > 1.0 { (squares - sum * offset).max(0.0) / (count - 1.0) } else { f64::NAN };
+        Self { count: count as u32, mean: middle + offset as f32, variance: variance as f32 }
     }
 
     fn mean_variance(&self) -> f32 {

@@ -1,13 +1,16 @@
 //! Normals that point out of the ground, on overhangs too, at the scale where it is flattest.
 
-use glam::Vec3;
+use std::sync::Arc;
+
+use glam::{DVec3, Vec3};
 use rayon::prelude::*;
 
-use crate::spatial::frame::{Fit, Moments, map_fits};
+use crate::spatial::frame::{Fit, Moments, fit_each, map_fits};
 use crate::spatial::graph::neighbour_graph;
 use crate::spatial::index::Index;
 use crate::spatial::sets::{Components, Link};
 use crate::spatial::sheets::{outward_normals, seen_from};
+use crate::spatial::tree::{Bounds, Tree};
 
 const NEIGHBOURS: usize = 12;
 /// The radii to choose from, as multiples of the one that holds `NEIGHBOURS` points.
@@ -22,10 +25,15 @@ const ALIKE: f32 = 0.9;
 const LEAST_SHEET: u32 = 12;
 /// Steps from neighbour to neighbour over which a sheet passes its side on.
 const MOST_SPREADING_STEPS: usize = 12;
+/// A guide's vote, against 1 for level ground that faces the sky.
+const GUIDE_TRUST: f32 = 2.0;
 /// Fewer points always lie on a plane, so their flatness says nothing.
 const LEAST_FLATNESS_POINTS: usize = 4;
 /// Metres added to a thickness and a width, so that of exact planes the widest is the flattest.
 const LEAST_SPREAD: f32 = 1e-4;
+/// Places that follow each other mostly lie together, so this many share a way down the tree.
+const PLACES_PER_GROUP: usize = 16;
+const PLACES_PER_TASK: usize = 512;
 
 /// A normal out of the ground, and the radius that it was fitted in. NaN where there is none.
 #[derive(Clone, Copy, Debug, Default)]
@@ -43,14 +51,18 @@ impl Direction {
 
 /// Evenly thinned ground that knows which way each of its points faces.
 pub struct Facing {
-    index: Index,
+    index: Arc<Index>,
     outward: Vec<Vec3>,
     radii: Vec<f32>,
 }
 
 impl Facing {
     pub fn new(thinned: &[[f64; 3]], scanners: &[[f64; 3]]) -> Self {
-        let index = Index::new(thinned);
+        Self::guided(Arc::new(Index::new(thinned)), scanners, None)
+    }
+
+    /// A tile may be all wall, and takes its side from a `guide`: a sample of all the ground.
+    pub fn guided(index: Arc<Index>, scanners: &[[f64; 3]], guide: Option<&Self>) -> Self {
         let points = index.tree.points();
         let graph = neighbour_graph::<NEIGHBOURS>(&index.tree);
         let moments = |at: usize| {
@@ -70,7 +82,11 @@ impl Facing {
             &sheets,
             |point| fits[point].normal,
             &chosen,
-            |place, normal| seen_from(&scanners, place, normal),
+            |place, normal| {
+                let told = guide.map(|guide| guide.outward_at(index.origin + place.as_dvec3()));
+                seen_from(&scanners, place, normal)
+                    + GUIDE_TRUST * told.unwrap_or_default().dot(normal)
+            },
         );
         spread_sides(&mut outward, &graph, &fits);
         let radii = points
@@ -81,6 +97,12 @@ impl Facing {
         Self { index, outward, radii }
     }
 
+    fn outward_at(&self, place: DVec3) -> Vec3 {
+        let mut found = Vec::new();
+        self.index.tree.nearest(self.index.local(place.into()), 1, f32::INFINITY, &mut found);
+        found.first().map_or(Vec3::ZERO, |nearest| self.outward[nearest.index as usize])
+    }
+
     /// The sum of the outward normals.
     pub fn overall(&self) -> Vec3 {
         self.outward.iter().sum()
@@ -89,36 +111,53 @@ impl Facing {
     /// Which way the ground faces at each place: only roughly and with no radius, unless `fitted`.
     pub fn directions(&self, places: &[[f64; 3]], fitted: bool) -> Vec<Direction> {
         let places = self.index.locals(places);
-        self.index.tree.map_nearest(&places, 1, |at, near| {
-            let (outward, neighbourhood) = near.first().map_or((Vec3::Z, 0.0), |&nearest| {
+        let mut found = self.index.tree.map_nearest(&places, 1, |_, near| {
+            let (normal, radius) = near.first().map_or((Vec3::Z, 0.0), |&nearest| {
                 (self.outward[nearest as usize], self.radii[nearest as usize])
             });
-            if fitted {
-                Direction::towards(outward, self.flattest(places[at], neighbourhood))
-            } else {
-                Direction { normal: outward, radius: f32::NAN }
-            }
-        })
+            Direction { normal, radius: if fitted { radius } else { f32::NAN } }
+        });
+        if fitted {
+            let tasks =
+                found.par_chunks_mut(PLACES_PER_TASK).zip(places.par_chunks(PLACES_PER_TASK));
+            tasks.for_each(|(found, places)| fit_flattest(&self.index.tree, places, found));
+        }
+        found
     }
+}
 
-    /// The normal, either way up, of the flattest of a few neighbourhoods, and that one's radius.
-    fn flattest(&self, centre: Vec3, least_radius: f32) -> Option<(Vec3, f32)> {
-        let radii = SCALES.map(|scale| scale * least_radius * RIM_SLACK);
-        let mut rings = [Moments::about(centre); SCALES.len()];
-        self.index.tree.within(centre, radii[2], |_, point| {
-            let distance = point.distance_squared(centre);
-            rings[usize::from(distance > radii[0] * radii[0])
-                + usize::from(distance > radii[1] * radii[1])]
-            .add(point);
-        });
-        let mut ball = Moments::about(centre);
-        let fits = rings.iter().zip(radii).filter_map(|(ring, radius)| {
-            ball.merge(ring);
-            (ball.count() >= LEAST_FLATNESS_POINTS).then(|| (ball.fit(), radius))
-        });
-        let roughness = |fit: &Fit| (fit.thickness + LEAST_SPREAD) / (fit.width + LEAST_SPREAD);
-        fits.min_by(|a, b| roughness(&a.0).total_cmp(&roughness(&b.0)))
-            .map(|(fit, radius)| (fit.normal, radius))
+/// Gives each direction the normal of the flattest of a few neighbourhoods, and that one's radius.
+/// It comes with the side that faces the air, and the least radius.
+fn fit_flattest(tree: &Tree, places: &[Vec3], found: &mut [Direction]) {
+    let radius_at = |own: &Direction, scale: usize| SCALES[scale] * own.radius * RIM_SLACK;
+    let (mut branches, mut spans) = (Vec::new(), Vec::new());
+    let mut balls = Vec::with_capacity(SCALES.len() * places.len());
+    for (places, found) in places.chunks(PLACES_PER_GROUP).zip(found.chunks(PLACES_PER_GROUP)) {
+        let reach = found.iter().map(|own| radius_at(own, SCALES.len() - 1)).fold(0.0, f32::max);
+        tree.branches_in(
+            &Bounds::of(places.iter().copied()).widened(RIM_SLACK * reach),
+            &mut branches,
+        );
+        for (&place, own) in places.iter().zip(found) {
+            let radii =
+                std::array::from_fn::<_, { SCALES.len() }, _>(|scale| radius_at(own, scale));
+            balls.extend(tree.moments_within(&branches, place, radii, &mut spans));
+        }
+    }
+    let roughness = |fit: &Fit| (fit.thickness + LEAST_SPREAD) / (fit.width + LEAST_SPREAD);
+    let mut flattest: Vec<Option<(Fit, usize)>> = vec![None; places.len()];
+    let ample = |at: usize| Some(balls[at]).filter(|ball| ball.count() >= LEAST_FLATNESS_POINTS);
+    fit_each(0..balls.len(), ample, |at, fit| {
+        let best = &mut flattest[at / SCALES.len()];
+        if let Some(fit) =
+            fit.filter(|fit| best.is_none_or(|(b, _)| roughness(fit) < roughness(&b)))
+        {
+            *best = Some((fit, at % SCALES.len()));
+        }
+    });
+    for (own, best) in found.iter_mut().zip(flattest) {
+        let fitted = best.map(|(fit, scale)| (fit.normal, radius_at(own, scale)));
+        *own = Direction::towards(own.normal, fitted);
     }
 }
 

@@ -42,7 +42,7 @@ pub struct Walker {
 
 impl Surface {
     pub fn new(points: &[[f64; 3]], origin: DVec3) -> Self {
-        let (tree, _) = Tree::new(&locals(points, origin));
+        let (tree, _) = Tree::placed(points, |point| (DVec3::from(point) - origin).as_vec3());
         let links = neighbour_graph(&tree);
         let moments = |at: usize| {
             let others = links[at].iter().map(|&other: &u32| tree.points()[other as usize]);

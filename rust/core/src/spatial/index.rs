@@ -18,9 +18,7 @@ pub struct Index {
 impl Index {
     pub fn new(points: &[[f64; 3]]) -> Self {
         let origin = Origin::of(points).0;
-        let local: Vec<Vec3> =
-            points.par_iter().map(|&p| (DVec3::from(p) - origin).as_vec3()).collect();
-        let (tree, order) = Tree::new(&local);
+        let (tree, order) = Tree::placed(points, |point| (DVec3::from(point) - origin).as_vec3());
         Self { origin, tree, order }
     }
 
@@ -48,6 +46,21 @@ impl Index {
             let distance = |&index: &u32| self.tree.points()[index as usize].distance(queries[at]);
             let first = near.first().map_or(0, |&index| self.order[index as usize]);
             (first, near.last().map_or(f32::INFINITY, distance))
+        })
+    }
+
+    /// The input index of each query's `K` nearest points, and their distances, the nearest first.
+    /// Where there are fewer, the rest are infinitely far.
+    pub fn around<const K: usize>(&self, queries: &[[f64; 3]]) -> Vec<[(u32, f32); K]>
+    where
+        [(u32, f32); K]: Default,
+    {
+        let (queries, points) = (self.locals(queries), self.tree.points());
+        self.tree.map_nearest(&queries, K, |at, near| {
+            let of = |index: usize| (self.order[index], points[index].distance(queries[at]));
+            std::array::from_fn(|rank| {
+                near.get(rank).map_or((0, f32::INFINITY), |&n| of(n as usize))
+            })
         })
     }
 

@@ -6,10 +6,11 @@
 use std::cell::Cell;
 use std::ops::Range;
 
-use glam::{Vec3, Vec3A, Vec3Swizzles};
+use glam::{UVec3, Vec3, Vec3A};
 use rayon::prelude::*;
 
 use super::morton::key3;
+use super::sort::{Sortable, Sorted, sort};
 
 pub(super) const LEAF_SIZE: usize = 32;
 /// A key has 63 bits to split on, and halving 2^32 equal keys takes 32 more levels.
@@ -48,6 +49,10 @@ impl Bounds {
         Self { low: self.low.min(other.low), high: self.high.max(other.high) }
     }
 
+    pub fn widened(self, by: f32) -> Self {
+        Self { low: self.low - by, high: self.high + by }
+    }
+
     #[inline]
     pub fn gap_squared(&self, other: &Self) -> f32 {
         (self.low - other.high).max(other.low - self.high).max(Vec3A::ZERO).length_squared()
@@ -69,7 +74,13 @@ pub(super) struct Node {
     end: u32,
     /// The first child is the next node. Zero marks a leaf.
     second_child: u32,
+    /// The first node that is not below this one.
+    after: u32,
 }
+
+/// A node, with all that are below it.
+#[derive(Clone, Copy)]
+pub struct Branch(u32);
 
 impl Node {
     #[inline]
@@ -85,6 +96,54 @@ pub struct Neighbour {
     pub index: u32,
 }
 
+/// The cells by which a tree's points are sorted.
+struct Cells {
+    low: Vec3,
+    /// Cells to a metre.
+    scale: f32,
+}
+
+impl Cells {
+    fn over(bounds: Bounds) -> Self {
+        let extent = (bounds.high - bounds.low).max_element().max(LEAST_EXTENT);
+        let scale = (CELLS_PER_METRE * extent).clamp(LEAST_CELLS, MOST_CELLS) / extent;
+        Self { low: bounds.low.into(), scale }
+    }
+
+    #[inline(always)]
+    fn key(&self, point: Vec3) -> u64 {
+        /// Added to a number that is less, it leaves the nearest whole one in the low bits.
+        const WHOLE: f32 = (1 << 23) as f32;
+        // Unlike a cast or `floor`, this takes a few vector instructions on any processor.
+        let cell = |at: f32| (at + WHOLE).to_bits() - u32::from(at + WHOLE - WHOLE > at);
+        let place = (point - self.low) * self.scale;
+        key3(UVec3::new(cell(place.x), cell(place.y), cell(place.z)))
+    }
+}
+
+/// Points are made as they are sorted, so that they are held only once.
+struct Placing<'a, Source>(&'a Cells, &'a (dyn Fn(&[Source], &mut [Vec3]) + Sync));
+
+impl<Source: Copy + Sync> Sortable for Placing<'_, Source> {
+    type Source = Source;
+    type Item = Vec3;
+
+    fn make(&self, sources: &[Source], points: &mut [Vec3]) {
+        self.1(sources, points);
+    }
+
+    fn keys(&self, points: &[Vec3], keys: &mut [u64]) {
+        fill_keys(points, self.0, keys);
+    }
+}
+
+#[multiversion::multiversion(targets("x86_64+avx2"))]
+fn fill_keys(points: &[Vec3], cells: &Cells, keys: &mut [u64]) {
+    for (key, &point) in keys.iter_mut().zip(points) {
+        *key = cells.key(point);
+    }
+}
+
 pub struct Tree {
     points: Vec<Vec3>,
     nodes: Vec<Node>,
@@ -93,19 +152,12 @@ pub struct Tree {
 impl Tree {
     /// For points already in the ascending order of their Z-order `keys`.
     pub fn from_sorted(points: Vec<Vec3>, keys: &[u64]) -> Self {
-        let halve = |span: Range<usize>, ()| {
-            let middle = match (keys[span.start] ^ keys[span.end - 1]).checked_ilog2() {
-                Some(bit) => keys[span].partition_point(|key| key >> bit & 1 == 0),
-                None => span.len() / 2,
-            };
-            (middle, [(); 2])
-        };
-        Self::grown(points, (), &halve)
+        Self::grown(points, (), &|_, span, ()| (halved(&keys[span], |&key| key), [(); 2]))
     }
 
     /// Of `points` that stand for some of this tree's, whose indices are the ascending `members`.
     pub fn subset(&self, members: &[u32], points: Vec<Vec3>) -> Self {
-        let halve = |span: Range<usize>, mut slot: u32| loop {
+        let halve = |_: &[Vec3], span: Range<usize>, mut slot: u32| loop {
             let members = &members[span.clone()];
             let children = self.children(slot).expect("a leaf has too few members to be halved");
             match members.partition_point(|&member| member < self.node(children[1]).start) {
@@ -126,7 +178,7 @@ impl Tree {
     fn grown<C>(
         points: Vec<Vec3>,
         root: C,
-        halve: &impl Fn(Range<usize>, C) -> (usize, [C; 2]),
+        halve: &impl Fn(&[Vec3], Range<usize>, C) -> (usize, [C; 2]),
     ) -> Self {
         let mut tree = Self { nodes: Vec::with_capacity(points.len() / POINTS_PER_NODE), points };
         if !tree.points.is_empty() {
@@ -137,37 +189,47 @@ impl Tree {
 
     /// Sorts the points. Also returns where each point of the tree stood in `points`.
     pub fn new(points: &[Vec3]) -> (Self, Vec<u32>) {
-        let bounds = Bounds::of(points.iter().copied());
-        let extent = (bounds.high - bounds.low).max_element().max(LEAST_EXTENT);
-        let scale = (CELLS_PER_METRE * extent).clamp(LEAST_CELLS, MOST_CELLS) / extent;
-        let key = |&p: &Vec3| key3(((Vec3A::from(p) - bounds.low) * scale).as_uvec3());
-        let (keys, order) = super::sort::sort_keys(points.par_iter().map(key).collect());
-        let sorted = order
-            .par_iter()
-            .with_min_len(LEAST_POINTS_PER_TASK)
-            .map(|&index| points[index as usize])
-            .collect();
-        (Self::from_sorted(sorted, &keys), order)
+        Self::placed(points, |point| point)
+    }
+
+    /// As `new`, of the places of some `sources`.
+    pub fn placed<Source: Copy + Sync>(
+        sources: &[Source],
+        place: impl Fn(Source) -> Vec3 + Sync,
+    ) -> (Self, Vec<u32>) {
+        let tasks = sources.par_chunks(LEAST_POINTS_PER_TASK);
+        let boxes = tasks.map(|some| Bounds::of(some.iter().copied().map(&place)));
+        let cells = Cells::over(boxes.reduce(|| Bounds::of([]), Bounds::union));
+        let make = |sources: &[Source], points: &mut [Vec3]| {
+            points.iter_mut().zip(sources).for_each(|(point, &source)| *point = place(source));
+        };
+        let Sorted { items, order, .. } = sort(&Placing(&cells, &make), sources, |_, _, _| ());
+        let halve = |points: &[Vec3], span: Range<usize>, ()| {
+            (halved(&points[span], |&point| cells.key(point)), [(); 2])
+        };
+        (Self::grown(items, (), &halve), order)
     }
 
     fn grow<C>(
         &mut self,
         span: Range<usize>,
         cell: C,
-        halve: &impl Fn(Range<usize>, C) -> (usize, [C; 2]),
+        halve: &impl Fn(&[Vec3], Range<usize>, C) -> (usize, [C; 2]),
     ) -> Bounds {
         let (slot, start, end) = (self.nodes.len(), span.start, span.end);
+        let (bounds, after) = (Bounds::of([]), slot as u32 + 1);
         let mut node =
-            Node { bounds: Bounds::of([]), start: start as u32, end: end as u32, second_child: 0 };
+            Node { bounds, start: start as u32, end: end as u32, second_child: 0, after };
         if span.len() <= LEAF_SIZE {
             node.bounds = Bounds::of(self.points[span].iter().copied());
             self.nodes.push(node);
         } else {
             self.nodes.push(node);
-            let (count, [low, high]) = halve(span, cell);
+            let (count, [low, high]) = halve(&self.points, span, cell);
             let first = self.grow(start..start + count, low, halve);
             self.nodes[slot].second_child = self.nodes.len() as u32;
             self.nodes[slot].bounds = first.union(self.grow(start + count..end, high, halve));
+            self.nodes[slot].after = self.nodes.len() as u32;
         }
         self.nodes[slot].bounds
     }
@@ -208,29 +270,62 @@ impl Tree {
     /// Calls `visit` on each leaf within `radius` of `bounds`, in order.
     #[inline]
     pub fn leaves_near(&self, bounds: &Bounds, radius: f32, visit: impl FnMut(Range<usize>)) {
-        self.leaves_where(|node| node.gap_squared(bounds) <= radius * radius, visit);
+        self.leaves_where(
+            (self.root(), LEAF_SIZE),
+            |node| node.gap_squared(bounds) <= radius * radius,
+            visit,
+        );
     }
 
+    /// The branch that holds all the points, if there are any.
     #[inline]
-    fn leaves_where(
+    pub fn root(&self) -> &'static [Branch] {
+        if self.nodes.is_empty() { &[] } else { &[Branch(0)] }
+    }
+
+    /// A few branches, in order, that hold all the points in a box. Searches that stay within it
+    /// can start from them, and so share the way down.
+    pub fn branches_in(&self, bounds: &Bounds, found: &mut Vec<Branch>) {
+        /// A branch is not parted further if its box is no longer than this share of theirs.
+        const SHORT_SHARE: f32 = 0.3;
+        let length = |bounds: &Bounds| (bounds.high - bounds.low).length_squared();
+        let short = SHORT_SHARE * SHORT_SHARE * length(bounds);
+        found.clear();
+        self.walk(self.root(), |slot, node| {
+            let is_reached = node.bounds.gap_squared(bounds) == 0.0;
+            let is_last = node.second_child == 0 || length(&node.bounds) <= short;
+            found.extend((is_reached && is_last).then_some(Branch(slot)));
+            is_reached && !is_last
+        });
+    }
+
+    /// Calls `visit` on each leaf of some branches that passes a test, in order. A node of at most
+    /// `size` points counts as a leaf.
+    #[inline(always)]
+    pub fn leaves_where(
         &self,
+        (branches, size): (&[Branch], usize),
         may_hold: impl Fn(&Bounds) -> bool,
         mut visit: impl FnMut(Range<usize>),
     ) {
-        let mut stack = [0u32; DEEPEST];
-        let mut depth = usize::from(!self.nodes.is_empty());
-        while depth > 0 {
-            depth -= 1;
-            let slot = stack[depth];
-            let node = &self.nodes[slot as usize];
-            if !may_hold(&node.bounds) {
-                continue;
-            }
-            if node.second_child == 0 {
+        self.walk(branches, |_, node| {
+            let (is_reached, is_leaf) =
+                (may_hold(&node.bounds), node.span().len() <= size.max(LEAF_SIZE));
+            if is_reached && is_leaf {
                 visit(node.span());
-            } else {
-                (stack[depth], stack[depth + 1]) = (node.second_child, slot + 1);
-                depth += 2;
+            }
+            is_reached && !is_leaf
+        });
+    }
+
+    /// Goes on to a node's children if `enters` says so, which it must not of a leaf.
+    #[inline(always)]
+    fn walk(&self, branches: &[Branch], mut enters: impl FnMut(u32, &Node) -> bool) {
+        for &Branch(first) in branches {
+            let mut slot = first;
+            while slot < self.node(first).after {
+                let node = self.node(slot);
+                slot = if enters(slot, node) { slot + 1 } else { node.after };
             }
         }
     }
@@ -250,47 +345,11 @@ impl Tree {
         let is_found = Cell::new(false);
         let is_near = |point: &Vec3| point.distance_squared(centre) <= radius * radius;
         self.leaves_where(
+            (self.root(), LEAF_SIZE),
             |node| !is_found.get() && node.gap_squared(&Bounds::at(centre)) <= radius * radius,
             |leaf| is_found.set(self.points[leaf].iter().any(is_near)),
         );
         is_found.get()
-    }
-
-    /// As `leaves_near`, with leaves that follow one another joined.
-    #[inline]
-    pub fn spans_near(&self, bounds: &Bounds, radius: f32, mut visit: impl FnMut(Range<usize>)) {
-        let mut span = 0..0;
-        self.leaves_near(bounds, radius, |leaf| {
-            if leaf.start != span.end {
-                visit(std::mem::replace(&mut span, leaf.clone()));
-            }
-            span.end = leaf.end;
-        });
-        visit(span);
-    }
-
-    /// Calls `visit` on each leaf that the cylinder reaching both ways from `centre` may touch.
-    #[inline]
-    pub fn leaves_along(
-        &self,
-        centre: Vec3,
-        axis: Vec3,
-        radius: f32,
-        reach: f32,
-        visit: impl FnMut(Range<usize>),
-    ) {
-        let (centre, axis) = (Vec3A::from(centre), Vec3A::from(axis));
-        let extent = axis.abs() * reach + radius;
-        let may_hold = |bounds: &Bounds| {
-            let (middle, half) =
-                (0.5 * (bounds.low + bounds.high) - centre, 0.5 * (bounds.high - bounds.low));
-            // The axes that can separate a box from a line are those of the box, and their
-            // cross products with the line.
-            let sideways = half.yzx() * axis.abs().zxy() + half.zxy() * axis.abs().yzx();
-            (middle.abs().cmple(half + extent) & middle.cross(axis).abs().cmple(sideways + radius))
-                .all()
-        };
-        self.leaves_where(may_hold, visit);
     }
 
     /// Fills `found` with up to `count` points within `radius`, nearest first; of equals, the
@@ -337,5 +396,14 @@ impl Tree {
                 self.descend(child, query, count, limit, found);
             }
         }
+    }
+}
+
+/// How many of some sorted items come before their keys first differ.
+#[inline]
+fn halved<T>(items: &[T], key: impl Fn(&T) -> u64) -> usize {
+    match (key(&items[0]) ^ key(&items[items.len() - 1])).checked_ilog2() {
+        Some(bit) => items.partition_point(|item| key(item) >> bit & 1 == 0),
+        None => items.len() / 2,
     }
 }

@@ -1,5 +1,6 @@
 //! From ground points to a grid of heights.
 
+pub mod bilinear;
 pub mod coverage;
 pub mod layout;
 pub mod linear;

@@ -1,3 +1,4 @@
+mod cells;
 mod clusters;
 mod m3c2;
 mod normals;

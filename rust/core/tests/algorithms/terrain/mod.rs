@@ -1,3 +1,4 @@
+mod bilinear;
 mod coverage;
 mod interpolation;
 mod layout;
