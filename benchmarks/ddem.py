@@ -22,6 +22,7 @@ for path in sys.argv[2:]:
         new.write(old.read())
 """
 COLUMNS = ["Run", "Seconds", "Peak MB", "Times the first", "Events", "Bodies", "Same events"]
+OUT_OF_PLACE = np.array([0.05, -0.04, 0.03])  # metres
 CELL, NOISE, SCARS = 0.5, 0.03, 40  # metres, metres, and how many
 
 
@@ -60,10 +61,12 @@ def write_dems(folder: Path, columns: int, rows: int, seed: int) -> list[Path]:
 
 
 def write_copies(folder: Path, scans: list[Path], copies: int) -> list[Path]:
-    """The later scan's copies lie as far apart as the earlier one's."""
+    """The later scan is first aligned, since each copy would otherwise be turned about itself."""
     import slopewatch as sw
 
-    clouds = [sw.read_cloud(path) for path in scans]
+    earlier, later = map(sw.read_cloud, scans)
+    later = sw.align(earlier, later).cloud
+    clouds = [earlier, sw.Cloud(later.xyz + OUT_OF_PLACE, later.crs)]
     steps = side_by_side(clouds[0].xyz, copies)[:: len(clouds[0])] - clouds[0].xyz[0]
     paths = [folder / f"{name}_{copies}.laz" for name in ("earlier", "later")]
     for path, cloud in zip(paths, clouds, strict=True):

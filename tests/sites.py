@@ -140,7 +140,7 @@ def draw_nothing(monkeypatch):
     """For tests of figures. Pictures and pages take longer than all the rest."""
     for name in (
         "report.change_files.write_report",
-        "report.change_files.view_of",
+        "report.change_files._view_of",
         "monitor.comparisons.view_of",
         "monitor.page.report_page",
     ):

@@ -45,7 +45,7 @@ from ..points.thinning import (
     thinned,
 )
 from ..runtime.rows import by_rows, filled
-from ..runtime.threads import each_of
+from ..runtime.threads import cached_apart, each_of
 
 Epoch = Source | Raster
 # Bytes for each core point, at the step of a comparison that takes most: if they are in memory,
@@ -126,7 +126,7 @@ class Survey:
         """The distance at which typical ground, counted by area, has a few points."""
         return self.even.spacing
 
-    @cached_property
+    @cached_apart
     def even(self) -> Even:
         return Even(**vars(self.memo.recall("even", self.least_spacing, self._thinned)))
 

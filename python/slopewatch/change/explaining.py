@@ -7,14 +7,15 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..model.arrays import Floats, Mask, Rows
-from ..model.paging import HELD_ROWS, at_most, taken
+from ..model.cloud import bounds_of
+from ..model.paging import HELD_ROWS, at_most, folder_of, taken
 from ..motion.field import Movement
-from ..points.searching import Index, PagedIndex, index_of
+from ..points.pieces import Tile
+from ..points.searching import Index, Paged, PagedIndex
 from ..runtime.rows import rows_where
 from .event import Event, holds
 
 MOST_POINTS, MOST_PER_EVENT = 150_000, 400  # that are tried
-MOST_INDEXED = 1_000_000  # points; of more, only the tiles that hold an event are
 PLANE_POINTS = 9
 BODY_RADII = 8  # of a window, within which ground may have moved with a body
 # A body's margin is blurred, so the vector that is so many places further in is tried too.
@@ -38,18 +39,6 @@ class _Side:
     vectors: Floats
     errors: Floats
     other: Index
-
-
-def _side(ground: Floats, starts: Floats, vectors: Floats, errors: Floats, other: Floats) -> _Side:
-    some = at_most(ground, MOST_POINTS)
-    trees = [cKDTree(xyz, balanced_tree=False) for xyz in (some, starts)]
-    return _Side(
-        trees[0],
-        trees[1],
-        vectors,
-        errors,
-        PagedIndex(other) if len(other) > MOST_INDEXED else index_of(other),
-    )
 
 
 class Vectors(NamedTuple):
@@ -84,20 +73,43 @@ def explained_by(
     (starts, vectors, errors, bodies, reach), (before, after) = moved, grounds
     marked = list(events)
 
-    def mark(kind: str, side: _Side) -> None:
-        for at, event in enumerate(events):
-            if event.kind == kind and len(movers := _movers(event, side, reach)):
+    def mark(kind: str, ground: Floats, starts: Floats, vectors: Floats, other: Floats) -> None:
+        tree = cKDTree(starts, balanced_tree=False)
+        near = {
+            at: event
+            for at, event in enumerate(events)
+            if event.kind == kind and tree.query(event.centre)[0] < reach + _radius_of(event)
+        }
+        if not near:
+            return
+        some = cKDTree(at_most(ground, MOST_POINTS), balanced_tree=False)
+        margin = reach + float(np.abs(vectors).max())
+        side = _Side(some, tree, vectors, errors, _index_around(other, [*near.values()], margin))
+        for at, event in near.items():
+            if len(movers := _movers(event, side, reach)):
                 marked[at] = replace(event, body=int(np.bincount(bodies[movers]).argmax()))
 
-    mark("loss", _side(before, starts, vectors, errors, after))
-    mark("gain", _side(after, starts + vectors, -vectors, errors, before))
+    mark("loss", before, starts, vectors, after)
+    mark("gain", after, starts + vectors, -vectors, before)
     return marked
+
+
+def _radius_of(event: Event) -> float:
+    return float(np.linalg.norm(event.outline - event.centre, axis=1).max() + event.depth)
+
+
+def _index_around(ground: Floats, events: list[Event], margin: float) -> Index:
+    if folder_of(ground):
+        return PagedIndex(ground)
+    corners = [event.centre + sign * _radius_of(event) for event in events for sign in (-1, 1)]
+    low, high = bounds_of(np.array(corners))
+    return Paged(ground).read(Tile(tuple(low), tuple(high), margin)).tree
 
 
 def _movers(event: Event, side: _Side, reach: float) -> Rows:
     """The vectors that explain an event, or none."""
-    radius = np.linalg.norm(event.outline - event.centre, axis=1).max() + event.depth
-    xyz = side.ground.data[side.ground.query_ball_point(event.centre, radius, return_sorted=True)]
+    rows = side.ground.query_ball_point(event.centre, _radius_of(event), return_sorted=True)
+    xyz = side.ground.data[rows]
     xyz = xyz[holds(event, xyz)]
     if len(xyz) < LEAST_PER_EVENT:
         xyz = side.ground.data[side.ground.query(event.centre, LEAST_PER_EVENT)[1]]

@@ -45,6 +45,7 @@ def run(
     from ..points.budget import COMPARING
     from ..points.interface import Workspace
     from ..points.job import Job
+    from ..report.change_files import write_change
 
     if len(epochs) < 2:
         raise InputError("ddem compares two epochs or more; name another")
@@ -58,9 +59,6 @@ def run(
     def act(work: Workspace) -> Outcome:
         lines, pairs = [], []
         for earlier, later, change in series_in(work, epochs, options, readings):
-            # Only now, so that its libraries are never in memory together with the surveys.
-            from ..report.change_files import write_change
-
             folder = output if len(epochs) == 2 else output / f"{earlier + 1}_to_{later + 1}"
             write_change(change, folder)
             summary = change.summary

@@ -1,6 +1,7 @@
 """Puts the results of pieces together."""
 
 import hashlib
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -46,12 +47,20 @@ class Labels:
 
     def between(self, first: int, count: int) -> Bytes:
         values = np.zeros(count, np.uint8)
-        for marks in self.pieces:
-            if len(marks.rows) < len(marks.values):
+        for at, (least, most) in enumerate(self._ranges):
+            if most < first or least >= first + count:
+                continue
+            if len((marks := self.pieces[at]).rows) < len(marks.values):
                 return marks.values[first : first + count]
             own = slice(*np.searchsorted(marks.rows, np.array([first, first + count], np.uint32)))
             values[marks.rows[own] - np.uint32(first)] = marks.values[own]
         return values
+
+    @cached_property
+    def _ranges(self) -> list[tuple[float, float]]:
+        """Of each piece's rows, so that only those which matter are read again."""
+        rows = (marks.rows for marks in self.pieces)
+        return [(int(own[0]), int(own[-1])) if len(own) else (0, math.inf) for own in rows]
 
     def count(self, value: int) -> int:
         return sum(int(np.count_nonzero(marks.values == value)) for marks in self.pieces)

@@ -22,8 +22,6 @@ from ..model.paging import in_bands
 from ..model.source import provenance_of
 from ..runtime.threads import all_of
 from .pages import render_change, render_cloud
-from .pictures import pictures_of
-from .view import view_of
 
 OPTIONAL = (
     "bodies.csv",
@@ -54,7 +52,7 @@ def write_change(change: Change, folder: str | PathLike[str]) -> None:
 def write_products(change: Change, folder: Path, with_cloud: bool) -> None:
     with together():
         # Compressing leaves the interpreter free to draw.
-        write_measurements(change, folder, partial(view_of, change))
+        write_measurements(change, folder, partial(_view_of, change))
         write_report(change, folder, with_cloud)
 
 
@@ -83,8 +81,17 @@ def _writers(change: Change, folder: Path) -> Iterator[Callable[[], None]]:
     yield partial(_write_detectable_map, change, folder / "detectable.tif")
 
 
+def _view_of(change: Change) -> dict[str, Any]:
+    # Matplotlib loads while files are written, and when the surveys no longer take their memory.
+    from .view import view_of
+
+    return view_of(change)
+
+
 def write_report(change: Change, folder: Path, with_cloud: bool) -> None:
-    inputs, view = provenance_of(change.difference).inputs, view_of(change)
+    from .pictures import pictures_of
+
+    inputs, view = provenance_of(change.difference).inputs, _view_of(change)
     with_cloud = with_cloud and view["cloud"] is not None
     for name, picture in pictures_of(change).items():
         write_bytes(folder / f"{name}.png", picture, inputs)

@@ -5,7 +5,8 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
-from typing import TypeVar
+from functools import cached_property
+from typing import TypeVar, cast
 
 from .. import _core
 from ..model.errors import InputError
@@ -28,6 +29,16 @@ def set_threads(count: int | None) -> None:
     global _count
     _count = count
     _core.set_threads(count or 0)
+
+
+class cached_apart(cached_property[Result]):
+    """For a slow property. Before Python 3.12, the plain one makes all instances take turns."""
+
+    def __get__(self, instance: object, owner: type | None = None) -> Result:  # type: ignore[override]
+        if instance is None:
+            return cast(Result, self)
+        vars(instance)[str(self.attrname)] = value = self.func(instance)
+        return value
 
 
 def thread_count() -> int:
