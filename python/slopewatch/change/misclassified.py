@@ -7,6 +7,7 @@ import numpy as np
 from .. import _core
 from ..alignment.survey import Survey
 from ..model.arrays import Floats, Mask
+from ..model.cloud import bounds_of
 from ..model.frames import into_frame, transform
 from .event import Event
 from .event_window import Window
@@ -84,12 +85,15 @@ def _cover_in(window: Window, survey: Survey) -> Floats:
     if not len(survey.cover):
         return survey.cover
     rows = survey.cover_index.within(window.frame[:3, 3].tolist(), window.reach)
-    return into_frame(window.frame, survey.cover[rows])
+    return into_frame(window.frame, survey.cover.take(rows, axis=0))
 
 
 def _has_near(points: Floats, others: Floats, along: float, across: float) -> Mask:
     """Within so many metres along the window's plane, and across it."""
     if not len(others) or not len(points):
         return np.zeros(len(points), bool)
-    squeeze = np.array([along, along, across])
-    return _core.Index(others / squeeze).reach(points / squeeze, 1) < 1
+    squeeze, (low, high) = np.array([along, along, across]), bounds_of(points)
+    near = others.compress(
+        _core.gaps_to_box(others, (low - squeeze).tolist(), (high + squeeze).tolist()) < 0, axis=0
+    )
+    return _core.Index(near / squeeze).reach(points / squeeze, 1) < 1

@@ -41,7 +41,7 @@ from .style import (
     keyed_figure,
     new_figure,
     pixel_of,
-    png,
+    pngs,
 )
 
 Made = TypeVar("Made")
@@ -60,10 +60,9 @@ def once_for_each(make: Callable[[Change], Made]) -> Callable[[Change], Made]:
 def pictures_of(change: Change) -> dict[str, bytes]:
     """PNG files by name."""
     with stage("Drawing"):
-        return {
-            name: png(figure, provenance_of(change.difference))
-            for name, figure in _figures(details_of(change), map_pixels(change))
-        }
+        return dict(
+            pngs(_figures(details_of(change), map_pixels(change)), provenance_of(change.difference))
+        )
 
 
 def _figures(details: Details, on_map: tuple[Pixels, float]) -> Iterator[tuple[str, Figure]]:

@@ -1,20 +1,25 @@
 """What all pictures share. Colours are safe for colour-blind readers."""
 
 import json
+from collections.abc import Iterable, Iterator
 from io import BytesIO
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, to_hex, to_rgba
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.image import imsave
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from ..model.provenance import Provenance
+from ..runtime.threads import side_by_side
 
 Pixels = NDArray[np.uint8]  # RGBA
 Extent = tuple[float, float, float, float]  # left, right, bottom, top
@@ -97,10 +102,31 @@ def darken(pixels: Pixels, shade: NDArray[np.floating]) -> None:
 
 
 def png(figure: Figure, provenance: Provenance | None = None) -> bytes:
+    return encoded(_rendered(figure), provenance)
+
+
+def pngs(
+    figures: Iterable[tuple[str, Figure]], provenance: Provenance
+) -> Iterator[tuple[str, bytes]]:
+    """Each is compressed while the next is drawn."""
+    images = ((name, _rendered(figure)) for name, figure in figures)
+    return side_by_side(lambda image: (image[0], encoded(image[1], provenance)), images)
+
+
+def encoded(pixels: Pixels, provenance: Provenance | None = None) -> bytes:
     buffer, metadata = (
         BytesIO(),
         {"Comment": json.dumps(provenance.as_json())} if provenance else {},
     )
-    figure.savefig(buffer, format="png", pil_kwargs={"compress_level": 3}, metadata=metadata)
-    figure.clear()  # or its images would live on in cycles until Python next collects those
+    imsave(
+        buffer, pixels, format="png", dpi=DPI, metadata=metadata, pil_kwargs={"compress_level": 3}
+    )
     return buffer.getvalue()
+
+
+def _rendered(figure: Figure) -> Pixels:
+    canvas: Any = FigureCanvasAgg(figure)
+    canvas.draw()
+    pixels = np.array(canvas.buffer_rgba())
+    figure.clear()  # or its images would live on in cycles until Python next collects those
+    return pixels

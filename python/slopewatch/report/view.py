@@ -1,18 +1,18 @@
 """What a page shows of a comparison, as plain data that can be stored."""
 
-from io import BytesIO
+from collections.abc import Callable
+from functools import partial
 from typing import Any
-
-from matplotlib.image import imsave
 
 from ..change.result import Change, details_of
 from ..model.arrays import Floats
+from ..runtime.threads import all_of
 from .arrows import arrows_of, scale_words
 from .cloud_view import change_scene
 from .event_section import drawing_of
 from .pages import data_url
 from .pictures import map_pixels, once_for_each, pictures_of
-from .style import CHANGE_STOPS, NO_CHANGE, NOT_SEEN, UNRELIABLE
+from .style import CHANGE_STOPS, NO_CHANGE, NOT_SEEN, UNRELIABLE, encoded
 
 
 @once_for_each
@@ -21,7 +21,12 @@ def view_of(change: Change) -> dict[str, Any]:
     grids = details.heights.grids
     left, bottom, right, top = grids.layout.bounds
     pixels, limit = map_pixels(change)
-    imsave(buffer := BytesIO(), pixels, format="png", pil_kwargs={"compress_level": 3})
+    steps: list[Callable[[], Any]] = [
+        partial(pictures_of, change),
+        lambda: change_scene(details.distances.held()) if details.distances else None,
+        partial(encoded, pixels),
+    ]
+    pictures, cloud, image = all_of(steps)
 
     def on_map(local: Floats) -> Any:
         """Leaflet's order, from the map's lower left corner."""
@@ -40,13 +45,11 @@ def view_of(change: Change) -> dict[str, Any]:
         }
     return {
         "summary": change.summary | {name: without_outlines(name) for name in ("events", "bodies")},
-        "pictures": {
-            name: data_url(png) for name, png in pictures_of(change).items() if name != "ddem"
-        },
+        "pictures": {name: data_url(png) for name, png in pictures.items() if name != "ddem"},
         "sections": [drawing_of(found.section) for found in details.verdict.found],
-        "cloud": change_scene(details.distances.held()) if details.distances else None,
+        "cloud": cloud,
         "map": {
-            "image": data_url(buffer.getvalue()),
+            "image": data_url(image),
             "size": [top - bottom, right - left],
             "outlines": [on_map(grids.from_site(event.outline)) for event in details.events],
             **moved,

@@ -2,10 +2,11 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
 from functools import cached_property
+from operator import length_hint
 from typing import TypeVar, cast
 
 from .. import _core
@@ -47,9 +48,9 @@ def thread_count() -> int:
     return min(_count or cores or 1, MOST_WITHIN_LIMIT if is_tight() else MOST_PYTHON_THREADS)
 
 
-def side_by_side(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+def side_by_side(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """As `map`, on several threads, which keep only a little ahead of what is asked for."""
-    if (count := min(thread_count(), len(items))) <= 1:
+    if (count := min(thread_count(), length_hint(items, MOST_THREADS))) <= 1:
         yield from map(function, items)
         return
     with ThreadPoolExecutor(count) as threads:
@@ -75,5 +76,5 @@ def each_of(function: Callable[[Item], Result], items: Sequence[Item]) -> list[R
         threads.shutdown(cancel_futures=True)
 
 
-def all_of(steps: Sequence[Callable[[], object]]) -> None:
-    each_of(lambda step: step(), steps)
+def all_of(steps: Sequence[Callable[[], Result]]) -> list[Result]:
+    return each_of(lambda step: step(), steps)
