@@ -44,8 +44,8 @@ def main() -> None:
     rows = []
     for normal, cylinder, reach in SCALES:
         options = sw.M3C2Options(normal_radius=normal, cylinder_radius=cylinder, max_distance=reach)
-        result, our_seconds = timed(sw.m3c2, *clouds, options, cores, repeats=2)
-        expected, their_seconds = timed(theirs, normal, cylinder, reach, repeats=2)
+        result, our_seconds = timed(sw.m3c2, *clouds, options, cores, repeats=5)
+        expected, their_seconds = timed(theirs, normal, cylinder, reach, repeats=5)
         # py4dgeo turns every normal up, which reverses its distances under an overhang.
         ours = result.attributes["distance"] * np.sign(result.attributes["normal_z"])
         agree = np.isclose(ours, expected, rtol=0, atol=1e-4, equal_nan=True)
