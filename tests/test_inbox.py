@@ -12,7 +12,9 @@ import slopewatch as sw
 from scenes import UTM, rubble
 from scipy.ndimage import gaussian_filter
 from sites import drop, edit
+from slopewatch.monitor.folders import identity_text
 from slopewatch.monitor.pruning import prune
+from slopewatch.monitor.recovery import rebuild
 from slopewatch.monitor.site import load_site
 from slopewatch.monitor.store import open_store
 from slopewatch.monitor.store.records import Dated
@@ -125,15 +127,23 @@ def test_only_new_and_eventful_scans_keep_their_products_and_no_reading_changes(
     assert own == pytest.approx(other, abs=1e-4, nan_ok=True)
 
 
-def test_two_scans_whose_folders_end_alike_both_keep_their_ground(site):
+def test_two_scans_whose_folders_end_alike_are_neither_pruned_nor_lost_in_a_rebuild(site):
     loaded = load_site(site)
     loaded.results.mkdir()
     with open_store(loaded.results) as store:
         for day, rest in enumerate("ab"):
             store.scans.add("0" * 8 + rest * 56, rest, Dated(86_400 * day, "file name"), 0)
-        grounds = [loaded.results / each.folder / "ground.laz" for each in store.scans.every()]
+        scans = store.scans.every()
+        grounds = [loaded.results / each.folder / "ground.laz" for each in scans]
         for path in grounds:
             path.parent.mkdir(parents=True)
             path.touch()
         prune(loaded, store)
     assert [path.exists() for path in grounds] == [True, True]
+
+    for each, path in zip(scans, grounds, strict=True):
+        path.with_name("scan.json").write_text(identity_text(each))
+    (loaded.results / "monitor.sqlite").unlink()
+    with open_store(loaded.results) as store:
+        rebuild(loaded, store)
+        assert [each.digest for each in store.scans.every()] == [each.digest for each in scans]

@@ -2,6 +2,7 @@
 
 import json
 import time
+from collections import defaultdict
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -36,16 +37,19 @@ def rebuild(site: SiteFile, store: Store) -> None:
     folders = sorted(kept_folders(site), key=lambda folder: -_kept_since(folder))
     with store.transaction():
         scans = store.scans.every()
-        digests = {scan.digest[:FOLDER_DIGITS] for scan in scans}
+        digests = defaultdict[str, list[str]](list)  # by the digits of their folders' names
+        for scan in scans:
+            digests[scan.digest[:FOLDER_DIGITS]].append(scan.digest)
         files = {(scan.name, scan.time) for scan in scans}
         for known in map(_identity_in, folders):
             # A scan that was corrected, or dated anew, has left an older folder behind.
-            digest, file = known["digest"][:FOLDER_DIGITS], (known["name"], known["time"])
-            if digest not in digests and file not in files:
+            digest, file = known["digest"], (known["name"], known["time"])
+            alike = digests[digest[:FOLDER_DIGITS]]
+            if file not in files and not _is_among(digest, alike):
                 dated = Dated(known["time"], known["time_source"], known["time_doubt"])
                 store.scans.add(known["digest"], known["name"], dated, known["arrived"])
                 store.scans.mark_filtered(store.scans.get(known["digest"]))
-                digests.add(digest)
+                alike.append(digest)
                 files.add(file)
         message = (
             "The store was lost, and has been rebuilt from the scans that were kept "
@@ -56,6 +60,16 @@ def rebuild(site: SiteFile, store: Store) -> None:
         store.settings.is_rebuilding = False
 
 
+def _is_among(digest: str, alike: list[str]) -> bool:
+    """Where a scan's own note was lost, only the digits of its folder's name are known."""
+    padded = _padded(digest[:FOLDER_DIGITS])
+    return digest in alike or padded in alike or (digest == padded and bool(alike))
+
+
+def _padded(digits: str) -> str:
+    return digits.ljust(DIGEST_LENGTH, "0")
+
+
 def _kept_since(folder: Path) -> float:
     return (ground_in(folder) or folder).stat().st_mtime
 
@@ -63,7 +77,7 @@ def _kept_since(folder: Path) -> float:
 def _identity_in(folder: Path) -> dict[str, Any]:
     stamp, digits = folder.name.split("_")
     known = {
-        "digest": digits.ljust(DIGEST_LENGTH, "0"),
+        "digest": _padded(digits),
         "name": _name_in_comparisons(folder) or folder.name,
         "time": datetime.strptime(stamp, "%Y%m%dT%H%M%SZ").replace(tzinfo=UTC).timestamp(),
         "time_source": "folder",
