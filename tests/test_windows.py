@@ -7,8 +7,11 @@ import pytest
 import rasterio
 import slopewatch as sw
 from numpy.testing import assert_allclose, assert_array_equal
+from rasterio.env import get_gdal_config
 from scenes import ground, model, moved, room, rubble, save_features, sliding, square
 from slopewatch.change import map_window
+from slopewatch.io.gdal_calls import CACHE_BYTES, small_cache
+from slopewatch.io.rasters import held_raster
 from slopewatch.model.paging import folder_of
 from slopewatch.points.budget import COMPARING
 
@@ -110,3 +113,24 @@ def test_overviews_are_the_means_of_the_cells_that_were_seen(cli, shape):
         expected = np.nansum(squares, axis=(1, 3)) / np.where(counts, counts, np.nan)
         assert_allclose(half.read(1), expected, atol=1e-6)
     assert [path.name for path in Path().iterdir()] == ["map.tif"]
+
+
+def test_writers_that_overlap_leave_gdals_cache_as_they_found_it():
+    before, first, second = get_gdal_config("GDAL_CACHEMAX"), small_cache(), small_cache()
+    first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
+    assert get_gdal_config("GDAL_CACHEMAX") == CACHE_BYTES
+    second.__exit__(None, None, None)
+    assert get_gdal_config("GDAL_CACHEMAX") == before > CACHE_BYTES
+
+
+def test_many_tiles_with_gaps_are_joined_on_disk(cli, tmp_path):
+    whole = model(HILLS, 60)
+    whole.values[50:53, 20:25] = -9999
+    for row, column in np.ndindex(6, 6):
+        values = whole.values[20 * row : 20 * row + 20, 20 * column : 20 * column + 20]
+        tile = sw.Raster(values, whole.left + 10 * column, whole.top - 10 * row, 0.5, whole.crs)
+        sw.write_raster(tile, f"tiles/{row}_{column}.tif")
+    joined = held_raster(Path("tiles"), None, lambda cells: tmp_path)
+    assert folder_of(joined.values)
+    assert_array_equal(joined.values, sw.read_raster("tiles").values)
+    assert np.isnan(joined.values).sum() == 15

@@ -23,6 +23,7 @@ from ..model.raster import Raster, grid_units_of
 from ..model.source import provenance_of
 from ..runtime.threads import thread_count
 from .atomic import check_target, draft_of
+from .gdal_calls import small_cache
 
 UNIT_NAMES = {1.0: "metre", 0.3048: "foot", round(1200 / 3937, 9): "US survey foot"}
 COG_OPTIONS = {
@@ -35,13 +36,21 @@ COG_OPTIONS = {
 SMALL_CELLS = 1_000_000
 TILE_SIDE = 512  # cells, as GDAL has it
 DRAFT_TILE_ROWS = 32  # so few that a row of the tiles stays in its cache
-GDAL_CACHE_BYTES = 8_000_000
 
 WriteRows = Callable[[NDArray[Any]], None]
 
 
 def write_raster(raster: Raster, path: str | PathLike[str]) -> None:
-    """Write a Cloud Optimized GeoTIFF of 32-bit floats, whole or not at all. NaN is nodata."""
+    """Write a Cloud Optimized GeoTIFF of 32-bit floats, whole or not at all.
+
+    Args:
+        raster: Its NaN is written as nodata.
+        path: It must end in .tif or .tiff.
+
+    Raises:
+        InputError: If it ends otherwise, or is that of an input.
+        SlopewatchError: If it cannot be written.
+    """
     write_map(raster, Path(path), is_smooth=True)
 
 
@@ -70,7 +79,8 @@ def cog_writer(
     from rasterio.io import MemoryFile
 
     with (
-        rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE_BYTES, GDAL_DISABLE_READDIR_ON_OPEN="NO"),
+        rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="NO"),
+        small_cache(),
         draft_of(target, provenance_of(like).inputs) as draft,
         ExitStack() as stack,
     ):

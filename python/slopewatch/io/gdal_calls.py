@@ -1,7 +1,9 @@
 """Calls GDAL so that it stays off the network, and leaves the process as it was."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from threading import Lock
 from typing import Any, TypeVar
 
 from ..model.muting import muted
@@ -20,6 +22,27 @@ SETTINGS = {
     "GDAL_HTTPS_PROXY": "offline://",
     "GDAL_VRT_ENABLE_PYTHON": "NO",
 }
+
+
+CACHE_BYTES = 8_000_000  # for each file that is being written
+
+_cache_lock = Lock()
+_cache_sizes: list[int] = []  # as it was before each of the writers that are at work
+
+
+@contextmanager
+def small_cache() -> Iterator[None]:
+    """GDAL has one for all threads. The last writer to end puts back what the first one found."""
+    from rasterio.env import get_gdal_config, set_gdal_config
+
+    with _cache_lock:
+        _cache_sizes.append(get_gdal_config("GDAL_CACHEMAX"))
+        set_gdal_config("GDAL_CACHEMAX", CACHE_BYTES * len(_cache_sizes))
+    try:
+        yield
+    finally:
+        with _cache_lock:
+            set_gdal_config("GDAL_CACHEMAX", _cache_sizes.pop())
 
 
 def with_image(name: str, driver: str, act: Callable[[Any], Result], **options: str) -> Result:

@@ -10,7 +10,7 @@ from pyproj import CRS
 
 from ..model.arrays import Floats
 from ..model.crs import Units, implied_units
-from ..model.paging import let_go, zeros_in
+from ..model.paging import let_go
 from ..model.raster import SAME_PLACE, Layout
 from ..runtime.threads import side_by_side
 
@@ -50,9 +50,9 @@ class Grid:
     def whole(self) -> Floats:
         return self.read(slice(0, self.rows), slice(0, self.columns))
 
-    def held(self, folder: Path | None) -> "Grid":
-        """Read once, and kept in memory, or on the disk of a folder."""
-        values = zeros_in(folder, (self.rows, self.columns), np.float64)
+    def held(self, room: Floats) -> "Grid":
+        """Read once, and kept in an array with as many values."""
+        values = room.reshape(self.rows, self.columns)
 
         def keep(piece: tuple[slice, slice]) -> None:
             values[piece] = self.read(*piece)

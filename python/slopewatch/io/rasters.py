@@ -49,7 +49,18 @@ class OpenRaster:
 
 
 def read_raster(path: str | PathLike[str], options: ReadOptions | None = None) -> Raster:
-    """Read a GeoTIFF, an ASCII grid or another raster: one file, a folder of tiles, or a glob."""
+    """Read a GeoTIFF, an ASCII grid or another raster.
+
+    Args:
+        path: One file, a folder of tiles, or a glob.
+        options: What the file gets wrong or leaves unsaid.
+
+    Returns:
+        Square cells in the file's CRS and units, with NaN for what is no height.
+
+    Raises:
+        InputError: If it is missing, damaged, a picture, rotated, or over a limit.
+    """
     return held_raster(Path(path), options, lambda cells: None)
 
 
@@ -127,7 +138,11 @@ def open_raster(path: Path, options: ReadOptions, keeping: Keeping | None) -> It
         if keeping or any(tile.is_sequential for tile in tiles):
             check_size(window.columns, window.rows, str(path), "pass --crop")
         folder = keeping(window.rows * window.columns) if keeping else None
-        tiles = [tile.held(folder) if keeping or tile.is_sequential else tile for tile in tiles]
+        # All in one array, since each on disk would keep a file open.
+        sizes = [tile.rows * tile.columns * bool(keeping or tile.is_sequential) for tile in tiles]
+        kept = zeros_in(folder, (sum(sizes),), np.float64)
+        rooms = np.split(kept, np.cumsum(sizes)[:-1])
+        tiles = [t.held(room) if room.size else t for t, room in zip(tiles, rooms, strict=False)]
         heights = [as_heights(tile, options.nodata) for tile in tiles]
         grid = filled(extent, heights)
         like = noted(altered(like, left=window.left, top=window.top), *grid.notes)
@@ -147,7 +162,7 @@ def open_raster(path: Path, options: ReadOptions, keeping: Keeping | None) -> It
             values = zeros_in(folder, window.shape, np.float64)
             for band in in_bands(values):
                 values[band] = part(band.start, band.stop).values
-                let_go(*(tile.whole() for tile in tiles))
+                let_go(kept)
             return altered(like, values=values)
 
         yield OpenRaster(like, window.rows, window.columns, part, whole)

@@ -9,9 +9,10 @@ import mmap
 import os
 import tempfile
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any, TypeVar
+from typing import IO, Any, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -47,11 +48,12 @@ def zeros_in(folder: Path | None, shape: tuple[int, ...], kind: DTypeLike) -> Ar
     return values
 
 
-def _reserve(file: Any, size: int) -> None:
+def _reserve(file: IO[bytes], size: int) -> None:
     """A disk that filled later would kill the process, as it touched a page with no room."""
     if hasattr(os, "posix_fallocate"):
-        os.posix_fallocate(file.fileno(), 0, size)
-        return
+        with suppress(OSError):  # not every file system can; writing tells of a full one too
+            os.posix_fallocate(file.fileno(), 0, size)
+            return
     for first in range(0, size, MAPPED_AT_ONCE):
         file.write(bytes(min(MAPPED_AT_ONCE, size - first)))
     file.flush()
