@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..io.areas import read_areas
 from ..io.stream import Stream
@@ -21,9 +22,12 @@ from .survey import Survey, prepare
 
 @dataclass(frozen=True)
 class Alignment:
-    """The moved cloud with all its points, and the `fit` that moved it.
+    """A cloud that was moved onto another.
 
-    `summary` is that fit as the `alignment` object of a comparison's summary.
+    Args:
+        cloud: With all its points, in the reference's CRS.
+        summary: The fit, as the `alignment` object of a comparison's summary.
+        fit: What moved it, and how well.
     """
 
     cloud: Cloud
@@ -31,8 +35,23 @@ class Alignment:
     fit: Fit = field(default_factory=Fit)
 
 
-def align(reference: Cloud, moving: Cloud, options: AlignOptions | None = None) -> Alignment:
-    """Move a cloud onto a reference, by the ground that has not changed between them."""
+def align(
+    reference: Cloud | ArrayLike, moving: Cloud | ArrayLike, options: AlignOptions | None = None
+) -> Alignment:
+    """Move a cloud onto a reference, by the ground that has not changed between them.
+
+    Args:
+        reference: What stays in place. A `Cloud`, or an n by 3 array in metres.
+        moving: What is moved, likewise. It may start anywhere.
+        options: Which ground is known to be stable.
+
+    Returns:
+        All the points of `moving` in the CRS of `reference`, and the fit.
+
+    Raises:
+        InputError: If a cloud has no ground, or a CRS that does not suit the other.
+        AlignmentError: If the epochs cannot be brought together.
+    """
     fixed = prepare(IN_MEMORY, Scan.open(IN_MEMORY, reference))
     stream, fit = aligned_to(fixed, Scan.open(IN_MEMORY, moving), options or AlignOptions())
     return Alignment(stream.like, fit_json(fit), fit)

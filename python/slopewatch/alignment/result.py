@@ -21,7 +21,7 @@ class FreeMotion:
 class Fit:
     """The motion of an epoch, and how well it brings the stable ground together.
 
-    Attributes:
+    Args:
         matrix: 4 by 4, from the moved epoch's coordinates to the reference's, in their own units.
             It includes `scale` and `stretch`, but not `warp`.
         aligned: False if the epochs were taken as they stood. The matrix then moves nothing.

@@ -1,17 +1,19 @@
 """How close a classification or a terrain model is to a reference."""
 
 from dataclasses import replace
+from os import PathLike
 from typing import Any
 
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 
 from ..alignment.survey import Survey, prepare, prepare_ground
 from ..change.grids import grid_epochs
 from ..change.profiles import lines_of, profile_along
 from ..ground.classified import Classified
 from ..model.arrays import Floats
-from ..model.cloud import GROUND, Cloud, bounds_of
+from ..model.cloud import GROUND, Cloud, as_cloud, bounds_of
 from ..model.errors import InputError
 from ..model.linking import reconcile
 from ..model.options import AssessOptions, TerrainOptions
@@ -26,25 +28,61 @@ from ..terrain.gridding import grid_points
 from .classes import agreement_of
 from .result import Assessment, agreement_json, cells_json, height_errors, points_json
 
+Assessed = Cloud | Raster | ArrayLike
+
 CELL_COST = 200  # bytes, at the step that takes most
 # A check point is drawn on a profile within so many cells of it, or so many metres.
 BESIDE_CELLS, BESIDE_METRES = 2, 1.0
 
 
 def assess(
-    result: Cloud | Raster, reference: Cloud | Raster, options: AssessOptions | None = None
+    result: Assessed, reference: Assessed, options: AssessOptions | None = None
 ) -> Assessment:
-    """Against a cloud whose class 2 is right, or against a terrain model."""
-    epochs = open_epoch(IN_MEMORY, result), open_epoch(IN_MEMORY, reference)
+    """Measure the accuracy of a classified cloud or a terrain model, against a reference.
+
+    Args:
+        result: A cloud with its ground in class 2, or a terrain model. An n by 3 array in metres is
+            taken to be all ground.
+        reference: The same, known to be right.
+        options: The cell sizes, and any profile.
+
+    Returns:
+        The errors of the heights; and of the classes, if both are clouds.
+
+    Raises:
+        InputError: If a cloud has no point in class 2, or two clouds are not the same points.
+    """
+    epochs = _opened(result), _opened(reference)
     return against_reference(IN_MEMORY, *epochs, options or AssessOptions())
 
 
 def assess_points(
-    result: Cloud | Raster, check_points: Cloud, options: AssessOptions | None = None
+    result: Assessed, check_points: Cloud | ArrayLike, options: AssessOptions | None = None
 ) -> Assessment:
-    """Against surveyed points, by the `category` in their attributes if they have one."""
-    epoch = open_epoch(IN_MEMORY, result)
-    return against_points(IN_MEMORY, epoch, check_points, options or AssessOptions())
+    """Measure the accuracy of a classified cloud or a terrain model, against surveyed points.
+
+    Args:
+        result: A cloud with its ground in class 2, or a terrain model. An n by 3 array in metres is
+            taken to be all ground.
+        check_points: A `Cloud`, or an n by 3 array in metres. An attribute `category` groups them.
+        options: The cell size, and any profile.
+
+    Returns:
+        The errors of the heights at all the points, and in each category.
+
+    Raises:
+        InputError: If `result` has no ground, or no check point lies on it.
+    """
+    epoch, points = _opened(result), as_cloud(check_points)
+    return against_points(IN_MEMORY, epoch, points, options or AssessOptions())
+
+
+def _opened(epoch: Assessed) -> Scan | Raster:
+    """An array has no classes, so it can only be the ground itself."""
+    if not isinstance(epoch, Cloud | Raster | str | PathLike):
+        xyz = as_cloud(epoch).xyz
+        epoch = Cloud(xyz, None, np.full(len(xyz), GROUND))
+    return open_epoch(IN_MEMORY, epoch)
 
 
 def against_reference(

@@ -13,7 +13,7 @@ from ..model.arrays import Floats
 class Agreement:
     """The measures of Sithole and Vosselman (2004), in percent; `None` where there is no share.
 
-    Attributes:
+    Args:
         points: How many were compared.
         type1: Of the ground, what was lost.
         type2: Of the other points, what was kept.
@@ -32,11 +32,12 @@ class Agreement:
 class HeightErrors:
     """Result minus reference, at cells or at check points.
 
-    Attributes:
+    Args:
         cell_size: Of the result's terrain model, in metres.
         count: The places that both have a height for.
         not_seen: The places that only the reference has one for.
-        rmse, bias: In metres; `None` if `count` is zero.
+        rmse: The root of their mean square, in metres; `None` if `count` is zero.
+        bias: Their mean, likewise.
     """
 
     cell_size: float
@@ -50,7 +51,7 @@ class HeightErrors:
 class Assessment:
     """How close a result is to a reference.
 
-    Attributes:
+    Args:
         summary: The figures below, as `assess --json` prints them.
         classification: If both are clouds.
         terrain: For each cell size, against a cloud or a terrain model.

@@ -52,10 +52,23 @@ def compare(
     reading: Readings = None,
     tiling: TilingOptions | None = None,
 ) -> Change:
-    """Compare two epochs, each a `Cloud`, a `Raster`, an n by 3 array in metres, or a path.
+    """Find what fell and what moved between two epochs, and how sure that is.
 
-    Files are read with `reading`, which may be a list with one for each, within the limit of
-    `tiling`.
+    A cloud with no ground class is filtered first, and the later of two clouds is aligned.
+
+    Args:
+        earlier: A `Cloud`, a `Raster`, an n by 3 array in metres, or a path.
+        later: The same. Results are in the CRS of `earlier`.
+        options: Anything that is not to follow from the data.
+        reading: How files are read: one for all, or a list with one for each.
+        tiling: The memory limit, and any cluster. By default, tiles are used when memory is short.
+
+    Returns:
+        The maps, events, bodies and totals, later minus earlier.
+
+    Raises:
+        InputError: If an epoch is unusable, or the two do not overlap.
+        AlignmentError: If the epochs cannot be brought together.
     """
 
     def act(work: Workspace) -> Change:
@@ -74,8 +87,19 @@ def compare_series(
 ) -> Iterator[tuple[int, int, Change]]:
     """Compare each epoch with the one before it and with the first, in the first one's frame.
 
-    Yields the two epochs' places in the series, from 0, and their change. Epochs are taken one at
-    a time, so paths, or a generator that reads them, keep only three in memory.
+    Args:
+        epochs: Oldest first, each as `compare` takes it. They are taken one at a time, so paths, or
+            a generator that reads them, keep only three in memory.
+        options: Anything that is not to follow from the data.
+        reading: How files are read: one for all, or a list with one for each.
+        tiling: The memory limit, and any cluster. By default, tiles are used when memory is short.
+
+    Yields:
+        The two epochs' places in the series, from 0, and their change.
+
+    Raises:
+        InputError: If there are fewer than two, one is unusable, or two do not overlap.
+        AlignmentError: If the epochs cannot be brought together.
     """
     known = epochs if isinstance(epochs, Sequence) else ()
     with Job.on(known, COMPARING, tiling).workspace() as work:

@@ -28,15 +28,15 @@ LEAST_WHOLE = 0.5  # the share of the ground that must have a whole vector, for 
 class Detectable:
     """What this pair of surveys would show.
 
-    Attributes:
+    Args:
         event: The volume of the smallest scar, a fifth as deep as it is wide, that is found nine
             times in ten on judged ground. In cubic metres; `None` if no ground was judged.
         sheet: The thinnest loss or gain that shows if it covers a tenth of the ground, in metres.
             `None` if the survey is too small to tell.
         movement: The least movement of a body, in metres. `None` if that was not measured, or if
             most of the ground is too smooth or too changed to tell.
-        judged_area, unjudged_area: In square metres of the ground. Ground is unjudged if an epoch
-            did not see it, or saw it too poorly to show that scar.
+        judged_area: In square metres of the ground.
+        unjudged_area: The same, of what an epoch did not see, or saw too poorly to show that scar.
     """
 
     event: float | None

@@ -230,9 +230,21 @@ def m3c2(
 ) -> Cloud:
     """Measure the ground's change along its normals, between two epochs that are already aligned.
 
-    Returns the core points, with `distance` (later minus earlier, in metres, positive out of the
-    ground), `lod`, `significant`, normals, counts and spreads in `attributes`. Files that are given
-    by their paths are read with `reading`, within the limit of `tiling`.
+    Args:
+        earlier: A `Cloud`, an n by 3 array in metres, or a path. It is filtered if it has no ground
+            class.
+        later: The same.
+        options: The scales, in metres, if they are not to follow the local spacing.
+        core_points: Where to measure, likewise. By default, the earlier ground thinned evenly.
+        reading: How files are read: one for all, or a list with one for each.
+        tiling: The memory limit, and any cluster. By default, tiles are used when memory is short.
+
+    Returns:
+        The core points, with `distance` (later minus earlier, in metres, positive out of the
+        ground), `lod`, `significant`, normals, counts and spreads in `attributes`.
+
+    Raises:
+        InputError: If an epoch is unusable, or the two do not overlap.
     """
     return Job.on([earlier, later, core_points], MEASURING_CHANGE, tiling).run(
         lambda work: m3c2_in(work, earlier, later, options or M3C2Options(), core_points, reading)

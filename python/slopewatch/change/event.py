@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import shapely
@@ -13,6 +13,7 @@ from .. import _core
 from ..model.arrays import Floats, Mask
 from ..model.crs import Units
 from ..model.frames import frame_at, into_frame
+from ..model.outlines import feature_of
 from ..model.raster import Layout
 from .sections import Section
 
@@ -26,7 +27,7 @@ OUTLINE_TOLERANCE, OUTLINE_STEP = 0.5, 12
 class Event:
     """One connected loss or gain.
 
-    Attributes:
+    Args:
         centre: x, y and z, in the coordinates of the earlier epoch.
         normal: The unit vector out of the ground.
         outline: A closed ring on the earlier ground, n by 3, in the same coordinates.
@@ -53,6 +54,7 @@ class Event:
 
     @property
     def kind(self) -> Literal["loss", "gain"]:
+        """By the sign of its volume."""
         return "loss" if self.volume < 0 else "gain"
 
     @property
@@ -62,7 +64,14 @@ class Event:
 
     @property
     def in_shadow(self) -> bool:
+        """Whether part of it was hidden from either epoch."""
         return self.hidden_share > SHADOWED
+
+    @property
+    def __geo_interface__(self) -> dict[str, Any]:
+        """A feature with the outline from above, in the coordinates of the earlier epoch."""
+        sizes = "volume", "volume_error", "area", "depth", "mean_depth"
+        return feature_of(self, ("kind", *sizes, "hidden_share", "lower_bound", "body"))
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from pyproj.exceptions import ProjError
 
 from ..io.text import csv_text
 from ..model.crs import horizontal_part
+from ..model.outlines import from_above
 
 # A table's columns are only ever added at its end.
 EVENT_COLUMNS = (
@@ -69,10 +70,7 @@ def features_geojson(
 
 
 def _footprint(outline: list[list[float]], to_degrees: Transformer) -> Any:
-    """The outline seen from above. On a wall that crosses itself, and its hull stands in."""
-    plan = shapely.Polygon(np.array(outline)[:, :2])
-    if not plan.is_valid or plan.area < 1e-4:
-        plan = shapely.MultiPoint(plan.exterior.coords).convex_hull.buffer(0.01, quad_segs=1)
+    plan = from_above(outline)
     x, y = shapely.get_coordinates(plan.exterior).T
     ring = np.column_stack(to_degrees.transform(x, y, errcheck=True))
     return shapely.geometry.mapping(shapely.geometry.polygon.orient(shapely.Polygon(ring)))

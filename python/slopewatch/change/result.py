@@ -61,7 +61,7 @@ class Findings:
 class Change(Findings):
     """Later minus earlier.
 
-    Attributes:
+    Args:
         total: What was really lost and gained.
         detectable: The least change that would have shown, and how much ground was not judged.
         difference: Of the terrain models, in metres; NaN where the ground was not seen.

@@ -26,13 +26,15 @@ UNSEEN_CHANGE = 0.3
 class Total:
     """What was really lost and gained.
 
-    Attributes:
-        loss, gain: In cubic metres, both positive.
-        loss_error, gain_error: In cubic metres, at 95%. They allow for an event too small to
-            show, and for some change on the unjudged ground in between. They are infinite if no
-            ground could be judged.
-        least_loss, least_gain: The least that they can be. Where a large event is mostly hidden,
-            that says more than the error does.
+    Args:
+        loss: In cubic metres, and positive.
+        loss_error: In cubic metres, at 95%. It allows for an event too small to show, and for some
+            change on the unjudged ground in between. It is infinite if no ground could be judged.
+        gain: In cubic metres.
+        gain_error: As `loss_error`.
+        least_loss: The least that the loss can be, in cubic metres. Where a large event is mostly
+            hidden, that says more than the error does.
+        least_gain: The same of the gain.
     """
 
     loss: float

@@ -33,11 +33,15 @@ NO_GROUP = 255
 class Volume:
     """What a map of differences adds up to.
 
-    Attributes:
-        loss, gain: In cubic metres, both positive.
+    Args:
+        loss: In cubic metres, and positive.
+        gain: In cubic metres.
         net: Gain minus loss.
-        loss_error, gain_error, net_error: In cubic metres, at 95%.
-        loss_area, gain_area: In square metres of the map.
+        loss_error: In cubic metres, at 95%.
+        gain_error: The same of the gain.
+        net_error: The same of `net`.
+        loss_area: In square metres of the map.
+        gain_area: The same of the gain.
     """
 
     loss: float
@@ -54,10 +58,13 @@ class Volume:
 class Statistics:
     """Of the differences in some cells, as Xiong et al. (2018) give them. `None` if there are none.
 
-    Attributes:
+    Args:
         cells: How many both epochs saw.
-        mean, std, rmsd: In metres.
-        within_5cm, within_10cm: Shares of the cells, from 0 to 1.
+        mean: In metres.
+        std: Their standard deviation, in metres.
+        rmsd: The root of their mean square, in metres.
+        within_5cm: The share of the cells, from 0 to 1.
+        within_10cm: Likewise.
         flagged: The share over the level of detection, of the cells that have one.
     """
 

@@ -15,10 +15,12 @@ from .volumes import ANY, Statistics, Tally, Volume
 class Zone:
     """A named part of the map.
 
-    Attributes:
+    Args:
+        name: As the file of zones has it.
         total: What was really lost and gained in it.
         detectable: What would have shown in it, and how much of it was judged.
-        volume, raw_volume: Of its significant cells, and of all.
+        volume: Of its significant cells.
+        raw_volume: Of all its cells.
         statistics: Of its differences.
     """
 

@@ -26,25 +26,45 @@ from .judging import Verdict
 
 @dataclass(frozen=True)
 class Filtered:
-    """What the filter did to a file."""
+    """What the filter did to a file.
+
+    Args:
+        points: How many it has.
+        ground: How many are in class 2.
+        low_outliers: How many are in class 7, with those that were already.
+        method: The one that was used.
+        preset: That method's, if any.
+        reason: Why that method.
+        noise: One sigma about a hard surface in metres, if it was measured.
+        overwritten: How many points lost each class, from 2 up.
+        notes: What a reader should know, as sentences.
+    """
 
     points: int
     ground: int
-    low_outliers: int  # those that the file had already among them
+    low_outliers: int
     method: str
     preset: str | None
-    reason: str  # why that method
-    noise: float | None  # one sigma about a hard surface in metres, if it was measured
-    overwritten: dict[int, int]  # how many points lost each class, from 2 up
+    reason: str
+    noise: float | None
+    overwritten: dict[int, int]
     notes: tuple[str, ...]
 
 
 def filter_ground(points: Cloud | ArrayLike, options: FilterOptions | None = None) -> Cloud:
-    """Classify a cloud, or an n by 3 array in metres, from its geometry and its return numbers.
+    """Find the bare ground in a cloud, from its geometry and its return numbers.
 
-    The result has every point in its order. Ground is class 2 (see `Cloud.is_ground`), low
-    outliers are 7, and a former 2 that is not ground is 1. Other points keep their class, and so
-    do all that are withheld, noise or water. `notes` counts the classes that were overwritten.
+    Args:
+        points: A `Cloud`, or an n by 3 array in metres.
+        options: The method, if it is not to follow from the data.
+
+    Returns:
+        Every point in its order. Ground is class 2 (see `Cloud.is_ground`), low outliers are 7, and
+        a former 2 that is not ground is 1. Other points keep their class, and so do all that are
+        withheld, noise or water. `notes` counts the classes that were overwritten.
+
+    Raises:
+        InputError: If the points are not n by 3 finite numbers, or none can be ground.
     """
     scan = Scan.open(IN_MEMORY, as_cloud(points))
     classified = Classified(scan, Verdict(find_ground(scan, options or FilterOptions())))
@@ -62,7 +82,22 @@ def filter_file(
     reading: ReadOptions | None = None,
     tiling: TilingOptions | None = None,
 ) -> Filtered:
-    """As `filter_ground`, from a file of any size to another, within the limit of `tiling`."""
+    """As `filter_ground`, from a file of any size to another.
+
+    Args:
+        source: A cloud file, a folder of them, or a glob.
+        target: The file to write, whose ending gives its format.
+        options: The method, if it is not to follow from the data.
+        reading: What the file gets wrong or leaves unsaid.
+        tiling: The memory limit, and any cluster. By default, tiles are used when memory is short.
+
+    Returns:
+        The counts of what was found, and the method.
+
+    Raises:
+        InputError: If the source is unusable, or the target is an input.
+        SlopewatchError: If the target cannot be written.
+    """
     scan, output = Path(source), Path(target)
     check_cloud_target(output, (scan,))
     job = replace(Job.on([scan], FILTERING, tiling), target=output)

@@ -4,6 +4,8 @@ import math
 from dataclasses import replace
 from functools import partial
 
+from numpy.typing import ArrayLike
+
 from ..io.stream import Stream
 from ..model.cloud import Cloud
 from ..model.errors import InputError
@@ -15,9 +17,21 @@ from ..points.thinning import in_cubes, kept_marks
 from .survey_kind import survey_kind
 
 
-def thin_cloud(cloud: Cloud, spacing: float) -> Cloud:
-    """Keep one point to each square of `spacing` metres in an airborne survey, and to each cube in
-    a terrestrial one. Cubes would favour the ground under trees, which fewer pulses do not."""
+def thin_cloud(cloud: Cloud | ArrayLike, spacing: float) -> Cloud:
+    """Thin a scan, to see what a cheaper survey would show.
+
+    Args:
+        cloud: A `Cloud`, or an n by 3 array in metres.
+        spacing: In metres. One point is kept to each such square of an airborne survey, and to each
+            cube of a terrestrial one. Cubes would favour the ground under trees, which fewer pulses
+            do not.
+
+    Returns:
+        The points that stay, with all their attributes.
+
+    Raises:
+        InputError: If the spacing is not positive, or the points are unusable.
+    """
     return thin_scan(Scan.open(IN_MEMORY, cloud), spacing).like
 
 

@@ -40,8 +40,17 @@ Records = dict[int, list[str]]  # the fields of each check point, by where its l
 
 
 def read_check_points(path: str | PathLike[str], options: ReadOptions | None = None) -> Cloud:
-    """Read a table in any dialect that clouds come in. Categories go to
-    `attributes["category"]`.
+    """Read surveyed points from a table, in any dialect that clouds come in.
+
+    Args:
+        path: A text file with x, y, z, and perhaps a category.
+        options: What the file gets wrong or leaves unsaid.
+
+    Returns:
+        The points, with their categories in `attributes["category"]`.
+
+    Raises:
+        InputError: If the file cannot be read, or a line is no point.
     """
     source, options = Path(path), options or ReadOptions()
     check_readable(source)

@@ -10,7 +10,9 @@ from itertools import islice
 from os import PathLike
 from pathlib import Path
 
-from ..model.cloud import Cloud, columns_of
+from numpy.typing import ArrayLike
+
+from ..model.cloud import Cloud, as_cloud, columns_of
 from ..model.errors import InputError
 from ..model.options import ReadOptions
 from ..model.provenance import Provenance
@@ -72,8 +74,17 @@ class Fields(Enum):
 
 
 def read_cloud(path: str | PathLike[str], options: ReadOptions | None = None) -> Cloud:
-    """Read LAS, LAZ, COPC, E57, PLY, PCD, PTX, PTS, text, or the vertices of OBJ and STL: one
-    file, a folder of them or a glob, also inside gzip or zip.
+    """Read LAS, LAZ, COPC, E57, PLY, PCD, PTX, PTS, text, or the vertices of OBJ and STL.
+
+    Args:
+        path: One file, a folder of them or a glob, also inside gzip or zip.
+        options: What the file gets wrong or leaves unsaid.
+
+    Returns:
+        Every point, in the file's order, CRS and units.
+
+    Raises:
+        InputError: If it is missing, damaged, of no known format, or over a limit.
     """
     return open_stream(Path(path), options or ReadOptions(), WHOLE, Fields.ALL).like
 
@@ -235,9 +246,18 @@ def _format_of(path: Path) -> str:
     return next((kind for kind, does in begins.items() if does), "text")
 
 
-def write_cloud(cloud: Cloud, path: str | PathLike[str]) -> None:
-    """Write a cloud, whole or not at all, in the format that the name's ending asks for."""
-    write_stream(Stream.of(cloud), Path(path))
+def write_cloud(cloud: Cloud | ArrayLike, path: str | PathLike[str]) -> None:
+    """Write a cloud, whole or not at all.
+
+    Args:
+        cloud: A `Cloud`, or an n by 3 array in metres.
+        path: Its ending gives the format: .las, .laz, .ply, .xyz, .txt, .csv or .asc.
+
+    Raises:
+        InputError: If the ending is unknown, or the path is that of an input.
+        SlopewatchError: If it cannot be written.
+    """
+    write_stream(Stream.of(as_cloud(cloud)), Path(path))
 
 
 def layered_file(source: Path, target: Path) -> LayeredFile | None:

@@ -29,8 +29,16 @@ class Records(Protocol):
 class Cloud(Sourced):
     """Points in their file's order, CRS and units.
 
-    `classification` holds ASPRS classes. `attributes` holds further values, one for each point.
-    `scanners` holds where the scanner stood, a row for each position, if the file says.
+    Args:
+        xyz: n by 3, in the units of the CRS; with none, in metres.
+        crs: A `pyproj.CRS`, anything that it takes, or `None`.
+        classification: An ASPRS class for each point, or `None`.
+        attributes: Further values by name, one for each point.
+        scanners: Where the scanner stood, as `xyz` with a row for each position, if that is known.
+
+    Raises:
+        InputError: If a coordinate is not finite, an array has the wrong shape, or the CRS is
+            unknown.
     """
 
     xyz: Floats
@@ -67,7 +75,17 @@ class Cloud(Sourced):
         return np.equal(self.classification, GROUND)
 
     def select(self, chosen: NDArray[Any]) -> "Cloud":
-        """The points that a mask or an array of indices picks, with all their attributes."""
+        """Pick some of the points.
+
+        Args:
+            chosen: A mask with a value for each point, or an array of indices.
+
+        Returns:
+            Those points, with all their attributes.
+
+        Raises:
+            InputError: If `chosen` has the wrong shape.
+        """
         chosen = np.asarray(chosen)
         if chosen.dtype == bool and len(chosen) != len(self):
             raise InputError(f"the mask has {len(chosen)} values for {len(self)} points")

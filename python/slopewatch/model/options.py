@@ -11,9 +11,11 @@ from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from numbers import Real
 from pathlib import Path
-from typing import Any, Literal, get_args, get_origin
+from typing import Any, Literal, TypeVar, get_args, get_origin
 
 from .errors import InputError
+
+Kind = TypeVar("Kind", bound="Options")
 
 PRESETS = {"pca-tin": ("paper",), "ptd": ("paper",), "hri": ("landslide", "forest", "default")}
 PROFILE_HELP = "A file of lines, or x1,y1,x2,y2,..., to draw sections along."
@@ -60,6 +62,21 @@ def _plain(value: Any) -> Any:
     return float(value) if isinstance(value, Real) else str(value)
 
 
+def documented(kind: type[Kind]) -> type[Kind]:
+    """Adds the help of its fields to its docstring."""
+    entries = []
+    for own in fields(kind):
+        unit, allowed = own.metadata["unit"], choices(own.type)
+        entries.append(f"        {own.name}: {own.metadata['help']}")
+        entries[-1] += f" In {unit}." * bool(unit) + f" One of {', '.join(allowed)}." * bool(
+            allowed
+        )
+    raises = "    Raises:\n        InputError: If a value is unusable."
+    kind.__doc__ = "\n".join([f"{kind.__doc__}\n\n    Args:", *entries, "", raises, "    "])
+    return kind
+
+
+@documented
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions(Options):
     """What a file gets wrong or leaves unsaid."""
@@ -134,6 +151,7 @@ def _as_text(value: Any) -> str | None:
     return ",".join(map(str, map(_as_text, value))) if isinstance(value, Iterable) else str(value)
 
 
+@documented
 @dataclass(frozen=True, kw_only=True)
 class FilterOptions(Options):
     """How to find the ground."""
@@ -154,9 +172,10 @@ class FilterOptions(Options):
             raise InputError(f"preset {self.preset!r} belongs to a method; use it with {owners}")
 
 
+@documented
 @dataclass(frozen=True, kw_only=True)
 class TilingOptions(Options):
-    """How to work on a cloud in tiles."""
+    """How to work in tiles, within a limit of memory."""
 
     max_memory: str | None = option(
         None, "Work in tiles to stay within this, such as 4GB; by itself if memory is short."
@@ -180,6 +199,7 @@ def limit_of(options: TilingOptions) -> int | None:
     return size and int(float(size[1]) * (1024 if size[3] else 1000) ** " kmgt".index(size[2]))
 
 
+@documented
 @dataclass(frozen=True, kw_only=True)
 class TerrainOptions(Options):
     """How to grid the ground."""
@@ -197,6 +217,7 @@ class TerrainOptions(Options):
     frame: Literal["map", "face"] = option("map", "Seen from above, or square on to the slope.")
 
 
+@documented
 @dataclass(frozen=True, kw_only=True)
 class AlignOptions(Options):
     """How to bring two epochs together."""
@@ -206,6 +227,7 @@ class AlignOptions(Options):
     )
 
 
+@documented
 @dataclass(frozen=True, kw_only=True)
 class M3C2Options(Options):
     """How to measure change across the surface. Scales left open follow the local spacing."""
@@ -220,6 +242,7 @@ class M3C2Options(Options):
     )
 
 
+@documented
 @dataclass(frozen=True, kw_only=True)
 class CompareOptions(M3C2Options, TerrainOptions, AlignOptions):
     """How to compare epochs."""
@@ -249,6 +272,7 @@ class CompareOptions(M3C2Options, TerrainOptions, AlignOptions):
             raise InputError("errors and lod both set the level of detection; give only one")
 
 
+@documented
 @dataclass(frozen=True, kw_only=True)
 class ReliefOptions(Options):
     """How to draw a terrain model."""
@@ -269,6 +293,7 @@ class ReliefOptions(Options):
             )
 
 
+@documented
 @dataclass(frozen=True, kw_only=True)
 class AssessOptions(Options):
     """How to measure accuracy."""

@@ -130,10 +130,19 @@ def check_size(columns: int, rows: int, name: str, remedy: str) -> None:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Raster(Sourced):
-    """Square cells in rows from the top down, in the units of the CRS. NaN is "not seen".
+    """Square cells in rows from the top down, in the units of the CRS; with none, in metres.
 
-    `left` and `top` are the outer edges of the first cell. The model of a face has a `frame`:
-    the 4 by 4 matrix that takes its x, y and values, all in metres, to coordinates in `crs`.
+    Args:
+        values: Rows by columns. NaN is "not seen".
+        left: The x of the first cell's outer edge.
+        top: Its y.
+        cell_size: The width of a cell.
+        crs: A `pyproj.CRS`, anything that it takes, or `None`.
+        frame: For the model of a face, the 4 by 4 matrix that takes its x, y and values, all in
+            metres, to coordinates in `crs`.
+
+    Raises:
+        InputError: If there are no cells, their size is not positive, or the CRS is unknown.
     """
 
     values: Floats

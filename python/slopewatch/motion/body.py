@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -10,6 +10,7 @@ import shapely
 from ..model.arrays import Floats
 from ..model.crs import Units
 from ..model.frames import frame_at, into_frame, transform
+from ..model.outlines import feature_of
 from .nodes import Nodes
 
 OUTLINE_POINTS = 1500
@@ -22,7 +23,7 @@ RIDGE = 1e-9  # so that a turn that nothing fixes is none
 class Body:
     """Connected ground that moved together.
 
-    Attributes:
+    Args:
         centre: x, y and z, in the coordinates of the earlier epoch.
         outline: A closed ring on the earlier ground, n by 3, in the same coordinates.
         area: Within the outline, in square metres, on the ground's own plane.
@@ -62,6 +63,12 @@ class Body:
         """How far it points below the level, in degrees; negative if it rises."""
         east, north, up = self.displacement
         return math.degrees(math.atan2(-up, math.hypot(east, north)))
+
+    @property
+    def __geo_interface__(self) -> dict[str, Any]:
+        """A feature with the outline from above, in the coordinates of the earlier epoch."""
+        movement = "movement", "movement_error", "greatest_movement", "trend", "plunge"
+        return feature_of(self, ("area", *movement, "directions", "rotation", "rotation_error"))
 
 
 class RigidFit(NamedTuple):

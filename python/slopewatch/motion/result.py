@@ -14,7 +14,7 @@ from ..runtime.rows import in_units
 class Motion:
     """How the ground moved, with one row for each of some points on the earlier ground.
 
-    Attributes:
+    Args:
         xyz: The points, in the coordinates of the earlier epoch.
         displacement: East, north and up, in metres. NaN where the ground is gone, buried or
             hidden, or was not found again.

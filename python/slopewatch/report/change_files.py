@@ -45,7 +45,16 @@ OPTIONAL = (
 
 
 def write_change(change: Change, folder: str | PathLike[str]) -> None:
-    """Write every product of a comparison, all or none."""
+    """Write every product of a comparison, all or none.
+
+    Args:
+        change: What `compare` returned.
+        folder: It is made if need be. Products of an earlier run in it are replaced.
+
+    Raises:
+        InputError: If a product would replace an input.
+        SlopewatchError: If one cannot be written.
+    """
     write_products(change, Path(folder), with_cloud=True)
 
 

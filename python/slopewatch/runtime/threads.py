@@ -24,7 +24,14 @@ _count: int | None = None
 
 
 def set_threads(count: int | None) -> None:
-    """Use `count` threads from now on, or one for each core if it is None."""
+    """Use so many threads from now on. Results do not depend on it.
+
+    Args:
+        count: From 1 to 1024, or `None` for one to each core.
+
+    Raises:
+        InputError: If it is out of that range.
+    """
     if count is not None and not 1 <= count <= MOST_THREADS:
         raise InputError(f"threads is {count}, but must be from 1 to {MOST_THREADS}")
     global _count

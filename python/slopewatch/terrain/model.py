@@ -34,7 +34,12 @@ MOST_BAND_CELLS = 4_000_000
 
 @dataclass(frozen=True)
 class Terrain:
-    """A terrain model, and for each of its cells the distance to scanned ground in metres."""
+    """A terrain model.
+
+    Args:
+        heights: In the units of its CRS.
+        distance: From each cell to scanned ground, in metres.
+    """
 
     heights: Raster
     distance: Raster
@@ -120,7 +125,17 @@ def make_terrain(
 ) -> Terrain:
     """Grid a cloud's class 2, filtering the cloud first if it has none. Shadows stay NaN.
 
-    A file that is given by its path is read with `reading`, within the limit of `tiling`.
+    Args:
+        points: A `Cloud`, an n by 3 array in metres, or a path.
+        options: The cell size in metres and the interpolation, if not the defaults.
+        reading: What a file gets wrong or leaves unsaid.
+        tiling: The memory limit, and any cluster. By default, tiles are used when memory is short.
+
+    Returns:
+        The heights, and each cell's distance to scanned ground.
+
+    Raises:
+        InputError: If there is no ground, or the model does not fit in the memory limit.
     """
 
     def act(work: Workspace) -> Terrain:

@@ -47,9 +47,20 @@ def write_relief(
     options: ReliefOptions | None = None,
     reading: ReadOptions | None = None,
 ) -> list[Path]:
-    """Write each view as a GeoTIFF and a PNG, and a contact sheet. Returns the files.
+    """Write each view of a terrain model as a GeoTIFF and a PNG, and a contact sheet.
 
-    A GeoTIFF given by its path is read in windows, and need not fit in memory.
+    Args:
+        terrain: A `Raster` or a path. A GeoTIFF is read in windows, and need not fit in memory.
+        folder: It is made if need be.
+        options: Which views, and their scales.
+        reading: What a file gets wrong or leaves unsaid.
+
+    Returns:
+        The files that were written.
+
+    Raises:
+        InputError: If the model is unusable, or a view is unknown.
+        SlopewatchError: If a file cannot be written.
     """
     with _true_bands(IN_MEMORY, terrain, reading or ReadOptions()) as source:
         return _write_views(source, Path(folder), options or ReliefOptions(), IN_MEMORY)
