@@ -8,7 +8,7 @@ import rasterio
 import slopewatch as sw
 from numpy.testing import assert_allclose, assert_array_equal
 from rasterio.env import get_gdal_config
-from scenes import ground, model, moved, room, rubble, save_features, sliding, square
+from scenes import UTM, ground, model, moved, room, rubble, save_features, sliding, square
 from slopewatch.change import map_window
 from slopewatch.io.gdal_calls import CACHE_BYTES, small_cache
 from slopewatch.io.rasters import held_raster
@@ -134,3 +134,19 @@ def test_many_tiles_with_gaps_are_joined_on_disk(cli, tmp_path):
     assert folder_of(joined.values)
     assert_array_equal(joined.values, sw.read_raster("tiles").values)
     assert np.isnan(joined.values).sum() == 15
+
+
+def test_plants_that_do_not_fit_still_tell_what_would_show(cli):
+    rng = np.random.default_rng(0)
+    for seed in (0, 1):
+        bare = ground(HILLS, 10, 100, seed=seed, noise=0.003).xyz
+        bushes = bare[bare[:, 0] < UTM[0] + 5].repeat(3, axis=0)
+        bushes += rng.uniform([-0.1, -0.1, 0.05], [0.1, 0.1, 1], bushes.shape)
+        classes = np.repeat([2, 4], [len(bare), len(bushes)])
+        sw.write_cloud(sw.Cloud(np.vstack([bare, bushes]), "EPSG:32632", classes), f"{seed}.las")
+    options, limit = sw.CompareOptions(motion=False), room(COMPARING, 4)[1]
+    whole, tiled = (
+        sw.compare("0.las", "1.las", options, tiling=tiling).points.attributes["detectable"]
+        for tiling in (None, sw.TilingOptions(max_memory=limit))
+    )
+    assert np.isclose(tiled, whole, rtol=0.01, equal_nan=True).mean() > 0.99

@@ -9,15 +9,14 @@ from typing import Self
 
 import numpy as np
 
-from .. import _core
-from ..ground.classified import LEAST_GROUND, Classified
+from ..ground.classified import COVER_COST, LEAST_GROUND, Classified
 from ..model.arrays import Floats
 from ..model.cloud import Cloud, viewpoints_of
 from ..model.crs import Site
 from ..model.errors import InputError, LimitError
 from ..model.frames import transform
 from ..model.linking import Link, reconcile
-from ..model.paging import zeros_in
+from ..model.paging import every, zeros_in
 from ..model.placement import Placement
 from ..model.provenance import Provenance
 from ..model.raster import SAME_PLACE, Layout, Raster, cells_of, values_at
@@ -114,8 +113,13 @@ class Survey:
         return bool(strayed < STRAYING_CELLS * self.cell)
 
     @cached_property
-    def cover_index(self) -> _core.Index:
-        return _core.Index(self.cover)
+    def cover_index(self) -> Index:
+        return index_of(self.cover)
+
+    @property
+    def held_cover(self) -> Floats:
+        """As much of it as can be worked on at once."""
+        return every(self.cover, math.ceil(len(self.cover) / self.work.most(COVER_COST)) or 1)
 
     @property
     def bounds(self) -> tuple[Floats, Floats]:
@@ -170,7 +174,7 @@ class Survey:
         survey = replace(
             self,
             points=self.points.moved(placement),
-            cover=placement.put(self.cover),
+            cover=by_rows(placement.put, self.cover),
             scanners=placement.put(self.scanners),
             placement=placement,
             memo=NO_MEMO,
@@ -280,7 +284,7 @@ def prepare_ground(
         return _checked(to_site(metres), link, name, site_of(like), site)
 
     ground = classified.ground(checked, (site.crs and site.crs.to_wkt(), site.units))
-    cover, scanners = to_site(classified.cover()), link.to_site(viewpoints_of(like))
+    cover, scanners = by_rows(to_site, classified.cover()), link.to_site(viewpoints_of(like))
     survey = Survey(name, site, provenance_of(like), ground, link, None, cover, scanners)
     return replace(survey, states_crs=like.crs is not None)
 

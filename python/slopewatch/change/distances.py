@@ -166,7 +166,10 @@ class Distances:
         if (step := holding_step(self.cores)) == 1:
             return self
         some = self.with_each(lambda values: every(values, step))
-        return replace(some, spacing=self.spacing * math.sqrt(step))
+        wider = math.sqrt(step)  # each stands for those that were left out around it
+        return replace(
+            some, spacing=wider * self.spacing, cylinder_radius=wider * some.cylinder_radius
+        )
 
     def with_each(self, change: Callable[[Array], Array]) -> Self:
         """Of its arrays changed alike."""

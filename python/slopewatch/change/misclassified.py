@@ -9,6 +9,7 @@ from ..alignment.survey import Survey
 from ..model.arrays import Floats, Mask
 from ..model.cloud import bounds_of
 from ..model.frames import into_frame, transform
+from ..model.paging import taken
 from .event import Event
 from .event_window import Window
 
@@ -85,7 +86,7 @@ def _cover_in(window: Window, survey: Survey) -> Floats:
     if not len(survey.cover):
         return survey.cover
     rows = survey.cover_index.within(window.frame[:3, 3].tolist(), window.reach)
-    return into_frame(window.frame, survey.cover.take(rows, axis=0))
+    return into_frame(window.frame, taken(survey.cover, rows))
 
 
 def _has_near(points: Floats, others: Floats, along: float, across: float) -> Mask:

@@ -7,7 +7,6 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from .. import _core
 from ..alignment.survey import Survey
 from ..model.arrays import Floats, Mask, Singles
 from ..model.paging import every, folder_of, in_bands, joined, taken
@@ -43,10 +42,8 @@ def in_3d(
 ) -> Sensitivity:
     cores, cubes = distances.cores, distances.cubes
     areas = by_rows(singles, core_areas(distances.index, cores))
-    columns = cores, areas, distances.quiet_level, distances.cylinder_radius
-    radii = by_rows(
-        partial(_radii_in_3d, distances, later.cover_index if len(later.cover) else None), *columns
-    )
+    columns = areas, distances.quiet_level, distances.cylinder_radius
+    radii = by_rows(partial(_radii_in_3d, distances), later.cover_index.reach(cores, 1), *columns)
 
     def seen_logs(radii: Singles, is_filled: Mask) -> tuple[Mask, Singles]:
         is_seen = is_filled & np.isfinite(radii)
@@ -79,16 +76,12 @@ def _unseen(areas: Singles, places: Callable[[slice], Floats]) -> Ground:
     return Ground(np.broadcast_to(np.float32(np.nan), areas.shape), areas, places)
 
 
-def _radii_in_3d(
-    distances: Distances, cover: _core.Index | None, cores: Floats, *columns: Singles
-) -> Singles:
+def _radii_in_3d(distances: Distances, to_plants: Singles, *columns: Singles) -> Singles:
     """A scar must be deep enough, hold enough core points, and stand out from the plants."""
     areas, quiet_level, radius = columns
     squares = SCAR_CORES * areas + distances.spacing**2
     squares += singles(SCAR_LEVELS * doubted_levels(distances, quiet_level, radius)) ** 2
-    if cover:
-        gaps = cover.reach(cores, 1)
-        squares += (SCAR_CYLINDERS * radius**2 / np.maximum(gaps, radius / DENSEST_PLANTS)) ** 2
+    squares += (SCAR_CYLINDERS * radius**2 / np.maximum(to_plants, radius / DENSEST_PLANTS)) ** 2
     return singles(SURE_RADII * np.sqrt(squares))
 
 

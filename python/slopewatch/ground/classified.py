@@ -8,11 +8,13 @@ from typing import Self
 
 import numpy as np
 
+from .. import _core
 from ..io.stream import Stream
 from ..model.arrays import Floats, Mask, Rows
 from ..model.cloud import GROUND, UNCLASSIFIED, Cloud, stripped
 from ..model.errors import InputError
 from ..model.options import FilterOptions
+from ..model.paging import joined
 from ..model.provenance import Provenance
 from ..model.source import (
     altered,
@@ -100,16 +102,21 @@ class Classified:
         return without_repeats(ground) if self.scan.intake.has_repeats else ground
 
     def cover(self) -> Floats:
-        """A sample of what is not ground."""
-        most = min(MOST_COVER, self.scan.work.most(COVER_COST))
-        return np.concatenate([xyz.take(rows, 0) for xyz, _, rows in self._with_cover(most)])
+        """A sample of what is not ground. On disk, neighbours follow each other."""
+        work, parts = self.scan.work, (xyz.take(rows, 0) for xyz, _, rows in self._with_cover())
+        others = len(self.scan.points) - self.ground_count
+        if min(others, MOST_COVER) <= work.most(COVER_COST):
+            return np.concatenate([*parts])
+        ordered = (xyz.take(_core.z_order(xyz).order, 0) if len(xyz) else xyz for xyz in parts)
+        # Each run's first point may be one more than its share.
+        return joined(ordered, min(others, 2 * MOST_COVER), work.folder)
 
     def essentials(self) -> Stream:
         """What comparing needs of the scan: its ground, and a sample of the rest."""
         units = units_of(self.like)
 
         def pieces() -> Iterator[Cloud]:
-            for xyz, is_ground, cover in self._with_cover(MOST_COVER):
+            for xyz, is_ground, cover in self._with_cover():
                 kept = is_ground.copy()
                 kept[cover] = True
                 classes = np.where(is_ground[kept], np.uint8(GROUND), np.uint8(UNCLASSIFIED))
@@ -120,9 +127,9 @@ class Classified:
         like = altered(stripped(self.like), xyz=corners, classification=np.ones(2, np.uint8))
         return Stream(like, sum(map(len, pieces())), pieces)
 
-    def _with_cover(self, most: float) -> Iterator[tuple[Floats, Mask, Rows]]:
+    def _with_cover(self) -> Iterator[tuple[Floats, Mask, Rows]]:
         """As `runs`, with the rows of the sample of what is not ground."""
-        step = max(math.ceil((len(self.scan.points) - self.ground_count) / most), 1)
+        step = max(math.ceil((len(self.scan.points) - self.ground_count) / MOST_COVER), 1)
         barred = None if self.scan.heeds_classes else self.scan.points.runs("is_barred")
         for xyz, is_ground in self.runs():
             is_cover = ~(is_ground | next(barred)[1].flags["is_barred"] if barred else is_ground)

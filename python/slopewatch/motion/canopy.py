@@ -57,7 +57,7 @@ def _can_ride(earlier: Survey, later: Survey, places: Floats, vector: Floats) ->
 
 
 def _points_of(survey: Survey) -> Floats:
-    return np.concatenate([survey.even.xyz, survey.cover])
+    return np.concatenate([survey.even.xyz, survey.held_cover])
 
 
 def _cell_of(survey: Survey) -> float:

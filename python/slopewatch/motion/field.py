@@ -116,7 +116,7 @@ def _calibrated(tracked: Tracked, known: Known) -> tuple[Tracked, bool]:
 
 
 def _needs_canopy(earlier: Survey, later: Survey, tracked: Tracked) -> bool:
-    if any(len(s.cover) < LEAST_COVER * len(s.even.xyz) for s in (earlier, later)):
+    if any(len(s.held_cover) < LEAST_COVER * len(s.even.xyz) for s in (earlier, later)):
         return False
     is_sparse = max(earlier.even.natural, later.even.natural) >= SPARSE_SPACING
     return bool(is_sparse or np.isinf(tracked.whole_errors).mean() > POOR_SHARE)

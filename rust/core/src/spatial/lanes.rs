@@ -223,21 +223,34 @@ fn total([a, b, c, d, e, f, g, h]: Eight) -> f64 {
 /// All bits set in the lanes that are no further from zero than `most`.
 #[inline(always)]
 fn within(values: &Eight, most: f32) -> [u32; LANES] {
-    std::array::from_fn(|lane| u32::from(values[lane].abs() <= most).wrapping_neg())
+    let mut mask = [0; LANES];
+    for lane in 0..LANES {
+        mask[lane] = u32::from(values[lane].abs() <= most).wrapping_neg();
+    }
+    mask
 }
 
 /// Zero in the other lanes.
 #[inline(always)]
-fn kept(values: &Eight, mask: &[u32; LANES]) -> Eight {
-    std::array::from_fn(|lane| f32::from_bits(values[lane].to_bits() & mask[lane]))
+fn kept(&(mut values): &Eight, mask: &[u32; LANES]) -> Eight {
+    for lane in 0..LANES {
+        values[lane] = f32::from_bits(values[lane].to_bits() & mask[lane]);
+    }
+    values
 }
 
 #[inline(always)]
-fn plus(one: &Eight, other: &Eight) -> Eight {
-    std::array::from_fn(|lane| one[lane] + other[lane])
+fn plus(&(mut one): &Eight, other: &Eight) -> Eight {
+    for lane in 0..LANES {
+        one[lane] += other[lane];
+    }
+    one
 }
 
 #[inline(always)]
-fn times(one: &Eight, other: &Eight) -> Eight {
-    std::array::from_fn(|lane| one[lane] * other[lane])
+fn times(&(mut one): &Eight, other: &Eight) -> Eight {
+    for lane in 0..LANES {
+        one[lane] *= other[lane];
+    }
+    one
 }
