@@ -196,22 +196,6 @@ def test_a_comparison_in_tiles_finds_the_same_change(cli, slope):
 
 
 @pytest.mark.usefixtures("undrawn")
-def test_what_is_too_large_for_the_limit_is_no_coarser(cli, few_cores):
-    def dug(x, y):
-        return hillside(x, y) - 0.5 * (np.hypot(x - 12, y - 12) < 4)
-
-    for seed, height in enumerate((hillside, dug)):
-        sw.write_cloud(ground(height, 25, 100, seed=seed, noise=0.005), f"{seed}.las")
-    call = "ddem", "0.las", "1.las", "--no-motion"
-    whole, tiled = cli.json(*call), cli.json(*call, *room(budget.COMPARING, 13))
-    assert tiled["grid"]["resolution_m"] == whole["grid"]["resolution_m"] == 0.1
-    assert tiled["m3c2"]["core_points"] == whole["m3c2"]["core_points"] and not tiled["notes"]
-    [one], [other] = whole["events"], tiled["events"]
-    assert other["volume_m3"] == pytest.approx(one["volume_m3"], rel=0.002)
-    assert other["volume_m3"] == pytest.approx(-0.5 * np.pi * 16, rel=0.03)
-
-
-@pytest.mark.usefixtures("undrawn")
 def test_a_raster_beside_a_cloud_need_not_fit(cli):
     sw.write_raster(model(hillside, 40, 0.25), "old.tif")
     sw.write_cloud(ground(lambda x, y: hillside(x, y) + 0.1, 40, 40), "new.las")

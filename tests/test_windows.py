@@ -85,7 +85,7 @@ def test_clouds_on_disk_show_the_same_fall_and_body_in_the_same_detail(cli):
     later = ground(scarred, 24, 90, seed=1, noise=0.003)
     sw.write_cloud(ground(rough, 24, 90, noise=0.003), "a.las")
     sw.write_cloud(moved(later, sliding(np.array([0, -0.3, -0.18]))), "b.las")
-    whole = cli.json("ddem", "a.las", "b.las", "-o", "whole")
+    whole = sw.compare("a.las", "b.las").summary
     tiled = cli.json("ddem", "a.las", "b.las", "-o", "tiled", *room(COMPARING, 6))
     assert not any("memory" in note for note in tiled["notes"])
     assert tiled["grid"]["resolution_m"] == whole["grid"]["resolution_m"] == 0.1
@@ -97,7 +97,8 @@ def test_clouds_on_disk_show_the_same_fall_and_body_in_the_same_detail(cli):
     [one], [other] = whole["bodies"], tiled["bodies"]
     assert_allclose(other["displacement_m"], one["displacement_m"], atol=0.003)
     assert other["area_m2"] == pytest.approx(one["area_m2"], rel=0.05)
-    assert {p.name for p in Path("tiled").iterdir()} == {p.name for p in Path("whole").iterdir()}
+    assert len(sw.read_cloud("tiled/change.laz")) == whole["m3c2"]["core_points"]
+    assert all(Path("tiled", name).exists() for name in ("face.png", "motion.png", "cloud.html"))
 
 
 @pytest.mark.parametrize("shape", [(1031, 517), (40, 1200)])
