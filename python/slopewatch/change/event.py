@@ -92,6 +92,10 @@ def largest_first(found: Iterable[Found]) -> list[Found]:
     return sorted(found, key=lambda entry: -abs(entry.event.volume))
 
 
+def radius_of(event: Event) -> float:
+    return float(np.linalg.norm(event.outline - event.centre, axis=1).max())
+
+
 def holds(event: Event, xyz: Floats) -> Mask:
     """Which points lie within its outline, seen along its normal."""
     frame = frame_at(event.centre, event.normal)

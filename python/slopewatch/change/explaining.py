@@ -13,7 +13,7 @@ from ..motion.field import Movement
 from ..points.pieces import Tile
 from ..points.searching import Index, Paged, PagedIndex
 from ..runtime.rows import rows_where
-from .event import Event, holds
+from .event import Event, holds, radius_of
 
 MOST_POINTS, MOST_PER_EVENT = 150_000, 400  # that are tried
 PLANE_POINTS = 9
@@ -78,7 +78,7 @@ def explained_by(
         near = {
             at: event
             for at, event in enumerate(events)
-            if event.kind == kind and tree.query(event.centre)[0] < reach + _radius_of(event)
+            if event.kind == kind and tree.query(event.centre)[0] < reach + _extent_of(event)
         }
         if not near:
             return
@@ -94,21 +94,21 @@ def explained_by(
     return marked
 
 
-def _radius_of(event: Event) -> float:
-    return float(np.linalg.norm(event.outline - event.centre, axis=1).max() + event.depth)
+def _extent_of(event: Event) -> float:
+    return radius_of(event) + event.depth
 
 
 def _index_around(ground: Floats, events: list[Event], margin: float) -> Index:
     if folder_of(ground):
         return PagedIndex(ground)
-    corners = [event.centre + sign * _radius_of(event) for event in events for sign in (-1, 1)]
+    corners = [event.centre + sign * _extent_of(event) for event in events for sign in (-1, 1)]
     low, high = bounds_of(np.array(corners))
     return Paged(ground).read(Tile(tuple(low), tuple(high), margin)).tree
 
 
 def _movers(event: Event, side: _Side, reach: float) -> Rows:
     """The vectors that explain an event, or none."""
-    rows = side.ground.query_ball_point(event.centre, _radius_of(event), return_sorted=True)
+    rows = side.ground.query_ball_point(event.centre, _extent_of(event), return_sorted=True)
     xyz = side.ground.data[rows]
     xyz = xyz[holds(event, xyz)]
     if len(xyz) < LEAST_PER_EVENT:

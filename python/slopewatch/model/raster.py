@@ -214,8 +214,7 @@ def raster_from_metres(
 ) -> Raster:
     """Heights on a layout, both in metres, as a raster in the site's own units."""
     if frame is None:
-        heights = heights if site.units.vertical == 1 else heights / site.units.vertical
-        layout = layout.scaled(1 / site.units.horizontal)
+        heights, layout = heights / site.units.vertical, layout.scaled(1 / site.units.horizontal)
     else:
         frame = np.diag([*1 / site.units.xyz, 1]) @ frame
     raster = Raster(heights, layout.left, layout.top, layout.cell, site.crs, frame)

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _core
-from ..change.event import Event, holds
+from ..change.event import Event, holds, radius_of
 from ..change.explaining import Vectors, explained_by
 from ..model.arrays import Floats, Mask
 from ..model.gravity import goes_into_hill
 from ..model.paging import taken
 from ..runtime.rows import rows_where
-from .comparisons import Sudden, radius_of
+from .comparisons import Sudden
 from .plots import cover
 from .plots.equations import dots, lengths, unit
 from .plots.following import SUDDEN_DEPTH, Follower

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ..change.detectable import Detectable
-from ..change.event import Event, Found
+from ..change.event import Event, Found, radius_of
 from ..change.result import Change, details_of
 from ..change.total import Total
 from ..io.atomic import copy_drafts, write_text
@@ -84,10 +84,6 @@ class SinceBaseline:
 def is_sudden(event: Event) -> bool:
     """Deep enough for a fall or a deposit; a shallower one is creep."""
     return event.mean_depth >= SUDDEN_DEPTH
-
-
-def radius_of(event: Event) -> float:
-    return float(np.linalg.norm(event.outline - event.centre, axis=1).max())
 
 
 def is_watched(found: Found, exclusions: Exclusions) -> bool:
